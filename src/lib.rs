@@ -1,0 +1,5 @@
+//! retile is a retargetable compiler back end.
+
+#[rustfmt::skip]
+mod generated;
+mod ir;
