@@ -2,4 +2,5 @@
 
 #[rustfmt::skip]
 mod generated;
+mod interpret;
 mod ir;

@@ -1,0 +1,5 @@
+//! The reference semantics of the IR.
+
+mod evaluate;
+
+pub use evaluate::evaluate;
