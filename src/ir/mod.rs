@@ -65,3 +65,9 @@ impl Block {
 /// end to end. Passes copy it, and [`Globals::line_at`] maps it to debug information.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin(pub u32);
+
+/// Where the generated simplification rules put the instructions that they make.
+pub trait Rewriter {
+    /// A value that equals `inst`: the instruction itself, placed before the one being simplified, or a better one.
+    fn emit(&mut self, function: &mut Function, inst: Inst) -> Value;
+}

@@ -141,6 +141,19 @@ impl Op {
         Some(Access { bytes, signed })
     }
 
+    /// The extension that a narrow load applies to the bytes that it reads.
+    pub(crate) fn extension(self) -> Option<Op> {
+        Some(match self {
+            Op::Load8s => Op::Sext8,
+            Op::Load8u => Op::Zext8,
+            Op::Load16s => Op::Sext16,
+            Op::Load16u => Op::Zext16,
+            Op::Load32s => Op::Sext32,
+            Op::Load32u => Op::Zext32,
+            _ => return None,
+        })
+    }
+
     /// The comparison that gives the opposite answer. Float orderings have none, because of NaN.
     pub(crate) fn negated(self) -> Option<Op> {
         use Op::*;

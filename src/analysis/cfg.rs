@@ -1,0 +1,113 @@
+//! The control-flow graph: predecessors, and the orders that one depth-first search gives.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::Groups;
+use crate::ir::{Block, Function};
+
+const UNREACHED: u32 = u32::MAX;
+
+/// The edge `function[block].edges[edge]`, seen from its target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pred {
+    pub block: Block,
+    pub edge: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Cfg {
+    succ_starts: Vec<u32>,
+    succs: Vec<Block>,
+    preds: Groups<Pred>,
+    rpo: Vec<Block>,
+    rpo_index: IndexVec<Block, u32>,
+    /// The search's blocks as it first met them, each with the position here of its parent.
+    pub(super) search: Vec<(Block, u32)>,
+}
+
+impl Cfg {
+    pub fn new(function: &Function) -> Cfg {
+        let count = function.blocks.len();
+        let mut succ_starts = Vec::with_capacity(count + 1);
+        let mut succs = Vec::with_capacity(2 * count);
+        for data in &function.blocks {
+            succ_starts.push(succs.len() as u32);
+            succs.extend(data.edges.iter().map(|edge| edge.to));
+        }
+        succ_starts.push(succs.len() as u32);
+
+        let mut rpo_index = index_vec![UNREACHED; count];
+        let mut rpo = Vec::with_capacity(count);
+        let mut search = Vec::with_capacity(count);
+        let mut stack = Vec::with_capacity(count);
+        rpo_index[Block::ENTRY] = 0;
+        search.push((Block::ENTRY, 0));
+        stack.push((Block::ENTRY, 0, succ_starts[1]));
+        // Edges are followed last to first, which puts a first edge's target first in reverse postorder.
+        while let Some(&mut (block, position, ref mut next)) = stack.last_mut() {
+            if *next == succ_starts[block.index()] {
+                rpo.push(block);
+                stack.pop();
+                continue;
+            }
+            *next -= 1;
+            let to = succs[*next as usize];
+            if rpo_index[to] == UNREACHED {
+                rpo_index[to] = 0;
+                stack.push((to, search.len() as u32, succ_starts[to.index() + 1]));
+                search.push((to, position));
+            }
+        }
+        rpo.reverse();
+        let mut edges = Vec::with_capacity(succs.len());
+        for (index, &block) in rpo.iter().enumerate() {
+            rpo_index[block] = index as u32;
+            let targets = &succs[succ_starts[block.index()] as usize..succ_starts[block.index() + 1] as usize];
+            edges.extend(targets.iter().zip(0..).map(|(&to, edge)| (to, Pred { block, edge })));
+        }
+        let preds = Groups::new(count, edges.iter().map(|&(to, pred)| (to.index(), pred)));
+        Cfg { succ_starts, succs, preds, rpo, rpo_index, search }
+    }
+
+    /// Whether `function` still has exactly this graph.
+    pub fn describes(&self, function: &Function) -> bool {
+        function.blocks.len() == self.block_count()
+            && (function.blocks.iter_enumerated())
+                .all(|(block, data)| data.edges.iter().map(|edge| &edge.to).eq(self.succs(block)))
+    }
+
+    /// How many blocks there are, reachable or not.
+    #[inline]
+    pub fn block_count(&self) -> usize {
+        self.rpo_index.len()
+    }
+
+    /// The reachable blocks in reverse postorder.
+    #[inline]
+    pub fn rpo(&self) -> &[Block] {
+        &self.rpo
+    }
+
+    /// The position of a reachable block in [`Cfg::rpo`].
+    #[inline]
+    pub fn rpo_index(&self, block: Block) -> u32 {
+        self.rpo_index[block]
+    }
+
+    #[inline]
+    pub fn is_reachable(&self, block: Block) -> bool {
+        self.rpo_index[block] != UNREACHED
+    }
+
+    /// One entry for each edge from a reachable block, in reverse postorder of their sources.
+    #[inline]
+    pub fn preds(&self, block: Block) -> &[Pred] {
+        self.preds.get(block.index())
+    }
+
+    /// The target of each edge.
+    #[inline]
+    pub fn succs(&self, block: Block) -> &[Block] {
+        &self.succs[self.succ_starts[block.index()] as usize..self.succ_starts[block.index() + 1] as usize]
+    }
+}

@@ -1,0 +1,37 @@
+//! Many short lists in two flat arrays.
+
+/// Items grouped by a small integer key. Within a group they keep the order in which they came.
+#[derive(Clone, Debug)]
+pub struct Groups<T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy> Groups<T> {
+    /// A counting sort of `pairs`, whose keys are below `keys`.
+    pub fn new(keys: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Groups<T> {
+        // Counts start two places up, so that filling leaves each start where it belongs.
+        let mut starts = vec![0u32; keys + 2];
+        pairs.clone().for_each(|(key, _)| starts[key + 2] += 1);
+        for key in 2..starts.len() {
+            starts[key] += starts[key - 1];
+        }
+        let mut items = pairs.clone().next().map_or_else(Vec::new, |(_, item)| vec![item; starts[keys + 1] as usize]);
+        pairs.for_each(|(key, item)| {
+            items[starts[key + 1] as usize] = item;
+            starts[key + 1] += 1;
+        });
+        Groups { starts, items }
+    }
+
+    #[inline]
+    pub fn get(&self, key: usize) -> &[T] {
+        self.span(key, key + 1)
+    }
+
+    /// The groups from `first` up to `end`, as one slice.
+    #[inline]
+    pub fn span(&self, first: usize, end: usize) -> &[T] {
+        &self.items[self.starts[first] as usize..self.starts[end] as usize]
+    }
+}

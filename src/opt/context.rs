@@ -1,0 +1,61 @@
+//! What a pass is given besides its function.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use super::{Settings, edit};
+use crate::analysis::{Cfg, Dominators, Loops};
+use crate::ir::{Function, Globals, Op, Type, Value};
+
+pub struct Context<'a> {
+    pub globals: &'a Globals,
+    pub settings: &'a Settings<'a>,
+    graph: Option<Rc<Graph>>,
+}
+
+/// The analyses that depend only on a function's edges, each made when it is first asked for.
+pub struct Graph {
+    pub cfg: Cfg,
+    dominators: OnceCell<Dominators>,
+    loops: OnceCell<Loops>,
+}
+
+impl Graph {
+    pub fn dominators(&self) -> &Dominators {
+        self.dominators.get_or_init(|| Dominators::new(&self.cfg))
+    }
+
+    pub fn loops(&self, function: &Function) -> &Loops {
+        self.loops.get_or_init(|| Loops::new(function, &self.cfg, self.dominators()))
+    }
+}
+
+impl<'a> Context<'a> {
+    pub fn new(globals: &'a Globals, settings: &'a Settings<'a>) -> Context<'a> {
+        Context { globals, settings, graph: None }
+    }
+
+    /// Removes the function's unreachable blocks and gives its graph, which is kept while the edges stay the same.
+    pub fn graph(&mut self, function: &mut Function) -> Rc<Graph> {
+        if let Some(graph) = self.graph.as_ref().filter(|graph| graph.cfg.describes(function)) {
+            return graph.clone();
+        }
+        edit::remove_unreachable_blocks(function);
+        let graph = Graph { cfg: Cfg::new(function), dominators: OnceCell::new(), loops: OnceCell::new() };
+        self.graph.insert(Rc::new(graph)).clone()
+    }
+
+    /// The machine's cost of an operator, if it has the operator.
+    pub fn cost(&self, op: Op, ty: Type) -> Option<u32> {
+        (self.settings.costs.operator)(op, ty)
+    }
+
+    /// Whether `value` is a call to something like `setjmp`.
+    #[inline]
+    pub fn returns_twice(&self, function: &Function, value: Value) -> bool {
+        function[value].op == Op::Call && {
+            let callee = &function[function.operands(value)[0]];
+            callee.op == Op::Addr && self.globals.symbols[callee.symbol()].returns_twice
+        }
+    }
+}

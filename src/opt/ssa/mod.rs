@@ -1,0 +1,25 @@
+//! SSA construction: variables, and stack slots that are only loaded and stored, become values.
+//!
+//! Both are *cells*, named by a leaf: an [`Op::Var`], or an [`Op::Slot`] at one offset. One scan notes the
+//! blocks that write each cell and those that read it first; [`phis`] places the parameters; one walk of the
+//! dominator tree then renames. Variables go first, in a round of their own, because they may hold slots' addresses.
+//!
+//! [`Op::Var`]: crate::ir::Op::Var
+//! [`Op::Slot`]: crate::ir::Op::Slot
+
+mod phis;
+mod rename;
+mod slots;
+mod variables;
+
+use super::Context;
+use crate::ir::Function;
+
+pub fn run(function: &mut Function, context: &mut Context) {
+    let graph = context.graph(function);
+    // The scan for slots stops before it could mistake a variable for a value.
+    if !function.assignments.is_empty() || slots::promote(function, &graph, context).is_err() {
+        variables::promote(function, &graph);
+        slots::promote(function, &graph, context).expect("no variable is left");
+    }
+}
