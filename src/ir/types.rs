@@ -1,5 +1,7 @@
 //! Value types, the types of the calling convention, and the machine's data layout.
 
+use index_vec::IndexSlice;
+
 use super::Aggregate;
 
 /// The type of a value.
@@ -18,6 +20,18 @@ pub enum Type {
 }
 
 impl Type {
+    pub(crate) const VALUES: [Type; 4] = [Type::I32, Type::I64, Type::F32, Type::F64];
+
+    /// As the operator table spells it.
+    pub(crate) const fn name(self) -> &'static str {
+        ["i32", "i64", "f32", "f64", "void"][self as usize]
+    }
+
+    /// As the IL spells it.
+    pub(crate) const fn letter(self) -> &'static str {
+        ["w", "l", "s", "d", "void"][self as usize]
+    }
+
     pub(crate) const fn bytes(self) -> u32 {
         match self {
             Type::I32 | Type::F32 => 4,
@@ -141,4 +155,16 @@ pub enum FieldType {
     Value(Type),
     /// Always defined before the aggregate that holds it.
     Aggregate(Aggregate),
+}
+
+impl FieldType {
+    /// Of one element, in bytes. A scalar is aligned to its size.
+    pub(crate) fn size_and_align(self, aggregates: &IndexSlice<Aggregate, [AggregateData]>) -> (u64, u32) {
+        match self {
+            FieldType::I8 => (1, 1),
+            FieldType::I16 => (2, 2),
+            FieldType::Value(ty) => (ty.bytes().into(), ty.bytes()),
+            FieldType::Aggregate(inner) => (aggregates[inner].size, aggregates[inner].align),
+        }
+    }
 }

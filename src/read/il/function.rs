@@ -1,0 +1,174 @@
+//! `function` definitions: the header, and the loop over the lines of the body.
+
+use rustc_hash::FxHashMap;
+
+use super::control::{Label, Phi, PhiArgument};
+use super::scanner::{Failed, Name, Result};
+use super::temporaries::{Temp, TempId};
+use super::{Properties, Reader};
+use crate::ir::{AbiType, Block, Function, LineEntry, Origin, Signature, Value};
+
+/// Tables that are reused from function to function.
+#[derive(Default)]
+pub struct Scratch<'a> {
+    pub temp_ids: FxHashMap<Name<'a>, TempId>,
+    pub temps: index_vec::IndexVec<TempId, Temp<'a>>,
+    pub definitions: Vec<(Value, TempId)>,
+    pub label_ids: FxHashMap<Name<'a>, u32>,
+    pub labels: Vec<Label<'a>>,
+    pub phis: Vec<Phi>,
+    pub phi_arguments: Vec<PhiArgument>,
+    /// The instructions of the open block.
+    pub insts: Vec<Value>,
+    pub arguments: Vec<Value>,
+    pub argument_types: Vec<AbiType>,
+}
+
+/// One reading of a function's body.
+pub struct Body<'a, 'm, 'r> {
+    pub reader: &'r mut Reader<'a, 'm>,
+    pub scratch: &'r mut Scratch<'a>,
+    pub function: Function,
+    pub block: Block,
+    pub state: State,
+    /// Of the current line.
+    pub origin: Origin,
+    /// Something that was assumed about a temporary has proved false.
+    pub misjudged: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    BeforeFirstLabel,
+    AfterLabel,
+    InBlock,
+    AfterJump,
+}
+
+/// Reads what follows the word `function`. Gives `None` after errors in the body, all of which it has read.
+pub fn read<'a>(
+    reader: &mut Reader<'a, '_>,
+    scratch: &mut Scratch<'a>,
+    properties: &Properties,
+) -> Result<Option<Function>> {
+    if let Some(origin) = properties.data_only {
+        reader.scan.fail(origin, "only data can be `thread`, `common` or `readonly`");
+    }
+    let result = if reader.scan.peek() == b'$' { AbiType::VOID } else { reader.abi_type()? };
+    let origin = reader.scan.origin();
+    let name = reader.define(properties)?;
+    let mut signature = Signature { params: Vec::new(), result, variadic: false };
+    let params = parameters(reader, &mut signature)?;
+    reader.expect_spaced(b'{')?;
+
+    let (start, problems, lines) = (reader.scan.origin(), reader.scan.problems.len(), reader.globals.lines.len());
+    clear(&mut scratch.temp_ids);
+    scratch.temps.clear();
+    let mut informed = false;
+    loop {
+        let function = Function::new(name, properties.linkage.clone(), signature.clone(), reader.globals.layout, origin);
+        let (block, state) = (Block::ENTRY, State::BeforeFirstLabel);
+        let mut body = Body { reader, scratch, function, block, state, origin, misjudged: false };
+        body.read(&params);
+        let Body { function, misjudged, .. } = body;
+        if informed || !misjudged {
+            if reader.globals.lines.len() > lines {
+                reader.globals.lines.push(LineEntry { from: reader.scan.origin(), file: 0, line: 0, column: 0 });
+            }
+            return Ok((reader.scan.problems.len() == problems).then_some(function));
+        }
+        informed = true;
+        scratch.temps.iter_mut().for_each(Temp::forget_values);
+        reader.scan.rewind(start);
+        reader.scan.problems.truncate(problems);
+        reader.globals.lines.truncate(lines);
+    }
+}
+
+fn parameters<'a>(reader: &mut Reader<'a, '_>, signature: &mut Signature) -> Result<Vec<Name<'a>>> {
+    let mut names = Vec::new();
+    reader.scan.expect(b'(')?;
+    while reader.scan.peek() != b')' && !signature.variadic {
+        if reader.scan.eat_word(b"...") {
+            signature.variadic = true;
+        } else {
+            let ty = reader.passed_type(&signature.params)?;
+            let place = if ty == AbiType::Env { 0 } else { names.len() };
+            signature.params.insert(place, ty);
+            names.insert(place, reader.scan.name(b'%', "a parameter's name such as `%x`")?);
+        }
+        if !reader.scan.eat(b',') {
+            break;
+        }
+    }
+    reader.scan.expect(b')')?;
+    Ok(names)
+}
+
+/// Emptying a table costs as much as its capacity, which one large function must not leave to every other.
+fn clear<K: Eq + std::hash::Hash, V>(table: &mut FxHashMap<K, V>) {
+    let used = table.len();
+    table.clear();
+    if table.capacity() > 2048.max(8 * used) {
+        table.shrink_to(1024);
+    }
+}
+
+impl<'a> Body<'a, '_, '_> {
+    fn read(&mut self, params: &[Name<'a>]) {
+        let scratch = &mut *self.scratch;
+        clear(&mut scratch.label_ids);
+        scratch.labels.clear();
+        scratch.definitions.clear();
+        scratch.phis.clear();
+        scratch.phi_arguments.clear();
+        scratch.insts.clear();
+        self.function.names = self.reader.keep_names.then(Box::default);
+        let problems = self.reader.scan.problems.len();
+        for (index, &name) in params.iter().enumerate() {
+            let temp = self.temp(name, self.origin);
+            // The error is recorded, and the body still deserves checking.
+            let _ = self.assign(temp, self.function[Block::ENTRY].params[index]);
+        }
+        if self.lines().is_ok() {
+            self.finish_control(self.reader.scan.problems.len() == problems);
+            self.finish_temporaries();
+        }
+    }
+
+    /// Fails if it does not get to the closing brace.
+    fn lines(&mut self) -> Result<()> {
+        // A line that cannot be read might have been a label or a jump.
+        let mut lost = false;
+        loop {
+            let scan = &mut self.reader.scan;
+            scan.skip_lines();
+            self.origin = scan.origin();
+            let outcome = match scan.peek() {
+                b'@' => self.label(),
+                b'}' => {
+                    scan.eat(b'}');
+                    if self.state != State::AfterJump && !lost {
+                        scan.fail(self.origin, "a function must end with `ret`, `jmp`, `jnz` or `hlt`");
+                    }
+                    return Ok(());
+                }
+                b'\n' => return Err(scan.expected("`}`")),
+                b'f' | b'e' | b'd' | b't' if self.reader.at_definition() => return Err(self.reader.scan.expected("`}`")),
+                _ => self.instruction(),
+            };
+            lost = outcome.and_then(|()| self.reader.scan.expect_line_end()).is_err();
+            if lost {
+                if self.reader.gave_up() {
+                    return Err(Failed);
+                }
+                self.reader.scan.skip_line();
+            }
+        }
+    }
+
+    #[cold]
+    pub fn fail(&mut self, message: impl Into<String>) -> Failed {
+        self.reader.scan.fail(self.origin, message)
+    }
+}

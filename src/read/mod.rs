@@ -1,0 +1,96 @@
+//! Text to IR.
+
+mod decode;
+mod il;
+mod sources;
+
+pub use sources::Sources;
+
+use crate::error::{Diagnostic, Error, Severity};
+use crate::ir::{Layout, Module, Origin};
+
+/// Reading stops after this many errors.
+pub const MAX_PROBLEMS: usize = 20;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Settings {
+    /// Fill [`crate::ir::Function::names`], and make every temporary a variable, exactly as written.
+    pub keep_names: bool,
+}
+
+/// Something wrong at one place in the input. [`Sources::diagnose`] makes it fit to show.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub origin: Origin,
+    pub message: String,
+    pub help: Option<String>,
+}
+
+impl Problem {
+    pub fn new(origin: Origin, message: impl Into<String>) -> Problem {
+        Problem { origin, message: message.into(), help: None }
+    }
+
+    pub fn with_help(self, help: impl Into<String>) -> Problem {
+        Problem { help: Some(help.into()), ..self }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Language {
+    Il,
+    Llvm,
+}
+
+/// Reads all of `sources` into one module.
+pub fn read(sources: &Sources, layout: Layout, settings: &Settings) -> Result<Module, Error> {
+    let mut module = Module::new(layout);
+    let mut problems = Vec::new();
+    for file in sources.files() {
+        let outcome = match decode::language(&file.name, &file.text) {
+            Language::Il => il::read(&file.text, file.base, &mut module, settings),
+            Language::Llvm => Err(vec![Problem::new(Origin(file.base), "LLVM IR cannot be read")]),
+        };
+        problems.extend(outcome.err().into_iter().flatten());
+        if problems.len() >= MAX_PROBLEMS {
+            break;
+        }
+    }
+    if problems.is_empty() {
+        return Ok(module);
+    }
+    problems.sort_by_key(|problem| problem.origin);
+    problems.truncate(MAX_PROBLEMS);
+    let mut diagnostics: Vec<_> = problems.into_iter().map(|it| sources.diagnose(it, Severity::Error)).collect();
+    if diagnostics.len() == MAX_PROBLEMS {
+        diagnostics.push(Diagnostic::error(format!("stopping after {MAX_PROBLEMS} errors")));
+    }
+    Err(Error::Input(diagnostics))
+}
+
+/// The candidate that `word` is most likely a misspelling of.
+pub fn nearest<S: AsRef<[u8]>>(word: &[u8], candidates: impl IntoIterator<Item = S>) -> Option<String> {
+    const LONGEST_WORD: usize = 64;
+    if word.len() > LONGEST_WORD {
+        return None;
+    }
+    let allowed = word.len().div_ceil(3).min(3);
+    let word = String::from_utf8_lossy(word);
+    let close = candidates.into_iter().filter(|candidate| candidate.as_ref().len().abs_diff(word.len()) <= allowed);
+    let texts = close.map(|candidate| String::from_utf8_lossy(candidate.as_ref()).into_owned());
+    let scored = texts.map(|text| (strsim::osa_distance(&word, &text), text));
+    scored.filter(|&(distance, _)| (1..=allowed).contains(&distance) && distance < word.len()).min().map(|it| it.1)
+}
+
+/// A valid module for a 64-bit little-endian machine.
+#[cfg(test)]
+pub fn parse(text: &str) -> Module {
+    parse_with(text, Layout { pointer: crate::ir::Type::I64, big_endian: false }, false)
+}
+
+#[cfg(test)]
+pub fn parse_with(text: &str, layout: Layout, keep_names: bool) -> Module {
+    let mut sources = Sources::default();
+    sources.add("test", text.into()).unwrap();
+    read(&sources, layout, &Settings { keep_names }).unwrap_or_else(|error| panic!("{error}"))
+}
