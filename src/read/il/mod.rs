@@ -13,7 +13,7 @@ mod literal;
 mod scanner;
 mod temporaries;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::scanner::{Result, Scanner, show};
 use super::{MAX_PROBLEMS, Problem, Settings};
@@ -50,11 +50,13 @@ pub fn read(text: &[u8], base: u32, module: &mut Module, settings: &Settings) ->
         aggregates: FxHashMap::default(),
         debug_files: FxHashMap::default(),
         debug_file: None,
+        alias_origins: Vec::new(),
     };
     let mut scratch = function::Scratch::default();
     loop {
         reader.scan.skip_lines();
         if reader.scan.at_end() || reader.gave_up() {
+            reader.check_aliases();
             return if reader.scan.problems.is_empty() { Ok(()) } else { Err(reader.scan.problems) };
         }
         let start = reader.scan.origin();
@@ -80,6 +82,8 @@ struct Reader<'a, 'm> {
     aggregates: FxHashMap<&'a [u8], Aggregate>,
     debug_files: FxHashMap<Box<[u8]>, u32>,
     debug_file: Option<u32>,
+    /// One for each alias of this file.
+    alias_origins: Vec<Origin>,
 }
 
 /// The words before a definition.
@@ -172,6 +176,7 @@ impl Reader<'_, '_> {
                 let name = self.define(&properties)?;
                 self.scan.expect(b'=')?;
                 let (target, offset) = (self.symbol()?, self.offset()?);
+                self.alias_origins.push(origin);
                 self.globals.aliases.push(Alias { name, export: properties.linkage.export, target, offset });
                 Ok(())
             }
@@ -191,6 +196,18 @@ impl Reader<'_, '_> {
             _ => {
                 self.scan.rewind(origin);
                 Err(self.scan.expected("`function`, `data` or `type`"))
+            }
+        }
+    }
+
+    fn check_aliases(&mut self) {
+        let names: FxHashSet<Symbol> = self.globals.aliases.iter().map(|alias| alias.name).collect();
+        for (&origin, alias) in self.alias_origins.iter().rev().zip(self.globals.aliases.iter().rev()) {
+            let (name, target) = (&self.globals.symbols[alias.name], &self.globals.symbols[alias.target]);
+            if !target.defined || names.contains(&alias.target) {
+                self.scan.fail(origin, format!("`${}` is not data or a function of this file", show(&target.name)));
+            } else if name.thread_local != target.thread_local {
+                self.scan.fail(origin, "an alias must be `thread` exactly when its target is");
             }
         }
     }

@@ -1,0 +1,187 @@
+//! The plain form of the command: input files to assembly or IL.
+
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use clap::{Args, ValueEnum};
+
+use super::{Failure, input, note, output, targets};
+use crate::compile::Driver;
+use crate::ir::{Function, print};
+use crate::read::{self, Sources};
+use crate::{Level, Options, Target, opt};
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Arguments {
+    /// QBE IL or LLVM IR, which together make one module; none, or -, is standard input
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Write to this file and not to standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// What to write
+    #[arg(long, value_enum, value_name = "FORM", default_value = "asm")]
+    emit: Emit,
+    #[command(flatten)]
+    code: CodeArguments,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Emit {
+    Asm,
+    Il,
+}
+
+/// The options of every command that compiles.
+#[derive(Args)]
+#[group(skip)]
+pub struct CodeArguments {
+    /// The machine to compile for (see `retile targets`); `-t ?` prints the default
+    #[arg(short, long)]
+    pub target: Option<String>,
+    /// 0 for the fastest compile, 2 for the fastest code
+    #[arg(short = 'O', value_name = "LEVEL", default_value = "2", value_parser = clap::value_parser!(u8).range(0..=2))]
+    level: u8,
+    /// Use at most this many threads [default: one for each processor]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<std::num::NonZeroUsize>,
+    /// Code for a shared library; no knowledge of C's functions; a frame pointer in every function
+    #[arg(short = 'f', value_enum, value_name = "FEATURE")]
+    features: Vec<Feature>,
+    /// Name each instruction's rule in a comment
+    #[arg(long)]
+    annotate: bool,
+    /// Print the IL to standard error as read and after each pass, or with -d=PASS,... after those
+    #[arg(short, long, value_name = "PASS", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+    dump: Option<Vec<String>>,
+    /// Run these passes after SSA construction, in place of the level's
+    #[arg(long, value_name = "PASS,...", value_delimiter = ',')]
+    passes: Option<Vec<String>>,
+    /// Print the time of each pass to standard error
+    #[arg(long)]
+    time_passes: bool,
+    /// Verify the IR after every pass, and prove each register allocation
+    #[arg(long)]
+    check: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Feature {
+    #[value(name = "PIC", alias = "pic")]
+    Pic,
+    NoBuiltin,
+    NoOmitFramePointer,
+}
+
+/// What `-d` calls the IL before any pass.
+const AS_READ: &str = "read";
+
+pub fn main(arguments: &Arguments) -> Result<(), Failure> {
+    if arguments.code.target.as_deref() == Some("?") {
+        return output::print(format!("{}\n", targets::choose(None)?.name()));
+    }
+    let target = arguments.code.target()?;
+    let sources = input::load(&arguments.files)?;
+    let pieces = arguments.code.compile(target, &sources, arguments.emit)?;
+    output::write(arguments.output.as_deref(), &pieces)?;
+    // The process is about to end, which frees memory faster.
+    std::mem::forget((sources, pieces));
+    Ok(())
+}
+
+impl CodeArguments {
+    /// Also checks the other arguments, so that bad usage shows before any input is read.
+    pub fn target(&self) -> Result<Target, Failure> {
+        let dumped = self.dump.iter().flatten().filter(|&name| name != AS_READ);
+        let mut names = self.passes.iter().flatten().chain(dumped);
+        if let Some(name) = names.find(|&name| !name.is_empty() && !opt::pass_names().any(|known| known == name)) {
+            let known = opt::pass_names().collect::<Vec<_>>().join(", ");
+            return Err(Failure::Usage(format!("unknown pass `{name}`. The passes are: {known}")));
+        }
+        targets::choose(self.target.as_deref())
+    }
+
+    pub fn options(&self) -> Options {
+        let is_observed = self.dump.is_some() || self.time_passes;
+        Options {
+            level: [Level::O0, Level::O1, Level::O2][usize::from(self.level)],
+            threads: if is_observed { 1 } else { self.jobs.map_or(0, usize::from) },
+            pic: self.features.contains(&Feature::Pic),
+            no_builtins: self.features.contains(&Feature::NoBuiltin),
+            keep_frame_pointer: self.features.contains(&Feature::NoOmitFramePointer),
+            check: self.check,
+            annotate: self.annotate,
+        }
+    }
+
+    pub fn compile(&self, target: Target, sources: &Sources, emit: Emit) -> Result<Vec<Vec<u8>>, Failure> {
+        let clock = Clock::start();
+        let mut module = read::read(sources, target.0.layout, &read::Settings::default())?;
+        clock.charge(AS_READ);
+
+        // The passes hold the module, and may add symbols to it.
+        let globals = self.dump.as_ref().map(|_| module.globals.clone());
+        let dump = |pass: &str, function: &Function| {
+            if let (Some(wanted), Some(globals)) = (&self.dump, &globals)
+                && (wanted.is_empty() || wanted.iter().any(|name| name == pass))
+            {
+                note(format_args!("# after {pass}\n{}", print::function(function, globals)));
+                clock.charge("printing");
+            }
+        };
+        module.functions.iter().for_each(|function| dump(AS_READ, function));
+        let after_pass = |pass: &str, function: &Function| {
+            clock.charge(pass);
+            dump(pass, function);
+        };
+        let after_stage = |stage: &'static str| clock.charge(stage);
+
+        let options = self.options();
+        let passes = self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
+        let mut driver = Driver { passes: passes.as_deref(), ..Driver::new(target, &options) };
+        if self.dump.is_some() || self.time_passes {
+            (driver.after_pass, driver.after_stage) = (Some(&after_pass), Some(&after_stage));
+        }
+        let pieces = match emit {
+            Emit::Asm => driver.assemble(&mut module),
+            Emit::Il => driver.optimise(&mut module).map(|()| vec![print::module(&module).into_bytes()]),
+        };
+        clock.charge("output");
+        if self.time_passes {
+            note(clock.table());
+        }
+        std::mem::forget(module);
+        Ok(pieces.map_err(|problem| sources.error(problem))?)
+    }
+}
+
+/// Shares out one thread's time among names.
+struct Clock(Mutex<(Instant, Vec<(String, Duration)>)>);
+
+impl Clock {
+    fn start() -> Clock {
+        Clock(Mutex::new((Instant::now(), Vec::new())))
+    }
+
+    /// Gives `name` the time since the last call.
+    fn charge(&self, name: &str) {
+        let (last, totals) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let elapsed = last.elapsed();
+        *last += elapsed;
+        match totals.iter_mut().find(|(known, _)| known == name) {
+            Some((_, total)) => *total += elapsed,
+            None => totals.push((name.into(), elapsed)),
+        }
+    }
+
+    fn table(&self) -> String {
+        let (_, totals) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let total: Duration = totals.iter().map(|(_, time)| time).sum();
+        let line = |name: &str, time: Duration| {
+            format!("{:10.2} ms {:5.1}%  {name}", time.as_secs_f64() * 1e3, 100.0 * time.div_duration_f64(total))
+        };
+        totals.iter().map(|(name, time)| line(name, *time) + "\n").chain([line("total", total)]).collect()
+    }
+}

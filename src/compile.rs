@@ -1,0 +1,180 @@
+//! The driver: a module through the optimiser and the code generator.
+//!
+//! After the module-wide work, each function goes all the way to text on one thread, and the texts are
+//! joined in the order of the input. So the output does not depend on the number of threads.
+
+use std::cmp::Reverse;
+use std::sync::{Mutex, PoisonError};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::ir::{self, Function, Module};
+use crate::read::Problem;
+use crate::{Target, codegen, opt};
+
+/// Below this many instructions for each thread, starting the threads takes longer than they save.
+const WORK_PER_THREAD: usize = 4000;
+
+/// How hard to work on the code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Level {
+    /// The fastest compile.
+    O0,
+    /// The cheap optimisations.
+    O1,
+    /// The fastest code.
+    #[default]
+    O2,
+}
+
+/// How to compile. Start from [`Options::default`], and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How hard to work on the code.
+    pub level: Level,
+    /// The most threads to use, or 0 for one on each processor. The output is the same for any number.
+    pub threads: usize,
+    /// Make code for a shared library, whose exported symbols may be replaced at load time.
+    pub pic: bool,
+    /// Assume nothing about functions such as `memcpy` from their names.
+    pub no_builtins: bool,
+    /// Keep a frame pointer in every function.
+    pub keep_frame_pointer: bool,
+    /// Verify the IR after every pass, and prove each register allocation.
+    pub check: bool,
+    /// Name each instruction's rule in a comment.
+    pub annotate: bool,
+}
+
+/// One compilation, with the hooks that the command line uses to look inside it.
+#[derive(Clone, Copy)]
+pub struct Driver<'a> {
+    pub target: Target,
+    pub options: &'a Options,
+    pub passes: Option<&'a [String]>,
+    pub after_pass: Option<opt::Observer<'a>>,
+    pub after_stage: Option<codegen::StageObserver<'a>>,
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(target: Target, options: &'a Options) -> Driver<'a> {
+        Driver { target, options, passes: None, after_pass: None, after_stage: None }
+    }
+
+    /// Runs the optimiser alone.
+    pub fn optimise(&self, module: &mut Module) -> Result<(), Problem> {
+        let (pool, settings) = self.prepare(module)?;
+        let Module { globals, functions } = module;
+        *functions = map_functions(pool.as_ref(), std::mem::take(functions), |mut function, _, (): &mut ()| {
+            opt::finish(&mut function, globals, &settings);
+            function
+        });
+        Ok(())
+    }
+
+    /// The assembly text, in pieces. This takes the module's functions.
+    pub fn assemble(&self, module: &mut Module) -> Result<Vec<Vec<u8>>, Problem> {
+        let problem = |error: codegen::Error| Problem::new(error.origin, error.message);
+        let (pool, settings) = self.prepare(module)?;
+        let emitter = codegen::Emitter::new(module, self.target.0, self.codegen_settings()).map_err(problem)?;
+        let (globals, functions) = (&module.globals, std::mem::take(&mut module.functions));
+        let compile = |mut function, index, scratch: &mut codegen::Scratch, text: &mut Vec<u8>| {
+            opt::finish(&mut function, globals, &settings);
+            emitter.function(function, globals, index, scratch, text).map_err(problem)
+        };
+
+        let mut pieces = vec![Vec::new()];
+        emitter.header(globals, &mut pieces[0]);
+        if pool.is_none() {
+            let mut scratch = codegen::Scratch::default();
+            for (index, function) in functions.into_iter().enumerate() {
+                compile(function, index, &mut scratch, &mut pieces[0])?;
+            }
+        } else {
+            let texts = map_functions(pool.as_ref(), functions, |function, index, scratch| {
+                let mut text = Vec::new();
+                compile(function, index, scratch, &mut text).map(|()| text)
+            });
+            pieces.extend(texts.into_iter().collect::<Result<Vec<_>, _>>()?);
+        }
+        let mut data = Vec::new();
+        emitter.data(globals, &mut data);
+        pieces.push(data);
+        Ok(pieces)
+    }
+
+    fn checks(&self) -> bool {
+        self.options.check || cfg!(debug_assertions)
+    }
+
+    fn prepare(&self, module: &mut Module) -> Result<(Option<ThreadPool>, opt::Settings<'a>), Problem> {
+        for function in module.functions.iter().filter(|_| self.checks()) {
+            ir::verify::function(function, &module.globals).map_err(|fault| {
+                Problem::new(function.origin, "internal error: the IR is invalid as read").with_help(fault)
+            })?;
+        }
+        let pool = self.pool(module);
+        let settings = opt::Settings {
+            level: self.options.level as u8,
+            costs: self.target.0.costs,
+            threads: pool.as_ref().map_or(1, ThreadPool::current_num_threads),
+            builtins: !self.options.no_builtins,
+            pic: self.options.pic,
+            passes: self.passes,
+            verify: self.checks(),
+            observer: self.after_pass,
+        };
+        match &pool {
+            Some(pool) => pool.install(|| opt::prepare(module, &settings)),
+            None => opt::prepare(module, &settings),
+        }
+        Ok((pool, settings))
+    }
+
+    fn codegen_settings(&self) -> codegen::Settings<'a> {
+        codegen::Settings {
+            optimise: self.options.level > Level::O0,
+            pic: self.options.pic,
+            keep_frame_pointer: self.options.keep_frame_pointer,
+            check: self.checks(),
+            annotate: self.options.annotate,
+            observer: self.after_stage,
+        }
+    }
+
+    /// `None` where the calling thread should do all the work, or no other can be started.
+    fn pool(&self, module: &Module) -> Option<ThreadPool> {
+        let work: usize = module.functions.iter().map(|function| function.insts.len()).sum();
+        let useful = (work / WORK_PER_THREAD).min(module.functions.len());
+        let threads = match self.options.threads {
+            0 if useful > 1 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads,
+        };
+        Some(threads.min(useful)).filter(|&it| it > 1).and_then(|it| ThreadPoolBuilder::new().num_threads(it).build().ok())
+    }
+}
+
+/// Applies `work` to each function and its index, with one scratch for each thread.
+/// The largest go first, so that no thread is left alone with one at the end.
+fn map_functions<Scratch: Default, T: Send>(
+    pool: Option<&ThreadPool>,
+    functions: Vec<Function>,
+    work: impl Fn(Function, usize, &mut Scratch) -> T + Sync,
+) -> Vec<T> {
+    let mut queue: Vec<_> = functions.into_iter().enumerate().collect();
+    if pool.is_some() {
+        queue.sort_by_cached_key(|(_, function)| Reverse(function.insts.len()));
+    }
+    let queue = Mutex::new(queue.into_iter());
+    let drain = || {
+        let mut scratch = Scratch::default();
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        std::iter::from_fn(next).map(|(index, function)| (index, work(function, index, &mut scratch))).collect()
+    };
+    let batches: Vec<Vec<_>> = pool.map_or_else(|| vec![drain()], |pool| pool.broadcast(|_| drain()));
+    let mut results: Vec<_> = batches.into_iter().flatten().collect();
+    results.sort_unstable_by_key(|&(index, _)| index);
+    results.into_iter().map(|(_, result)| result).collect()
+}
