@@ -152,7 +152,9 @@ impl<'a> Driver<'a> {
             0 if useful > 1 => std::thread::available_parallelism().map_or(1, usize::from),
             threads => threads,
         };
-        Some(threads.min(useful)).filter(|&it| it > 1).and_then(|it| ThreadPoolBuilder::new().num_threads(it).build().ok())
+        Some(threads.min(useful))
+            .filter(|&it| it > 1)
+            .and_then(|it| ThreadPoolBuilder::new().num_threads(it).build().ok())
     }
 }
 

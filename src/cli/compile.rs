@@ -139,10 +139,12 @@ impl CodeArguments {
         let after_stage = |stage: &'static str| clock.charge(stage);
 
         let options = self.options();
-        let passes = self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
+        let passes =
+            self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
         let mut driver = Driver { passes: passes.as_deref(), ..Driver::new(target, &options) };
         if self.dump.is_some() || self.time_passes {
-            (driver.after_pass, driver.after_stage) = (Some(&after_pass), Some(&after_stage));
+            driver.after_pass = Some(&after_pass);
+            driver.after_stage = Some(&after_stage);
         }
         let pieces = match emit {
             Emit::Asm => driver.assemble(&mut module),

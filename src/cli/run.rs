@@ -99,7 +99,8 @@ fn clang() -> OsString {
             return None;
         }
         let entries = env::split_paths(&path).flat_map(std::fs::read_dir).flatten().flatten();
-        let versions = entries.filter_map(|entry| entry.file_name().to_str()?.strip_prefix("clang-")?.parse::<u32>().ok());
+        let versions =
+            entries.filter_map(|entry| entry.file_name().to_str()?.strip_prefix("clang-")?.parse::<u32>().ok());
         versions.max().map(|version| format!("clang-{version}").into())
     };
     env::var_os("CLANG").or_else(newest).unwrap_or_else(|| "clang".into())

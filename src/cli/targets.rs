@@ -21,7 +21,8 @@ pub fn table() -> String {
     let line = |target: Target| {
         let order = if target.0.layout.big_endian { "big" } else { "little" };
         let (name, bits, triple) = (target.name(), target.pointer().bits(), target.triple());
-        let (emulator, mark) = (target.emulator().unwrap_or("-"), if Some(target) == Target::host() { "default" } else { "" });
+        let (emulator, mark) =
+            (target.emulator().unwrap_or("-"), if Some(target) == Target::host() { "default" } else { "" });
         format!("{name:12} {bits}  {order:6}  {triple:24} {emulator:14} {mark}").trim_end().to_owned() + "\n"
     };
     Target::all().map(line).collect()

@@ -16,7 +16,9 @@ mod function;
 mod inst;
 mod module;
 mod operator;
+pub mod print;
 mod types;
+pub mod verify;
 
 pub use crate::generated::operators::Op;
 pub use costs::Costs;

@@ -74,7 +74,12 @@ impl Verifier<'_> {
             .map_err(|fault| format!("the parameters: {fault}"))?;
         for &(definition, variable) in &function.assignments {
             let (definition, variable) = (&function[definition], &function[variable]);
-            require!(variable.op == Op::Var && !definition.op.is_leaf(), "a {:?} sets a {:?}", definition.op, variable.op);
+            require!(
+                variable.op == Op::Var && !definition.op.is_leaf(),
+                "a {:?} sets a {:?}",
+                definition.op,
+                variable.op
+            );
             require!(definition.ty == variable.ty, "an {:?} sets an {:?} variable", definition.ty, variable.ty);
         }
         let cfg = Cfg::new(function);
@@ -153,7 +158,8 @@ impl Verifier<'_> {
         self.agree(info.operands.iter().map(|shape| shape.resolve(controlling, layout)), inst.args())?;
         for edge in function[block].edges.iter().filter(|_| inst.op.has(Properties::ENDS)) {
             let params = function[edge.to].params.iter().map(|&param| function[param].ty);
-            self.agree(params, &edge.args).map_err(|fault| format!("its edge to block {}: {fault}", edge.to.index()))?;
+            self.agree(params, &edge.args)
+                .map_err(|fault| format!("its edge to block {}: {fault}", edge.to.index()))?;
         }
         Ok(())
     }

@@ -50,6 +50,10 @@ impl Sources {
         Diagnostic { severity, message, help, location: self.locate(origin), excerpt }
     }
 
+    pub fn error(&self, problem: Problem) -> Error {
+        self.diagnose(problem, Severity::Error).into()
+    }
+
     /// The file, the line's number, and the line's text before and after the origin.
     fn line_around(&self, origin: Origin) -> Option<(&SourceFile, usize, &[u8], &[u8])> {
         let file = self.files[..self.files.partition_point(|file| file.base <= origin.0)].last()?;

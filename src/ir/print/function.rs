@@ -92,7 +92,9 @@ impl Printer<'_> {
                 self.values[variable].get_or_insert_with(|| namer.name(wish(variable), "t"));
             }
             self.values[value] = match variables[..] {
-                [variable] if assigned[variable] == 1 || !used[value] => variables.pop().and(self.values[variable].clone()),
+                [variable] if assigned[variable] == 1 || !used[value] => {
+                    variables.pop().and(self.values[variable].clone())
+                }
                 _ => Some(namer.name(wish(value), "t")),
             };
             if !variables.is_empty() {
@@ -271,11 +273,13 @@ impl Display for Operand<'_> {
         let Some(inst) = printer.function.insts.get(value) else { return f.write_str("<none>") };
         match (&printer.values[value], inst.op) {
             (Some(name), _) => write!(f, "%{name}"),
-            (_, Op::Const) => match (inst.ty, f32::from_bits(inst.number() as u32), f64::from_bits(inst.number() as u64)) {
-                (Type::F32, single, _) if !single.is_nan() => write!(f, "s_{single:?}"),
-                (Type::F64, _, double) if !double.is_nan() => write!(f, "d_{double:?}"),
-                _ => write!(f, "{}", inst.number()),
-            },
+            (_, Op::Const) => {
+                match (inst.ty, f32::from_bits(inst.number() as u32), f64::from_bits(inst.number() as u64)) {
+                    (Type::F32, single, _) if !single.is_nan() => write!(f, "s_{single:?}"),
+                    (Type::F64, _, double) if !double.is_nan() => write!(f, "d_{double:?}"),
+                    _ => write!(f, "{}", inst.number()),
+                }
+            }
             (_, Op::Addr) => {
                 let thread = if printer.globals.symbols[inst.symbol()].thread_local { "thread " } else { "" };
                 write!(f, "{thread}{}{}", SymbolName(inst.symbol(), printer.globals), Offset(inst.number()))

@@ -86,7 +86,8 @@ impl Reader<'_, '_> {
             b"h" => Some(FieldType::I16),
             word => self.value_type(word).map(FieldType::Value),
         };
-        let ty = ty.ok_or_else(|| self.scan.expected("a field's type: `b`, `h`, `w`, `l`, `s`, `d`, `p` or `:name`"))?;
+        let ty =
+            ty.ok_or_else(|| self.scan.expected("a field's type: `b`, `h`, `w`, `l`, `s`, `d`, `p` or `:name`"))?;
         self.scan.word();
         Ok(ty)
     }

@@ -211,7 +211,9 @@ impl Body<'_, '_, '_> {
             let edges = &later[..later.iter().take_while(|edge| edge.1 == from).count()];
             let fault = match edges.first() {
                 None => "does not jump to this block",
-                Some(&(.., edge)) if self.function[from].edges[edge].args.len() > index => "appears twice in this `phi`",
+                Some(&(.., edge)) if self.function[from].edges[edge].args.len() > index => {
+                    "appears twice in this `phi`"
+                }
                 Some(_) => {
                     let value = self.value_of(operand, param.ty, from, origin)?;
                     edges.iter().for_each(|&(.., edge)| self.function[from].edges[edge].args.push(value));

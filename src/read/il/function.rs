@@ -66,7 +66,8 @@ pub fn read<'a>(
     scratch.temps.clear();
     let mut informed = false;
     loop {
-        let function = Function::new(name, properties.linkage.clone(), signature.clone(), reader.globals.layout, origin);
+        let function =
+            Function::new(name, properties.linkage.clone(), signature.clone(), reader.globals.layout, origin);
         let (block, state) = (Block::ENTRY, State::BeforeFirstLabel);
         let mut body = Body { reader, scratch, function, block, state, origin, misjudged: false };
         body.read(&params);
@@ -154,7 +155,9 @@ impl<'a> Body<'a, '_, '_> {
                     return Ok(());
                 }
                 b'\n' => return Err(scan.expected("`}`")),
-                b'f' | b'e' | b'd' | b't' if self.reader.at_definition() => return Err(self.reader.scan.expected("`}`")),
+                b'f' | b'e' | b'd' | b't' if self.reader.at_definition() => {
+                    return Err(self.reader.scan.expected("`}`"));
+                }
                 _ => self.instruction(),
             };
             lost = outcome.and_then(|()| self.reader.scan.expect_line_end()).is_err();
