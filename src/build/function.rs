@@ -217,7 +217,8 @@ impl FunctionBuilder<'_> {
     }
 
     fn agree(&mut self, user: &str, wanted: Type, value: Value) -> ir::Value {
-        self.mistakes.require(value.ty == wanted, || format!("{user} needs {}, not {}", wanted.name(), value.ty.name()));
+        self.mistakes
+            .require(value.ty == wanted, || format!("{user} needs {}, not {}", wanted.name(), value.ty.name()));
         self.id(value)
     }
 
@@ -239,9 +240,11 @@ impl FunctionBuilder<'_> {
         let is_valid = result.is_valid_result(globals) && args.iter().all(|(ty, _)| ty.is_valid(globals));
         self.mistakes.require(is_valid, || "an argument or a call's result has a type that it cannot have".into());
         let callee = self.agree("a callee", layout.pointer, callee);
-        let pass = |&(AbiType(ty), value): &(AbiType, Value)| (ty, self.agree("an argument", ty.value_type(layout), value));
+        let pass =
+            |&(AbiType(ty), value): &(AbiType, Value)| (ty, self.agree("an argument", ty.value_type(layout), value));
         let (types, args): (Vec<_>, Vec<_>) = args.iter().map(pass).unzip();
-        let inst = self.function.call_inst(Call { callee, args: &args, types: &types, result: result.0, fixed }, NOWHERE);
+        let inst =
+            self.function.call_inst(Call { callee, args: &args, types: &types, result: result.0, fixed }, NOWHERE);
         self.append(inst)
     }
 

@@ -117,6 +117,13 @@ impl Function {
         function
     }
 
+    /// Makes room for about this many more instructions and blocks.
+    pub fn reserve(&mut self, insts: usize, blocks: usize) {
+        self.insts.raw.reserve_exact(insts);
+        self.blocks.raw.reserve_exact(blocks);
+        self.leaves.reserve((insts / 6).min(100));
+    }
+
     pub fn add_block(&mut self) -> Block {
         let (params, edges) = Default::default();
         self.blocks.push(BlockData { params, insts: Vec::new(), terminator: Value::NONE, edges })

@@ -24,9 +24,11 @@ pub use crate::generated::operators::Op;
 pub use costs::Costs;
 pub use function::{BlockData, Call, Case, Edge, Function, Names, SlotData, ValueList};
 pub use inst::{Flags, Inst};
-pub use module::{Alias, Data, DataItem, Globals, LineEntry, Linkage, Module, Section, SymbolData, Visibility};
+pub use module::{
+    Alias, Data, DataItem, Globals, LineEntry, Linkage, Module, Section, SymbolData, Visibility, is_valid_name,
+};
 pub use operator::{Access, Domain, OpInfo, Properties, Shape};
-pub use types::{AbiType, AggregateData, AggregateShape, Field, FieldType, Layout, Signature, Type};
+pub use types::{AbiType, AggregateData, AggregateShape, Field, FieldType, Layout, MAX_ALIGN, Signature, Type};
 
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident),* $(,)?) => {$(

@@ -107,7 +107,7 @@ impl DataItem {
 
 impl Data {
     pub fn size(&self) -> u64 {
-        self.items.iter().map(DataItem::size).sum()
+        self.items.iter().map(DataItem::size).fold(0, u64::saturating_add)
     }
 }
 
@@ -168,4 +168,9 @@ impl Globals {
         let after = self.lines.partition_point(|entry| entry.from <= origin);
         self.lines[..after].last().filter(|entry| entry.line != 0)
     }
+}
+
+/// Whether assembly can hold this as the quoted name of a symbol, a section or a file.
+pub fn is_valid_name(name: &[u8]) -> bool {
+    !name.is_empty() && !name.iter().any(u8::is_ascii_control)
 }

@@ -81,6 +81,16 @@ pub struct Layout {
     pub big_endian: bool,
 }
 
+/// The largest alignment of any object.
+pub const MAX_ALIGN: u32 = 1 << 28;
+
+impl Layout {
+    /// The largest data, aggregate or stack slot, in bytes.
+    pub fn max_size(self) -> u64 {
+        if self.pointer == Type::I32 { i32::MAX as u64 } else { 1 << 40 }
+    }
+}
+
 /// How a parameter, argument or result crosses a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -144,6 +144,9 @@ impl Verifier<'_> {
                 let size = inst.args().get(2).and_then(|&size| function.as_constant(size));
                 require!(size.is_some_and(|size| size >= 0), "its size is not a constant of 0 or more");
             }
+            Op::Vastart => {
+                require!(function.signature.variadic, "the function is not variadic");
+            }
             Op::Switch => {
                 let (cases, ty) = (function.cases(value), function.controlling_type(inst));
                 require!(cases.is_sorted_by(|a, b| a.value < b.value), "its cases repeat, or are out of order");

@@ -6,12 +6,12 @@ use super::{Problem, decode};
 use crate::error::{Diagnostic, Error, Excerpt, Location, Severity};
 use crate::ir::Origin;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Sources {
     files: Vec<SourceFile>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SourceFile {
     pub name: String,
     /// The origin of the first byte. Origin 0 is in no file.

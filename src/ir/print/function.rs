@@ -88,15 +88,16 @@ impl Printer<'_> {
                 continue;
             }
             let mut variables = self.copies.remove(&value).unwrap_or_default();
+            let shares_name = matches!(variables[..], [variable] if assigned[variable] == 1 || !used[value]);
+            if !shares_name {
+                self.values[value] = Some(namer.name(wish(value), "t"));
+            }
             for &variable in &variables {
                 self.values[variable].get_or_insert_with(|| namer.name(wish(variable), "t"));
             }
-            self.values[value] = match variables[..] {
-                [variable] if assigned[variable] == 1 || !used[value] => {
-                    variables.pop().and(self.values[variable].clone())
-                }
-                _ => Some(namer.name(wish(value), "t")),
-            };
+            if shares_name {
+                self.values[value] = variables.pop().and_then(|variable| self.values[variable].clone());
+            }
             if !variables.is_empty() {
                 self.copies.insert(value, variables);
             }

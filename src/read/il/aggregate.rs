@@ -1,7 +1,7 @@
 //! `type` definitions.
 
+use super::Reader;
 use super::scanner::{Result, show};
-use super::{MAX_SIZE, Reader};
 use crate::ir::{AggregateData, AggregateShape, Field, FieldType};
 
 /// What the fields so far need.
@@ -16,29 +16,30 @@ impl Reader<'_, '_> {
         let origin = self.scan.origin();
         let name = self.scan.name(b':', "a type's name such as `:pair`")?.text;
         let body = self.aggregate_body();
+        let limit = self.max_size();
         let failed = body.is_err();
         // A faulty type is still defined, so that its uses raise no more errors.
         let (Extent { size, align }, shape) = body.unwrap_or((Extent { size: 0, align: 1 }, AggregateShape::Opaque));
-        if size > MAX_SIZE {
-            self.scan.fail(origin, format!("`:{}` is larger than the limit of {MAX_SIZE} bytes", show(name)));
+        if size > limit {
+            self.scan.fail(origin, format!("`:{}` is larger than the limit of {limit} bytes", show(name)));
         }
-        let data = AggregateData { name: String::from_utf8_lossy(name).into(), size: size.min(MAX_SIZE), align, shape };
+        let data = AggregateData { name: String::from_utf8_lossy(name).into(), size: size.min(limit), align, shape };
         self.aggregates.insert(name, self.globals.aggregates.push(data));
         if failed { Err(super::scanner::Failed) } else { Ok(()) }
     }
 
     fn aggregate_body(&mut self) -> Result<(Extent, AggregateShape)> {
         self.expect_spaced(b'=')?;
-        let align = self.alignment()?;
+        let (align, limit) = (self.alignment()?, self.max_size());
         let origin = self.scan.origin();
-        let exact_size = self.scan.eat_word(b"size").then(|| self.scan.bounded("a size", MAX_SIZE)).transpose()?;
+        let exact_size = self.scan.eat_word(b"size").then(|| self.scan.bounded("a size", limit)).transpose()?;
         self.expect_spaced(b'{')?;
         let mut extent = Extent { size: 0, align: align.unwrap_or(1) };
         if self.scan.at_integer() {
             if align.is_none() {
                 return Err(self.scan.fail(origin, "an opaque type needs an alignment, such as `align 8`"));
             }
-            extent.size = self.scan.bounded("a size", MAX_SIZE)?;
+            extent.size = self.scan.bounded("a size", limit)?;
             self.expect_spaced(b'}')?;
             return Ok((extent, AggregateShape::Opaque));
         }
@@ -62,16 +63,16 @@ impl Reader<'_, '_> {
     }
 
     fn fields(&mut self, extent: &mut Extent) -> Result<Vec<Field>> {
-        let (mut fields, mut end) = (Vec::new(), 0u64);
+        let (mut fields, mut end, limit) = (Vec::new(), 0u64, self.max_size());
         self.braced_list(|reader| {
             let ty = reader.field_type()?;
             let (size, align) = ty.size_and_align(&reader.globals.aggregates);
             let scan = &mut reader.scan;
             scan.skip_lines();
-            let count = if scan.at_integer() { scan.bounded("a count", MAX_SIZE)? } else { 1 };
+            let count = if scan.at_integer() { scan.bounded("a count", limit)? } else { 1 };
             let placed = scan.eat_word(b"at");
-            let offset = if placed { scan.bounded("an offset", MAX_SIZE)? } else { end.next_multiple_of(align.into()) };
-            end = offset.saturating_add(size.saturating_mul(count)).min(2 * MAX_SIZE);
+            let offset = if placed { scan.bounded("an offset", limit)? } else { end.next_multiple_of(align.into()) };
+            end = offset.saturating_add(size.saturating_mul(count)).min(2 * limit);
             *extent = Extent { size: extent.size.max(end), align: extent.align.max(align) };
             fields.push(Field { offset, ty, count });
             Ok(())

@@ -1,7 +1,7 @@
 //! `data` definitions.
 
 use super::scanner::Result;
-use super::{MAX_SIZE, Properties, Reader};
+use super::{Properties, Reader};
 use crate::ir::{Data, DataItem, Type};
 
 impl Reader<'_, '_> {
@@ -15,16 +15,16 @@ impl Reader<'_, '_> {
         let mut items = Vec::new();
         self.braced_list(|reader| reader.data_items(&mut items))?;
 
-        let limit = if self.globals.layout.pointer == Type::I32 { i32::MAX as u64 } else { MAX_SIZE };
-        if items.iter().map(DataItem::size).fold(0, u64::saturating_add) > limit {
-            self.scan.fail(origin, format!("this data is larger than the limit of {limit} bytes"));
-        }
         let Properties { mut linkage, common, read_only, .. } = properties;
         if common && !items.iter().all(|item| matches!(item, DataItem::Zeros(_))) {
             self.scan.fail(origin, "`common` data can hold only `z` items");
         }
         linkage.export |= common;
-        self.globals.data.push(Data { name, linkage, align, read_only, common, items, origin });
+        let (data, limit) = (Data { name, linkage, align, read_only, common, items, origin }, self.max_size());
+        if data.size() > limit {
+            self.scan.fail(origin, format!("this data is larger than the limit of {limit} bytes"));
+        }
+        self.globals.data.push(data);
         Ok(())
     }
 
@@ -42,7 +42,7 @@ impl Reader<'_, '_> {
         loop {
             let origin = self.scan.origin();
             match self.scan.peek() {
-                _ if width == 0 => items.push(DataItem::Zeros(self.scan.bounded("a count of zeros", MAX_SIZE)?)),
+                _ if width == 0 => items.push(DataItem::Zeros(self.scan.bounded("a count of zeros", self.max_size())?)),
                 b'"' if width == 1 => append_bytes(items, |bytes| self.scan.string(bytes))?,
                 b'"' => return Err(self.scan.fail(origin, "a string must have the type `b`")),
                 b'$' if width >= 4 => self.data_address(width as u8, items)?,

@@ -124,6 +124,8 @@ impl<'a> Body<'a, '_, '_> {
         scratch.phis.clear();
         scratch.phi_arguments.clear();
         scratch.insts.clear();
+        let (lines, labels) = self.reader.scan.size_of_body();
+        self.function.reserve(lines + lines / 4 + 4, labels - 1);
         self.function.names = self.reader.keep_names.then(Box::default);
         let problems = self.reader.scan.problems.len();
         for (index, &name) in params.iter().enumerate() {

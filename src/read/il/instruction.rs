@@ -3,7 +3,7 @@
 use super::function::{Body, State};
 use super::keyword::{self, Keyword};
 use super::scanner::{Failed, Result, show};
-use super::{MAX_SIZE, temporaries::Operand};
+use super::temporaries::Operand;
 use crate::ir::{AbiType, Block, Call, Flags, Inst, LineEntry, Op, Properties, Shape, SlotData, Type, Value};
 
 impl<'a> Body<'a, '_, '_> {
@@ -141,7 +141,7 @@ impl<'a> Body<'a, '_, '_> {
     fn alloc(&mut self, align: u32, ty: Type) -> Result<Value> {
         self.state = State::InBlock;
         let (origin, pointer) = (self.reader.scan.origin(), self.function.layout.pointer);
-        let limit = if pointer == Type::I32 { i32::MAX as u64 } else { MAX_SIZE };
+        let limit = self.function.layout.max_size();
         let address = match self.untyped_operand()? {
             _ if ty.bytes() < pointer.bytes() => return Err(self.wrong_result(format!("alloc{align}").as_bytes(), ty)),
             Operand::Bits(size) if size as u64 > limit => {

@@ -1,7 +1,7 @@
 //! The words that start an instruction: QBE's, and the names in the operator table.
 
 use crate::generated::operators::OPERATORS;
-use crate::ir::{Domain, Flags, Op, Type};
+use crate::ir::{Domain, Flags, MAX_ALIGN, Op, Type};
 
 #[derive(Clone, Copy)]
 pub enum Keyword {
@@ -98,7 +98,7 @@ fn typed(op: Op, ty: Type) -> Keyword {
 fn spelled_out(word: &[u8], pointer: Type) -> Option<Keyword> {
     let word = str::from_utf8(word).ok()?;
     if let Some(align) = word.strip_prefix("alloc").and_then(|digits| digits.parse::<u32>().ok()) {
-        return (align.is_power_of_two() && u64::from(align) <= super::MAX_ALIGN).then_some(Keyword::Alloc(align));
+        return (align.is_power_of_two() && align <= MAX_ALIGN).then_some(Keyword::Alloc(align));
     }
     let (name, ty) = match word.split_once('.') {
         None => (word, None),

@@ -12,18 +12,17 @@ mod keyword;
 mod literal;
 mod scanner;
 mod temporaries;
+#[cfg(test)]
+mod tests;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::scanner::{Result, Scanner, show};
 use super::{MAX_PROBLEMS, Problem, Settings};
 use crate::ir::{
-    AbiType, Aggregate, Alias, Globals, Linkage, Module, Origin, Section, Symbol, SymbolData, Type, Visibility,
+    AbiType, Aggregate, Alias, Globals, Linkage, MAX_ALIGN, Module, Origin, Section, Symbol, SymbolData, Type,
+    Visibility,
 };
-
-/// The largest object, aggregate or stack slot, in bytes.
-const MAX_SIZE: u64 = 1 << 40;
-const MAX_ALIGN: u64 = 1 << 28;
 
 const DEFINITIONS: [&str; 6] = ["function", "data", "type", "dbgfile", "declare", "alias"];
 const PROPERTIES: [&str; 13] = [
@@ -101,6 +100,10 @@ struct Properties {
 impl Reader<'_, '_> {
     fn gave_up(&self) -> bool {
         self.scan.problems.len() >= MAX_PROBLEMS
+    }
+
+    fn max_size(&self) -> u64 {
+        self.globals.layout.max_size()
     }
 
     fn at_definition(&self) -> bool {
@@ -336,7 +339,7 @@ impl Reader<'_, '_> {
         }
         self.scan.skip_lines();
         let origin = self.scan.origin();
-        let align = self.scan.bounded("an alignment", MAX_ALIGN)?;
+        let align = self.scan.bounded("an alignment", MAX_ALIGN.into())?;
         if !align.is_power_of_two() {
             return Err(self.scan.fail(origin, "an alignment must be a power of two"));
         }

@@ -6,7 +6,7 @@
 use std::hash::{Hash, Hasher};
 
 use super::literal;
-use crate::ir::Origin;
+use crate::ir::{Origin, is_valid_name};
 use crate::read::{Problem, nearest};
 
 /// The problem is already recorded.
@@ -108,6 +108,16 @@ impl<'a> Scanner<'a> {
     /// Skips what is left of the line, whatever it is.
     pub fn skip_line(&mut self) {
         self.at = memchr::memchr(b'\n', self.rest()).map_or(self.text.len(), |length| self.at + length);
+    }
+
+    /// About how many lines and how many labels there are before the next `}`.
+    pub fn size_of_body(&self) -> (usize, usize) {
+        let body = &self.rest()[..memchr::memchr(b'}', self.rest()).unwrap_or(0)];
+        // Counting in bytes lets the compiler use vector instructions.
+        let chunks = body.chunks(255).zip(body.get(1..).unwrap_or_default().chunks(255));
+        let labels =
+            chunks.map(|(a, b)| a.iter().zip(b).map(|(&a, &b)| u8::from((a == b'\n') & (b == b'@'))).sum::<u8>());
+        (memchr::memchr_iter(b'\n', body).count(), 1 + labels.map(usize::from).sum::<usize>())
     }
 
     /// Skips blanks, line ends and comments.
@@ -265,7 +275,7 @@ impl<'a> Scanner<'a> {
     pub fn quoted_name(&mut self, what: &str) -> Result<Box<[u8]>> {
         let (origin, mut bytes) = (self.origin(), Vec::new());
         self.string(&mut bytes)?;
-        if bytes.is_empty() || bytes.iter().any(u8::is_ascii_control) {
+        if !is_valid_name(&bytes) {
             return Err(self.fail(origin, format!("{what} cannot be empty or hold a control character")));
         }
         Ok(bytes.into())

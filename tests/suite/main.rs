@@ -1,0 +1,26 @@
+//! Every test that runs the compiler from outside. They share one binary because linking is slow.
+
+mod calls;
+mod cli;
+mod generated;
+mod golden;
+mod library;
+mod linking;
+mod mutation;
+mod programs;
+mod tools;
+
+fn main() -> std::process::ExitCode {
+    let groups = [
+        calls::trials,
+        cli::trials,
+        generated::trials,
+        golden::trials,
+        library::trials,
+        linking::trials,
+        mutation::trials,
+        programs::trials,
+    ];
+    let trials = groups.into_iter().flat_map(|trials| trials()).collect();
+    libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials).exit_code()
+}
