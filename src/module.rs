@@ -26,7 +26,7 @@ impl Module {
     pub fn parse(target: Target, file_name: &str, text: impl Into<Vec<u8>>) -> Result<Module, Error> {
         let mut sources = Sources::default();
         sources.add(file_name, text.into())?;
-        Ok(Module { ir: read::read(&sources, target.0.layout, &read::Settings::default())?, sources, target })
+        Ok(Module { ir: read::read(&sources, target.0.layout, &read::Settings::for_target(target))?, sources, target })
     }
 
     /// The machine that it is for.

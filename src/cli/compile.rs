@@ -82,8 +82,9 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     if arguments.code.target.as_deref() == Some("?") {
         return output::print(format!("{}\n", targets::choose(None)?.name()));
     }
-    let target = arguments.code.target()?;
+    arguments.code.check_usage()?;
     let sources = input::load(&arguments.files)?;
+    let target = targets::choose_for(arguments.code.target.as_deref(), &sources)?;
     let pieces = arguments.code.compile(target, &sources, arguments.emit)?;
     output::write(arguments.output.as_deref(), &pieces)?;
     // The process is about to end, which frees memory faster.
@@ -92,15 +93,15 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
 }
 
 impl CodeArguments {
-    /// Also checks the other arguments, so that bad usage shows before any input is read.
-    pub fn target(&self) -> Result<Target, Failure> {
+    /// Lets bad usage show before any input is read.
+    pub fn check_usage(&self) -> Result<(), Failure> {
         let dumped = self.dump.iter().flatten().filter(|&name| name != AS_READ);
         let mut names = self.passes.iter().flatten().chain(dumped);
         if let Some(name) = names.find(|&name| !name.is_empty() && !opt::pass_names().any(|known| known == name)) {
             let known = opt::pass_names().collect::<Vec<_>>().join(", ");
             return Err(Failure::Usage(format!("unknown pass `{name}`. The passes are: {known}")));
         }
-        targets::choose(self.target.as_deref())
+        self.target.as_deref().map_or(Ok(()), |name| targets::choose(Some(name)).map(drop))
     }
 
     pub fn options(&self) -> Options {
@@ -118,7 +119,7 @@ impl CodeArguments {
 
     pub fn compile(&self, target: Target, sources: &Sources, emit: Emit) -> Result<Vec<Vec<u8>>, Failure> {
         let clock = Clock::start();
-        let mut module = read::read(sources, target.0.layout, &read::Settings::default())?;
+        let mut module = read::read(sources, target.0.layout, &read::Settings::for_target(target))?;
         clock.charge(AS_READ);
 
         // The passes hold the module, and may add symbols to it.
@@ -138,7 +139,8 @@ impl CodeArguments {
         };
         let after_stage = |stage: &'static str| clock.charge(stage);
 
-        let options = self.options();
+        let mut options = self.options();
+        options.pic |= read::is_for_shared_library(sources);
         let passes =
             self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
         let mut driver = Driver { passes: passes.as_deref(), ..Driver::new(target, &options) };

@@ -9,7 +9,7 @@ use std::process::{Command, ExitCode, ExitStatus, Stdio};
 use clap::Args;
 
 use super::compile::{CodeArguments, Emit};
-use super::{Failure, input, note, output};
+use super::{Failure, input, note, output, targets};
 use crate::Target;
 use crate::read::Sources;
 
@@ -30,7 +30,10 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: &Arguments) -> Result<ExitCode, Failure> {
-    let target = arguments.code.target()?;
+    arguments.code.check_usage()?;
+    let first_llvm = arguments.files.iter().find(|file| file.extension().is_some_and(|extension| extension == "ll"));
+    let llvm = first_llvm.map(|file| input::load(std::slice::from_ref(file))).transpose()?;
+    let target = targets::choose_for(arguments.code.target.as_deref(), &llvm.unwrap_or_default())?;
     let folder = tempfile::Builder::new().prefix("retile").tempdir();
     let folder = folder.map_err(|error| Failure::Other(format!("cannot make a temporary folder: {error}")))?;
     let program = folder.path().join("program");

@@ -2,7 +2,7 @@
 
 use super::Failure;
 use crate::Target;
-use crate::read::nearest;
+use crate::read::{self, Sources, nearest};
 
 /// The target of this name, or else the host.
 pub fn choose(name: Option<&str>) -> Result<Target, Failure> {
@@ -15,6 +15,12 @@ pub fn choose(name: Option<&str>) -> Result<Target, Failure> {
         };
         Failure::Usage(format!("{fault} The targets are: {}", names.join(", ")))
     })
+}
+
+/// The target of this name, or else of the sources' triple, or else the host.
+pub fn choose_for(name: Option<&str>, sources: &Sources) -> Result<Target, Failure> {
+    let named = if name.is_none() { read::named_target(sources)? } else { None };
+    named.map_or_else(|| choose(name), Ok)
 }
 
 pub fn table() -> String {

@@ -160,6 +160,12 @@ impl Globals {
         })
     }
 
+    /// `name` is not yet in use.
+    pub fn rename(&mut self, symbol: Symbol, name: &[u8]) {
+        self.by_name.remove(&std::mem::replace(&mut self.symbols[symbol].name, name.into()));
+        self.by_name.insert(name.into(), symbol);
+    }
+
     pub fn lookup(&self, name: &[u8]) -> Option<Symbol> {
         self.by_name.get(name).copied()
     }

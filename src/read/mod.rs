@@ -2,10 +2,12 @@
 
 mod decode;
 mod il;
+mod llvm;
 mod sources;
 
 pub use sources::Sources;
 
+use crate::Target;
 use crate::error::{Diagnostic, Error, Severity};
 use crate::ir::{Layout, Module, Origin};
 
@@ -16,6 +18,14 @@ pub const MAX_PROBLEMS: usize = 20;
 pub struct Settings {
     /// Fill [`crate::ir::Function::names`], and make every temporary a variable, exactly as written.
     pub keep_names: bool,
+    /// What the module will be compiled for, where that is known.
+    pub target: Option<Target>,
+}
+
+impl Settings {
+    pub fn for_target(target: Target) -> Settings {
+        Settings { keep_names: false, target: Some(target) }
+    }
 }
 
 /// Something wrong at one place in the input. [`Sources::diagnose`] makes it fit to show.
@@ -49,7 +59,7 @@ pub fn read(sources: &Sources, layout: Layout, settings: &Settings) -> Result<Mo
     for file in sources.files() {
         let outcome = match decode::language(&file.name, &file.text) {
             Language::Il => il::read(&file.text, file.base, &mut module, settings),
-            Language::Llvm => Err(vec![Problem::new(Origin(file.base), "LLVM IR cannot be read")]),
+            Language::Llvm => llvm::read(&file.text, file.base, &mut module, settings),
         };
         problems.extend(outcome.err().into_iter().flatten());
         if problems.len() >= MAX_PROBLEMS {
@@ -66,6 +76,25 @@ pub fn read(sources: &Sources, layout: Layout, settings: &Settings) -> Result<Mo
         diagnostics.push(Diagnostic::error(format!("stopping after {MAX_PROBLEMS} errors")));
     }
     Err(Error::Input(diagnostics))
+}
+
+fn llvm_files(sources: &Sources) -> impl Iterator<Item = (&[u8], u32)> {
+    let files = sources.files().iter().filter(|file| decode::language(&file.name, &file.text) == Language::Llvm);
+    files.map(|file| (&file.text[..], file.base))
+}
+
+/// The target that the first triple among the sources names.
+pub fn named_target(sources: &Sources) -> Result<Option<Target>, Error> {
+    let named = llvm_files(sources).find_map(|(text, base)| {
+        let problem = |(at, message)| Problem::new(Origin(base + at as u32), message).with_help("choose one with `-t`");
+        llvm::named_target(text).map_err(problem).transpose()
+    });
+    named.transpose().map_err(|problem| sources.error(problem))
+}
+
+/// Whether a front end was asked for code that suits a shared library.
+pub fn is_for_shared_library(sources: &Sources) -> bool {
+    llvm_files(sources).any(|(text, _)| llvm::is_for_shared_library(text))
 }
 
 /// The candidate that `word` is most likely a misspelling of.
@@ -92,5 +121,5 @@ pub fn parse(text: &str) -> Module {
 pub fn parse_with(text: &str, layout: Layout, keep_names: bool) -> Module {
     let mut sources = Sources::default();
     sources.add("test", text.into()).unwrap();
-    read(&sources, layout, &Settings { keep_names }).unwrap_or_else(|error| panic!("{error}"))
+    read(&sources, layout, &Settings { keep_names, target: None }).unwrap_or_else(|error| panic!("{error}"))
 }
