@@ -43,6 +43,7 @@ mod opt;
 mod read;
 mod target;
 
+pub use analysis::dataflow;
 pub use compile::{Level, Options};
 pub use error::{Diagnostic, Error, Location, Severity};
 pub use ir::{Op, Type};

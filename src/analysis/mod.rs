@@ -1,13 +1,16 @@
 //! Facts about a function that several stages share.
 
 mod cfg;
+pub mod dataflow;
 mod dominators;
+mod extended_blocks;
 mod frontiers;
 mod groups;
 mod loops;
 
 pub(crate) use cfg::{Cfg, Pred};
 pub(crate) use dominators::Dominators;
+pub(crate) use extended_blocks::extended_parent;
 pub(crate) use frontiers::{Frontiers, IteratedFrontiers};
 pub(crate) use groups::Groups;
 pub(crate) use loops::{Loop, Loops};

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
 
-use super::{Failure, input, note, output, targets};
+use super::{Failure, input, note, output, targets, warnings};
 use crate::compile::Driver;
 use crate::ir::{Function, print};
 use crate::read::{self, Sources};
@@ -50,6 +50,9 @@ pub struct CodeArguments {
     /// Code for a shared library; no knowledge of C's functions; a frame pointer in every function
     #[arg(short = 'f', value_enum, value_name = "FEATURE")]
     features: Vec<Feature>,
+    /// Warn of a temporary or stack slot that may be read before it is written
+    #[arg(short = 'W', value_enum, value_name = "WARNING")]
+    warnings: Vec<warnings::Warning>,
     /// Name each instruction's rule in a comment
     #[arg(long)]
     annotate: bool,
@@ -118,6 +121,7 @@ impl CodeArguments {
     }
 
     pub fn compile(&self, target: Target, sources: &Sources, emit: Emit) -> Result<Vec<Vec<u8>>, Failure> {
+        warnings::report(&self.warnings, target, sources)?;
         let clock = Clock::start();
         let mut module = read::read(sources, target.0.layout, &read::Settings::for_target(target))?;
         clock.charge(AS_READ);

@@ -1,10 +1,13 @@
 //! The `retile` command.
 
+mod analyze;
 mod compile;
 mod input;
+mod interpret;
 mod output;
 mod run;
 mod targets;
+mod warnings;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -37,6 +40,10 @@ struct Arguments {
 enum Command {
     /// Compile, link and run a program, under an emulator if the target is foreign
     Run(run::Arguments),
+    /// Run a program in the reference interpreter, which stops at anything undefined
+    Interpret(interpret::Arguments),
+    /// Print the answers of an analysis beside the program
+    Analyze(analyze::Arguments),
     /// List the targets: name, pointer bits, byte order, GNU triple, emulator
     Targets,
     /// Print a shell's completion script
@@ -66,6 +73,8 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         None => compile::main(&compile).map(succeed),
         Some(Command::Run(arguments)) => run::main(&arguments),
+        Some(Command::Interpret(arguments)) => interpret::main(&arguments),
+        Some(Command::Analyze(arguments)) => analyze::main(&arguments).map(succeed),
         Some(Command::Targets) => output::print(targets::table()).map(succeed),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();

@@ -110,6 +110,14 @@ pub(super) fn evaluate_three(op: Op, ty: Type, a: i64, b: i64, c: i64) -> Option
     Some(ty.wrap(bits))
 }
 
+/// Whether `op` gave a NaN of its own making, and not the bits of an operand.
+#[inline]
+pub(super) fn is_computed_nan(op: Op, ty: Type, bits: i64) -> bool {
+    ty.is_float()
+        && widen(ty, bits).is_nan()
+        && !matches!(op, Op::Copy | Op::Bitcast | Op::Select | Op::Fneg | Op::Fabs | Op::Copysign)
+}
+
 #[inline]
 fn single(bits: i64) -> f32 {
     f32::from_bits(bits as u32)
@@ -117,7 +125,7 @@ fn single(bits: i64) -> f32 {
 
 /// The float of type `ty` with these bits, as a double.
 #[inline]
-pub(crate) fn widen(ty: Type, bits: i64) -> f64 {
+pub(super) fn widen(ty: Type, bits: i64) -> f64 {
     if ty == Type::F32 { single(bits).into() } else { f64::from_bits(bits as u64) }
 }
 

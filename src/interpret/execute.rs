@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::evaluate::evaluate_three;
+use super::evaluate::{evaluate_three, is_computed_nan};
 use super::libc::Host;
 use super::load::Program;
 use super::memory::{Kind, Memory};
@@ -120,6 +120,7 @@ impl<'p, 'w> Thread<'p, 'w> {
                 _ => {
                     let (b, c) = (registers[operands[1] as usize], registers[operands[2] as usize]);
                     registers[result as usize] = match evaluate_three(op, ty, a, b, c) {
+                        Some(bits) if is_computed_nan(op, ty, bits) => memory.scramble_nan(ty, bits),
                         Some(bits) => bits,
                         None => ty.wrap(perform(op, ty, [a, b, c], memory, &mut self.stack, frame)?),
                     };

@@ -57,6 +57,7 @@ impl<'m> Memory<'m> {
         let layout = globals.layout;
         // Wide pointers get high bits, so that losing them shows.
         let (first_address, page_bits) = if layout.pointer == Type::I64 { (0x5a << 40, 16) } else { (1 << 28, 10) };
+        let first_address = first_address + (u64::from(filler) << page_bits);
         let (pages, objects, dead) = Default::default();
         Memory { globals, layout, filler, first_address, page_bits, pages, objects, dead, live_bytes: 0 }
     }
@@ -64,6 +65,12 @@ impl<'m> Memory<'m> {
     /// An unspecified value.
     pub fn unspecified(&self, ty: Type) -> i64 {
         ty.wrap(i64::from_ne_bytes([self.filler; 8]))
+    }
+
+    /// The sign and payload of a computed NaN are unspecified.
+    #[cold]
+    pub fn scramble_nan(&self, ty: Type, nan: i64) -> i64 {
+        ty.wrap(nan | i64::from(self.filler) | i64::from(self.filler >> 1 & 1) << (ty.bits() - 1))
     }
 
     /// A pointer or size as a number.

@@ -14,11 +14,12 @@ mod libc;
 mod load;
 mod memory;
 mod routine;
+#[cfg(test)]
+mod tests;
 
 use std::io::Write;
 
 pub use evaluate::evaluate;
-pub(crate) use evaluate::widen;
 
 use crate::ir::{Function, Globals, Origin, Symbol};
 

@@ -44,6 +44,11 @@ impl Sources {
         Some(Location { file: file.name.clone(), line, column: String::from_utf8_lossy(before).chars().count() + 1 })
     }
 
+    /// The number of the line that holds `origin`, and its text before and from there.
+    pub fn line(&self, origin: Origin) -> Option<(usize, [&[u8]; 2])> {
+        self.line_around(origin).map(|(_, line, before, after)| (line, [before, after]))
+    }
+
     pub fn diagnose(&self, problem: Problem, severity: Severity) -> Diagnostic {
         let Problem { origin, message, help } = problem;
         let excerpt = self.line_around(origin).map(|(_, _, before, after)| excerpt(before, after));

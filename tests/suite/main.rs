@@ -1,9 +1,11 @@
 //! Every test that runs the compiler from outside. They share one binary because linking is slow.
 
+mod analysis;
 mod calls;
 mod cli;
 mod generated;
 mod golden;
+mod interpreter;
 mod library;
 mod linking;
 mod mutation;
@@ -12,10 +14,12 @@ mod tools;
 
 fn main() -> std::process::ExitCode {
     let groups = [
+        analysis::trials,
         calls::trials,
         cli::trials,
         generated::trials,
         golden::trials,
+        interpreter::trials,
         library::trials,
         linking::trials,
         mutation::trials,

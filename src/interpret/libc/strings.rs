@@ -2,6 +2,7 @@
 
 use super::{Builtin, Host, Plain};
 use crate::interpret::Step;
+use crate::ir::Type;
 
 pub fn function(name: &str) -> Option<Builtin> {
     let (arity, function): (usize, Plain) = match name {
@@ -17,7 +18,9 @@ pub fn function(name: &str) -> Option<Builtin> {
         }),
         "memcmp" | "bcmp" => (3, |Host { memory, .. }, args| {
             let size = memory.unsigned(args[2]);
-            Ok(difference(memory.bytes(args[0], size)?, memory.bytes(args[1], size)?))
+            // Only the sign is specified.
+            let scale = 1 + (memory.unspecified(Type::I32) >> 1 & 1);
+            Ok(scale * difference(memory.bytes(args[0], size)?, memory.bytes(args[1], size)?))
         }),
         "memchr" => (3, |Host { memory, .. }, args| {
             for address in (args[0]..).take(memory.unsigned(args[2]) as usize) {
