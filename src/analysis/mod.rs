@@ -1,5 +1,6 @@
 //! Facts about a function that several stages share.
 
+mod alias;
 mod cfg;
 pub mod dataflow;
 mod dominators;
@@ -8,6 +9,7 @@ mod frontiers;
 mod groups;
 mod loops;
 
+pub(crate) use alias::{Aliases, Location, LoopWrites, Object, Roots, Use};
 pub(crate) use cfg::{Cfg, Pred};
 pub(crate) use dominators::Dominators;
 pub(crate) use extended_blocks::extended_parent;

@@ -44,6 +44,24 @@ pub struct SymbolData {
     pub returns_twice: bool,
     /// Calls to it are rare, or never return.
     pub cold: bool,
+    pub facts: SymbolFacts,
+}
+
+/// What the optimiser has found out about a symbol. The default claims nothing.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SymbolFacts {
+    /// Its index in [`Globals::data`], if that definition is sure to be the one in use.
+    pub data: Option<u32>,
+    /// How many bytes that definition has.
+    pub size: u64,
+    /// Data that always holds what its definition says.
+    pub constant: bool,
+    /// Data that no pointer reaches but those computed from its name.
+    pub private: bool,
+    /// It may be a second name for another symbol's bytes.
+    pub is_alias: bool,
+    /// A function that writes no memory that its caller can see.
+    pub only_reads: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

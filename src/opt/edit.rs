@@ -2,7 +2,9 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use crate::ir::{Block, Function, Op, Value};
+use super::fold::fold;
+use crate::analysis::Cfg;
+use crate::ir::{Block, Function, Inst, Op, Origin, Rewriter, Type, Value};
 
 /// Drops the blocks that the entry does not reach and renumbers the rest, in the same order.
 pub fn remove_unreachable_blocks(function: &mut Function) {
@@ -80,4 +82,122 @@ pub fn resolve(function: &mut Function, value: Value) -> Value {
         link = std::mem::replace(&mut function[link].args_mut()[0], end);
     }
     end
+}
+
+/// Takes out every copy, and gives its users the original.
+pub fn remove_copies(function: &mut Function) {
+    for block in function.blocks.indices() {
+        retain_insts(function, block, |function, value| {
+            let stays = function[value].op != Op::Copy;
+            if stays {
+                map_operands(function, value, resolve);
+            }
+            stays
+        });
+        map_exit(function, block, resolve);
+    }
+}
+
+/// Removes the parameters of `block` that are `unwanted`, with their arguments.
+pub fn remove_params(function: &mut Function, cfg: &Cfg, block: Block, unwanted: impl Fn(&Function, Value) -> bool) {
+    let mut params = std::mem::take(&mut function[block].params);
+    for pred in cfg.preds(block) {
+        let mut args = std::mem::take(&mut function[pred.block].edges[pred.edge as usize].args);
+        let mut params = params.iter();
+        args.retain(|_| params.next().is_some_and(|&param| !unwanted(function, param)));
+        function[pred.block].edges[pred.edge as usize].args = args;
+    }
+    params.retain(|param| !unwanted(function, *param));
+    function[block].params = params;
+}
+
+/// The edge that a branch or switch takes when its operand is `bits`.
+pub fn edge_for(function: &Function, terminator: Value, bits: i64) -> u32 {
+    if function[terminator].op == Op::Branch {
+        return u32::from(bits == 0);
+    }
+    let cases = function.cases(terminator);
+    cases.binary_search_by_key(&bits, |case| case.value).map_or(0, |index| cases[index].edge)
+}
+
+/// The edge that `block` takes, if it branches or switches on a constant.
+#[inline]
+pub fn constant_edge(function: &Function, block: Block) -> Option<u32> {
+    let terminator = function[block].terminator;
+    let inst = &function[terminator];
+    let operand = matches!(inst.op, Op::Branch | Op::Switch).then(|| inst.arg(0))?;
+    Some(edge_for(function, terminator, function.as_constant(operand)?))
+}
+
+/// Ends `block` with a jump along one of its edges.
+pub fn keep_only_edge(function: &mut Function, block: Block, edge: u32) {
+    let kept = function[block].edges.swap_remove(edge as usize);
+    function.terminate_with_jump(block, kept, function[function[block].terminator].origin);
+}
+
+/// The new list of one block's instructions. What is emitted into it is folded first.
+#[derive(Default)]
+pub struct Emitted {
+    pub insts: Vec<Value>,
+    /// For [`Emitted::op`].
+    pub origin: Origin,
+}
+
+impl Rewriter for Emitted {
+    fn emit(&mut self, function: &mut Function, inst: Inst) -> Value {
+        fold(function, &inst).unwrap_or_else(|| {
+            let value = function.insts.push(inst);
+            self.insts.push(value);
+            value
+        })
+    }
+}
+
+impl Emitted {
+    pub fn op(&mut self, function: &mut Function, op: Op, ty: Type, operands: &[Value]) -> Value {
+        self.emit(function, Inst::new(op, ty, operands, self.origin))
+    }
+
+    /// An operator whose result has the type of `left`, and whose right operand is a constant.
+    pub fn with_constant(&mut self, function: &mut Function, op: Op, left: Value, right: i64) -> Value {
+        let ty = function[left].ty;
+        let right = function.constant(op.info().operands[1].resolve(ty, function.layout), right);
+        self.op(function, op, ty, &[left, right])
+    }
+}
+
+/// Offers `expand` each instruction that `wanted` accepts. It emits what is to take the instruction's place and
+/// gives the result, which is [`Value::NONE`] for none, or emits nothing and declines. Says whether it took any.
+pub fn expand_insts(
+    function: &mut Function,
+    wanted: impl Fn(&Inst) -> bool,
+    mut expand: impl FnMut(&mut Function, Value, &mut Emitted) -> Option<Value>,
+) -> bool {
+    let (mut out, mut changed) = (Emitted::default(), false);
+    for block in function.blocks.indices() {
+        if !function[block].insts.iter().any(|&value| wanted(&function[value])) {
+            continue;
+        }
+        let mut insts = std::mem::take(&mut function[block].insts);
+        for value in insts.drain(..) {
+            out.origin = function[value].origin;
+            let result = wanted(&function[value]).then(|| {
+                map_operands(function, value, resolve);
+                expand(function, value, &mut out)
+            });
+            match result.flatten() {
+                None => out.insts.push(value),
+                Some(result) if result == Value::NONE || function[value].ty == Type::Void => changed = true,
+                Some(result) => {
+                    function.replace(value, result);
+                    changed = true;
+                }
+            }
+        }
+        function[block].insts = std::mem::replace(&mut out.insts, insts);
+    }
+    if changed {
+        remove_copies(function);
+    }
+    changed
 }

@@ -2,13 +2,36 @@
 //!
 //! Between passes a function is in SSA form, lists no copy, and has no unreachable block.
 
+mod branches;
+mod builtins;
+mod bytes;
+mod calls;
+mod constants;
 mod context;
+mod copies;
+mod data;
+mod dead_code;
+mod dead_stores;
+mod divide;
+mod duplicate;
 mod edit;
 mod fold;
+mod hoist;
+mod inline;
+mod numbering;
+mod pieces;
+mod pipeline;
+mod rotate;
+mod select;
+mod sink;
+mod split;
 mod ssa;
+mod switches;
+mod thread;
 
-use crate::ir::{Costs, Function, Globals, Module};
+use crate::ir::{Costs, Function};
 use context::Context;
+pub use pipeline::{finish, pass_names, prepare};
 
 /// Told the name of each pass and the function that it left.
 pub type Observer<'a> = &'a (dyn Fn(&str, &Function) + Sync);
@@ -29,19 +52,4 @@ pub struct Settings<'a> {
     /// Whether to check the function after each pass.
     pub verify: bool,
     pub observer: Option<Observer<'a>>,
-}
-
-pub fn pass_names() -> impl Iterator<Item = &'static str> {
-    ["ssa"].into_iter()
-}
-
-/// The module-wide part of the work.
-pub fn prepare(_module: &mut Module, _settings: &Settings) {}
-
-/// The rest of the work on one function.
-pub fn finish(function: &mut Function, globals: &Globals, settings: &Settings) {
-    ssa::run(function, &mut Context::new(globals, settings));
-    if let Some(observer) = settings.observer {
-        observer("ssa", function);
-    }
 }

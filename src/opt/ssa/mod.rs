@@ -15,11 +15,18 @@ mod variables;
 use super::Context;
 use crate::ir::Function;
 
-pub fn run(function: &mut Function, context: &mut Context) {
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let graph = context.graph(function);
-    // The scan for slots stops before it could mistake a variable for a value.
+    // The scan for slots gives up before it could mistake a variable for a value.
     if !function.assignments.is_empty() || slots::promote(function, &graph, context).is_err() {
         variables::promote(function, &graph);
         slots::promote(function, &graph, context).expect("no variable is left");
     }
+    true
+}
+
+/// Restores SSA form after a pass has brought in variables of its own.
+pub fn remove_variables(function: &mut Function, context: &mut Context) {
+    let graph = context.graph(function);
+    variables::promote(function, &graph);
 }

@@ -1,0 +1,206 @@
+//! Which calls are worth inlining. Sizes are in rough machine instructions.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::Finished;
+use crate::analysis::Loops;
+use crate::interpret::evaluate;
+use crate::ir::{AbiType, Block, Function, Module, Op, Value};
+use crate::opt::Context;
+use crate::opt::data::is_replaceable;
+use crate::opt::edit::edge_for;
+
+/// No larger function is inlined.
+const LARGEST_CALLEE: u32 = 2000;
+/// A caller may grow by this much, and by its own size.
+const CALLER_GROWTH: u32 = 4000;
+/// A caller's frame may grow by this many bytes, which recursion multiplies.
+const FRAME_GROWTH: u64 = 512;
+
+pub fn knob(name: &str, default: u32) -> u32 {
+    std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(default)
+}
+
+pub struct Summary {
+    pub can_inline: bool,
+    pub only_reads: bool,
+    pub never_returns: bool,
+    cold: bool,
+    makes_calls: bool,
+    size: u32,
+    frame: u64,
+    /// The blocks in reverse postorder, if it can be inlined.
+    pub order: Vec<Block>,
+}
+
+fn size_of(function: &Function, value: Value) -> u32 {
+    match function[value].op {
+        Op::Call => 2 + function.operands(value).len() as u32,
+        Op::Switch => 4 + function.cases(value).len() as u32 / 2,
+        Op::Blit => 6,
+        Op::Add if function[function[value].arg(1)].op == Op::Const => 0,
+        Op::Trunc | Op::Jump | Op::Return | Op::Unreachable => 0,
+        _ => 1,
+    }
+}
+
+fn total_size(function: &Function) -> u32 {
+    let values = function.blocks.iter().flat_map(|data| data.insts.iter().chain([&data.terminator]));
+    values.map(|&value| size_of(function, value)).sum()
+}
+
+impl Summary {
+    pub fn new(function: &mut Function, context: &mut Context) -> Summary {
+        let symbol = &context.globals.symbols[function.name];
+        let is_final = !is_replaceable(symbol, function.linkage.export, context.settings);
+        let mut summary = Summary {
+            can_inline: is_final && !function.signature.variadic && !symbol.returns_twice,
+            only_reads: is_final && !matches!(function.signature.result, AbiType::Aggregate(_)),
+            never_returns: is_final && function.blocks.iter().all(|data| function[data.terminator].op != Op::Return),
+            cold: symbol.cold,
+            makes_calls: false,
+            size: total_size(function),
+            frame: function.slots.iter().fold(0, |sum, slot| slot.size.saturating_add(sum)),
+            order: Vec::new(),
+        };
+        for &value in function.blocks.iter().flat_map(|data| &data.insts) {
+            match function[value].op {
+                Op::Call => {
+                    let callee = &function[function.operands(value)[0]];
+                    let named = (callee.op == Op::Addr).then(|| callee.symbol());
+                    summary.makes_calls = true;
+                    summary.only_reads &= named.is_some_and(|name| context.globals.symbols[name].facts.only_reads);
+                    summary.can_inline &= named != Some(function.name) && !context.returns_twice(function, value);
+                }
+                Op::Alloc | Op::Stacksave | Op::Stackrestore => {
+                    (summary.can_inline, summary.only_reads) = (false, false)
+                }
+                _ => summary.only_reads &= !function[value].has_effect(),
+            }
+        }
+        summary.can_inline &= summary.size <= LARGEST_CALLEE;
+        if summary.can_inline {
+            summary.order = context.graph(function).cfg.rpo().to_vec();
+        }
+        summary
+    }
+}
+
+pub struct Site<'a> {
+    pub block: Block,
+    pub call: Value,
+    pub callee: &'a Finished,
+    /// How many calls the module makes to the callee, if it can go once they are all inlined.
+    pub only_calls: Option<u32>,
+}
+
+/// How much larger one call may make the code. A small module can afford more than a large one.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    growth: u32,
+    once: u32,
+    looped: u32,
+}
+
+impl Budget {
+    pub fn for_module(module: &Module) -> Budget {
+        let size: usize = module.functions.iter().flat_map(|it| &it.blocks).map(|data| data.insts.len() + 1).sum();
+        Budget {
+            growth: (knob("K_BUDGET", 600_000) as usize / size.max(1))
+                .clamp(knob("K_MIN", 6) as usize, knob("K_MAX", 30) as usize) as u32,
+            once: knob("K_ONCE", 20),
+            looped: knob("K_LOOP", 4),
+        }
+    }
+
+    /// Keeps the sites to inline, in their order.
+    pub fn choose(self, function: &Function, loops: &Loops, sites: &mut Vec<Site>) {
+        let own_size = total_size(function);
+        let mut wanted: Vec<_> = (sites.iter().enumerate())
+            .filter_map(|(index, site)| {
+                let depth = loops.depth(site.block);
+                let size = self.accept(function, own_size, site, depth)?;
+                Some((size >> depth.min(4), index, size))
+            })
+            .collect();
+        wanted.sort_unstable();
+        let (mut room, mut frame_room) = (CALLER_GROWTH + own_size, FRAME_GROWTH);
+        let mut chosen = vec![false; sites.len()];
+        for (_, index, size) in wanted {
+            let frame = sites[index].callee.summary.frame;
+            if let (Some(left), Some(frame_left)) = (room.checked_sub(size), frame_room.checked_sub(frame)) {
+                (room, frame_room, chosen[index]) = (left, frame_left, true);
+            }
+        }
+        let mut chosen = chosen.into_iter();
+        sites.retain(|_| chosen.next() == Some(true));
+    }
+
+    /// How much the caller would grow, if that is worth it.
+    fn accept(self, function: &Function, own_size: u32, site: &Site, depth: u32) -> Option<u32> {
+        let summary = &site.callee.summary;
+        let call_size = size_of(function, site.call);
+        let growth = summary.size.saturating_sub(call_size);
+        if growth == 0 {
+            return Some(0);
+        }
+        let leads_nowhere = matches!(function[function[site.block].terminator].op, Op::Trap | Op::Unreachable);
+        if summary.cold || summary.never_returns || leads_nowhere {
+            return None;
+        }
+        let mut allowed = self.growth * if depth > 0 { self.looped } else { 1 };
+        if !summary.makes_calls {
+            allowed += allowed / 2;
+        }
+        let is_wrapper = own_size <= 8 * call_size;
+        match site.only_calls {
+            Some(1) if growth <= self.once * allowed || (is_wrapper && self.growth >= 20) => return Some(growth),
+            // Each call bears its share of the copy that goes.
+            Some(calls @ 2..) if growth.saturating_sub(summary.size / calls) <= allowed => return Some(growth),
+            _ if growth <= allowed => return Some(growth),
+            _ => {}
+        }
+        let args = function.call(site.call).args;
+        if summary.size > 64 * self.growth || args.iter().all(|&arg| function[arg].op != Op::Const) {
+            return None;
+        }
+        let (size, decided) = specialised_size(site.callee, args.iter().map(|&arg| function.as_constant(arg)));
+        let growth = size.saturating_sub(call_size);
+        // Each branch that goes saves about as much time as the call does.
+        (growth <= allowed + decided * self.growth * 2 * u32::from(self.growth >= 20)).then_some(growth)
+    }
+}
+
+/// The callee's size when some arguments are constants, and how many of its branches they decide.
+fn specialised_size(callee: &Finished, args: impl Iterator<Item = Option<i64>>) -> (u32, u32) {
+    let function = &callee.function;
+    let mut known: IndexVec<Value, Option<i64>> = index_vec![None; function.insts.len()];
+    function[Block::ENTRY].params.iter().zip(args).for_each(|(&param, arg)| known[param] = arg);
+    let mut reached: IndexVec<Block, bool> = index_vec![false; function.blocks.len()];
+    reached[Block::ENTRY] = true;
+    let (mut size, mut decided) = (0, 0);
+    for &block in &callee.summary.order {
+        if !reached[block] {
+            continue;
+        }
+        let data = &function[block];
+        for &value in data.insts.iter().chain([&data.terminator]) {
+            let inst = &function[value];
+            let mut operands = [0; 3];
+            let all_known = inst.args().iter().zip(&mut operands).all(|(&arg, bits)| {
+                known[arg].or(function.as_constant(arg)).map(|constant| *bits = constant).is_some()
+            });
+            if all_known && matches!(inst.op, Op::Branch | Op::Switch) {
+                reached[data.edges[edge_for(function, value, operands[0]) as usize].to] = true;
+                decided += 1;
+                continue;
+            }
+            known[value] = all_known.then(|| evaluate(inst.op, function.controlling_type(inst), &operands)).flatten();
+            size += if known[value].is_some() { 0 } else { size_of(function, value) };
+            if value == data.terminator {
+                data.edges.iter().for_each(|edge| reached[edge.to] = true);
+            }
+        }
+    }
+    (size, decided)
+}

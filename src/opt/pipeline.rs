@@ -1,0 +1,171 @@
+//! The passes, and the order in which each level runs them.
+
+use rayon::prelude::*;
+
+use super::calls::CallGraph;
+use super::*;
+use crate::ir::{Globals, Module, verify};
+
+/// What a pass does to a function. It says whether it has left work for the steps that wait on it.
+type Run = fn(&mut Function, &mut Context) -> bool;
+
+#[derive(Clone, Copy)]
+struct Step {
+    name: &'static str,
+    run: Run,
+    /// The steps that wait on this one.
+    then: &'static [Step],
+}
+
+impl Step {
+    const fn then(self, then: &'static [Step]) -> Step {
+        Step { then, ..self }
+    }
+}
+
+macro_rules! passes {
+    ($($step:ident $name:literal $run:path;)*) => {
+        $(const $step: Step = Step { name: $name, run: $run, then: &[] };)*
+        const PASSES: &[Step] = &[$($step),*];
+    };
+}
+
+passes! {
+    SSA          "ssa"          ssa::run;
+    BUILTINS     "builtins"     builtins::run;
+    SPLIT        "split"        split::run;
+    BRANCHES     "branches"     branches::run;
+    SWITCHES     "switches"     switches::run;
+    NUMBER_LOCAL "number-local" numbering::local;
+    NUMBER       "number"       numbering::global;
+    CONSTANTS    "constants"    constants::run;
+    COPIES       "copies"       copies::run;
+    THREAD       "thread"       thread::run;
+    BYTES        "bytes"        bytes::run;
+    DEAD_STORES  "dead-stores"  dead_stores::run;
+    DEAD_CODE    "dead-code"    dead_code::run;
+    ROTATE       "rotate"       rotate::run;
+    HOIST        "hoist"        hoist::run;
+    SELECT       "select"       select::run;
+    DIVIDE       "divide"       divide::run;
+    SINK         "sink"         sink::run;
+}
+
+/// The one pass that works on the whole module.
+const INLINE: &str = "inline";
+
+const LEVEL_0: &[Step] = &[SSA];
+
+const LEVEL_1: &[Step] = &[SSA, BUILTINS, SPLIT, BRANCHES, SWITCHES, NUMBER_LOCAL, DIVIDE, DEAD_CODE, BRANCHES];
+
+/// Level 2 begins with these, on every function.
+const LEVEL_2_FIRST: &[Step] = &[SSA, BUILTINS, BRANCHES, SWITCHES];
+
+/// Then, callees before callers, calls are inlined and these follow.
+const LEVEL_2_AFTER_INLINING: &[Step] =
+    &[SPLIT, NUMBER, BUILTINS.then(&[SPLIT, NUMBER]), CONSTANTS, BYTES, DEAD_CODE, BRANCHES, THREAD.then(&[BRANCHES])];
+
+/// These would make a callee look larger or hide its meaning, so they come last, on the functions that are left.
+const LEVEL_2_LAST: &[Step] = &[
+    SWITCHES,
+    ROTATE.then(&[COPIES, BRANCHES]),
+    SELECT,
+    DIVIDE,
+    HOIST,
+    NUMBER,
+    DEAD_STORES,
+    DEAD_CODE,
+    SINK,
+    BRANCHES,
+];
+
+pub fn pass_names() -> impl Iterator<Item = &'static str> {
+    PASSES.iter().map(|step| step.name).chain([INLINE])
+}
+
+/// The module-wide part of the work.
+pub fn prepare(module: &mut Module, settings: &Settings) {
+    if let Some(names) = settings.passes {
+        return run_named(module, names, settings);
+    }
+    if settings.level > 0 {
+        data::note_definitions(&mut module.globals, settings);
+    }
+    if settings.level > 1 {
+        let graph = analyse_after(LEVEL_2_FIRST, module, settings);
+        inline_then(LEVEL_2_AFTER_INLINING, module, &graph, settings);
+    }
+}
+
+/// The rest of the work on one function.
+pub fn finish(function: &mut Function, globals: &Globals, settings: &Settings) {
+    let steps = match settings.level {
+        _ if settings.passes.is_some() => &[],
+        0 => LEVEL_0,
+        1 => LEVEL_1,
+        _ => LEVEL_2_LAST,
+    };
+    run(steps, function, &mut Context::new(globals, settings));
+}
+
+fn run(steps: &[Step], function: &mut Function, context: &mut Context) {
+    for step in steps {
+        let left_work = (step.run)(function, context);
+        report(step.name, function, context);
+        if left_work {
+            run(step.then, function, context);
+        }
+    }
+}
+
+fn report(pass: &str, function: &Function, context: &Context) {
+    if context.settings.verify
+        && let Err(fault) = verify::function(function, context.globals)
+    {
+        panic!("the pass `{pass}` left invalid IR {fault}");
+    }
+    if let Some(observer) = context.settings.observer {
+        observer(pass, function);
+    }
+}
+
+/// Runs `steps` on every function, and learns from the result how the module uses its symbols.
+fn analyse_after(steps: &[Step], module: &mut Module, settings: &Settings) -> CallGraph {
+    let uses = map(&mut module.functions, settings, |function| {
+        let context = &mut Context::new(&module.globals, settings);
+        run(steps, function, context);
+        calls::symbol_uses(function, context)
+    });
+    data::note_uses(&mut module.globals, &uses);
+    CallGraph::new(module, &uses)
+}
+
+fn inline_then(steps: &[Step], module: &mut Module, graph: &CallGraph, settings: &Settings) {
+    inline::bottom_up(module, graph, settings, |function, context| {
+        report(INLINE, function, context);
+        run(steps, function, context);
+    });
+}
+
+fn run_named(module: &mut Module, names: &[String], settings: &Settings) {
+    data::note_definitions(&mut module.globals, settings);
+    analyse_after(&[SSA], module, settings);
+    for name in names {
+        if let Some(&step) = PASSES.iter().find(|step| step.name == name) {
+            let run = |function: &mut _| run(&[step], function, &mut Context::new(&module.globals, settings));
+            map(&mut module.functions, settings, run);
+        } else {
+            let graph = analyse_after(&[], module, settings);
+            inline_then(&[], module, &graph, settings);
+        }
+    }
+}
+
+/// Works on each item, in parallel if there are threads. The results are in the order of the items.
+pub(super) fn map<T: Send, R: Send>(items: &mut [T], settings: &Settings, work: impl Fn(&mut T) -> R + Sync) -> Vec<R> {
+    if settings.threads > 1 && items.len() > 1 {
+        items.par_iter_mut().with_max_len(4).map(&work).collect()
+    } else {
+        items.iter_mut().map(work).collect()
+    }
+}

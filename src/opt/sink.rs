@@ -1,0 +1,111 @@
+//! Sinking: a value that only one side of a branch uses is computed on that side, and a constant step is taken just
+//! before it is needed, so that the old value and the new need not both be held.
+//!
+//! Blocks are taken children first and instructions last to first, so the places of a value's users are final when its
+//! own is chosen. The users' first and last blocks in the dominator tree's preorder stand for them all.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::Context;
+use super::context::Graph;
+use crate::analysis::Loops;
+use crate::ir::{Block, Function, Op, Properties, Value};
+
+/// How many levels of the dominator tree a value may go down.
+const DEEPEST: usize = 8;
+
+#[derive(Clone, Copy)]
+struct Users {
+    first: u32,
+    last: u32,
+}
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let graph = context.graph(function);
+    let (dominators, loops) = (graph.dominators(), graph.loops(function));
+    let mut users: IndexVec<Value, Users> = index_vec![Users { first: u32::MAX, last: 0 }; function.insts.len()];
+    let note = |users: &mut IndexVec<Value, Users>, operands: &[Value], block| {
+        let at = dominators.span(block).start;
+        for &operand in operands {
+            users[operand] = Users { first: users[operand].first.min(at), last: users[operand].last.max(at) };
+        }
+    };
+    let mut arrivals = Vec::new();
+    for &block in dominators.preorder().iter().rev() {
+        note(&mut users, function[function[block].terminator].args(), block);
+        function[block].edges.iter().for_each(|edge| note(&mut users, &edge.args, block));
+        let mut insts = std::mem::take(&mut function[block].insts);
+        let mut writes_follow = false;
+        for place in insts.iter_mut().rev() {
+            let (value, inst) = (*place, &function[*place]);
+            writes_follow |= inst.has_effect();
+            let to = match inst.op {
+                _ if inst.has_effect() || (inst.op.has(Properties::READS) && writes_follow) => block,
+                op => destination(&graph, loops, block, users[value], if op.is_load() { 1 } else { DEEPEST }),
+            };
+            note(&mut users, function.operands(value), to);
+            if to != block {
+                arrivals.push((to, value));
+                *place = Value::NONE;
+            }
+        }
+        insts.retain(|&value| value != Value::NONE);
+        function[block].insts = insts;
+    }
+    // They were found users first.
+    arrivals.reverse();
+    arrivals.sort_by_key(|&(block, _)| block);
+    for group in arrivals.chunk_by(|a, b| a.0 == b.0) {
+        function[group[0].0].insts.splice(0..0, group.iter().map(|&(_, value)| value));
+    }
+    delay_steps(function);
+    !arrivals.is_empty()
+}
+
+/// The deepest block below `home` that is one side of a branch, comes before all the users, and is in the same loop.
+fn destination(graph: &Graph, loops: &Loops, home: Block, users: Users, levels: usize) -> Block {
+    let dominators = graph.dominators();
+    let (mut at, mut best) = (home, home);
+    for _ in 0..levels {
+        let children = dominators.children(at);
+        let before = children.partition_point(|&child| dominators.span(child).start <= users.first);
+        match children[..before].last() {
+            Some(&child) if users.first <= users.last && users.last < dominators.span(child).end => at = child,
+            _ => break,
+        }
+        if graph.cfg.preds(at).len() == 1 && loops.innermost(at) == loops.innermost(home) {
+            best = at;
+        }
+    }
+    best
+}
+
+/// Moves each addition of a constant down to its first user in the block, or to the block's end.
+fn delay_steps(function: &mut Function) {
+    let mut waiting: IndexVec<Value, bool> = index_vec![false; function.insts.len()];
+    let (mut order, mut delayed) = (Vec::new(), Vec::new());
+    for block in function.blocks.indices() {
+        for &value in &function[block].insts {
+            for &operand in function.operands(value) {
+                if std::mem::take(&mut waiting[operand]) {
+                    order.push(operand);
+                }
+            }
+            let inst = &function[value];
+            if inst.op == Op::Add && function[inst.arg(1)].op == Op::Const && function[inst.arg(0)].op == Op::Param {
+                waiting[value] = true;
+                delayed.push(value);
+            } else {
+                order.push(value);
+            }
+        }
+        if !delayed.is_empty() {
+            // A comparison stays next to its branch.
+            let is_test = |last: &mut Value| function[function[block].terminator].args() == [*last];
+            let test = order.pop_if(is_test);
+            order.extend(delayed.drain(..).filter(|&value| std::mem::take(&mut waiting[value])).chain(test));
+            function[block].insts.copy_from_slice(&order);
+        }
+        order.clear();
+    }
+}
