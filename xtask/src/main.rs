@@ -1,12 +1,20 @@
 //! The machine-file generator and the project's chores. It never links the
 //! library, so it builds while the generated code is stale or broken.
 
+mod fuzz;
+mod toolchain;
+
 use clap::Parser;
 
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask")]
-enum Task {}
+enum Task {
+    /// Look for miscompiles with random programs
+    Fuzz(fuzz::Arguments),
+}
 
-fn main() {
-    Task::parse();
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Fuzz(arguments) => fuzz::run(&arguments),
+    }
 }
