@@ -8,6 +8,7 @@ mod golden;
 mod interpreter;
 mod library;
 mod linking;
+mod llvm;
 mod mutation;
 mod programs;
 mod tools;
@@ -22,6 +23,7 @@ fn main() -> std::process::ExitCode {
         interpreter::trials,
         library::trials,
         linking::trials,
+        llvm::trials,
         mutation::trials,
         programs::trials,
     ];

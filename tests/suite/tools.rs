@@ -35,7 +35,7 @@ macro_rules! trials {
 }
 pub(crate) use trials;
 
-fn is_installed(tool: &str) -> bool {
+pub fn is_installed(tool: &str) -> bool {
     std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(tool).is_file())
 }
 

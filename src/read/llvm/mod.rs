@@ -28,6 +28,8 @@ mod operand;
 mod outline;
 mod signature;
 mod target;
+#[cfg(test)]
+mod tests;
 mod type_syntax;
 mod types;
 mod wide;
