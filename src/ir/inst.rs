@@ -45,6 +45,18 @@ impl Inst {
         Inst { flags, ..self }
     }
 
+    /// With a number of the operator's own, for one of at most two operands.
+    #[inline]
+    pub fn with_data(mut self, data: u32) -> Inst {
+        self.words[2] = Value::from_raw(data);
+        self
+    }
+
+    #[inline]
+    pub fn data(&self) -> u32 {
+        self.words[2].raw()
+    }
+
     #[inline]
     pub(super) fn from_words(op: Op, ty: Type, arity: u8, words: [u32; 3], origin: Origin) -> Inst {
         Inst { op, ty, flags: Flags::NONE, arity, words: words.map(Value::from_raw), origin }

@@ -17,6 +17,7 @@ mod inst;
 mod module;
 mod operator;
 pub mod print;
+mod rewrite;
 mod types;
 pub mod verify;
 
@@ -28,6 +29,7 @@ pub use module::{
     Alias, Data, DataItem, Globals, LineEntry, Linkage, Module, Section, SymbolData, Visibility, is_valid_name,
 };
 pub use operator::{Access, Domain, OpInfo, Properties, Shape};
+pub use rewrite::{Expander, Rewriter};
 pub use types::{AbiType, AggregateData, AggregateShape, Field, FieldType, Layout, MAX_ALIGN, Signature, Type};
 
 macro_rules! ids {
@@ -70,8 +72,4 @@ impl Block {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin(pub u32);
 
-/// Where the generated simplification rules put the instructions that they make.
-pub trait Rewriter {
-    /// A value that equals `inst`: the instruction itself, placed before the one being simplified, or a better one.
-    fn emit(&mut self, function: &mut Function, inst: Inst) -> Value;
-}
+

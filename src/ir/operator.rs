@@ -19,6 +19,8 @@ pub enum Domain {
     Any,
     Int,
     Float,
+    /// 64 bits of either kind.
+    Wide,
     Pointer,
     Only(Type),
 }
@@ -29,6 +31,7 @@ impl Domain {
             Domain::Any => ty != Type::Void,
             Domain::Int => ty.is_int(),
             Domain::Float => ty.is_float(),
+            Domain::Wide => ty.bytes() == 8,
             Domain::Pointer => ty == layout.pointer,
             Domain::Only(only) => ty == only,
         }
