@@ -37,6 +37,8 @@ pub struct Function {
     pub body: Expr,
     /// The least and greatest value of an immediate.
     pub range: Option<(i64, i64)>,
+    /// Whether an immediate has a condition beside its range.
+    pub has_holes: bool,
 }
 
 /// The names that an expression may use.

@@ -119,7 +119,7 @@ pub fn function(machine: &mut Machine, name: &Word, params: &[Word], body: &Term
     params.iter().try_for_each(|param| define(&mut distinct, param, ()))?;
     let params: Vec<_> = params.iter().map(|param| param.text.clone()).collect();
     let body = scope_of(&params).expr(machine, body)?;
-    define(&mut machine.functions, name, Function { params, body, range: None })
+    define(&mut machine.functions, name, Function { params, body, range: None, has_holes: false })
 }
 
 pub fn immediate(machine: &mut Machine, name: &Word, range: &Term, guard: Option<&Term>) -> Checked<()> {
@@ -147,7 +147,7 @@ pub fn immediate(machine: &mut Machine, name: &Word, range: &Term, guard: Option
     let mut tests = if (low, high) == (i64::MIN, i64::MAX) { vec![] } else { vec![bound(">=", low), bound("<=", high)] };
     tests.extend(guard.map(|guard| scope_of(&params).expr(machine, guard)).transpose()?);
     let body = tests.into_iter().reduce(|a, b| Expr::Binary("&&".into(), a.into(), b.into())).unwrap_or(Expr::Number(1));
-    define(&mut machine.functions, name, Function { params, body, range: Some((low, high)) })
+    define(&mut machine.functions, name, Function { params, body, range: Some((low, high)), has_holes: guard.is_some() })
 }
 
 pub fn condition(machine: &mut Machine, name: &Word, members: &[Word]) -> Checked<()> {

@@ -37,7 +37,7 @@ pub fn named(machine: &mut Machine, signature: &Signature) -> Checked<()> {
 }
 
 /// Every directive, with the number of its operands. `machines/common/elf.mach` says what each is for.
-pub const DIRECTIVES: [(&str, usize); 42] = [
+pub const DIRECTIVES: [(&str, usize); 41] = [
     ("file_begin", 0),
     ("file_end", 0),
     ("comment", 1),
@@ -79,7 +79,6 @@ pub const DIRECTIVES: [(&str, usize); 42] = [
     ("unwind_offset", 1),
     ("unwind_saved", 2),
     ("unwind_restored", 1),
-    ("unwind_in_register", 2),
 ];
 
 /// A later directive replaces an earlier one.

@@ -140,8 +140,17 @@ pub fn hook(machine: &mut Machine, verb: Option<&Word>, action: &Action) -> Chec
     let (scope, guards) = binder.finish(action)?;
     let written = args.first().filter(|_| letters.starts_with(['w', 'W'])).map(Term::to_string).into_iter().collect();
     let mut body = Body { written, touches_memory: true, ..Body::new(machine, scope, guards) };
-    let (steps, guards) = (body.steps(&action.steps)?.0, body.guards);
+    let (steps, mut guards) = (body.steps(&action.steps)?.0, body.guards);
+    guards.retain(|guard| !takes_any_offset(machine, guard));
     let text = format!("to {}{}", verb.map_or(String::new(), |verb| format!("{} ", verb.text)), action.patterns[0]);
     machine.hooks.push(Hook { verb: name, class, operands, guards, steps, span: action.span, text });
     Ok(())
+}
+
+/// Frames are smaller than 2 GiB, so an immediate that takes every 32-bit number is no condition on an offset.
+fn takes_any_offset(machine: &Machine, guard: &Expr) -> bool {
+    let Expr::Call(index, args) = guard else { return false };
+    let function = &machine.functions[*index];
+    let is_wide = function.range.is_some_and(|(low, high)| low <= i32::MIN.into() && high >= i32::MAX.into());
+    is_wide && !function.has_holes && matches!(args[0], Expr::Variable(_))
 }
