@@ -224,9 +224,49 @@ pub enum Op {
     Trap,
     /// Is never reached.
     Unreachable,
+    /// The address of a symbol, from the dynamic linker's table.
+    #[doc(hidden)] Got,
+    /// The address of the program's own thread-local symbol.
+    #[doc(hidden)] Tls,
+    /// The address of a thread-local symbol, by its offset in the table.
+    #[doc(hidden)] Gottls,
+    /// The register that frame addresses are relative to.
+    #[doc(hidden)] Stack,
+    /// Calls an address. The arguments are in place.
+    #[doc(hidden)] Invoke,
+    /// Jumps to a function. The arguments are in place, the frame gone.
+    #[doc(hidden)] Tailcall,
+    /// Jumps to the entry of the table `cases` with this index.
+    #[doc(hidden)] Table,
+    /// Moves the stack pointer.
+    #[doc(hidden)] Setsp,
+    /// The value with this low and this high half.
+    #[doc(hidden)] Pair,
+    /// The low half of the bits.
+    #[doc(hidden)] Low,
+    /// The high half of the bits.
+    #[doc(hidden)] High,
+    /// For `vastart`: how many integer registers the named arguments took.
+    #[doc(hidden)] VaIntegers,
+    /// For `vastart`: how many float registers the named arguments took.
+    #[doc(hidden)] VaFloats,
+    /// For `vastart`: where the argument registers are saved.
+    #[doc(hidden)] VaRegisters,
+    /// For `vastart`: the first variadic argument on the stack.
+    #[doc(hidden)] VaStack,
+    /// The stack pointer of the caller, at the call.
+    #[doc(hidden)] Incoming,
+    /// The stack pointer, plus an offset.
+    #[doc(hidden)] Outgoing,
+    /// The end of the outgoing arguments, where `alloc` memory starts.
+    #[doc(hidden)] Dynamic,
+    /// Puts a value in a register for the next call or return.
+    #[doc(hidden)] Argument,
+    /// What a register held after the last call, or on entry.
+    #[doc(hidden)] Result,
 }
 
-pub(crate) static OPERATORS: [OpInfo; 109] = [
+pub(crate) static OPERATORS: [OpInfo; 129] = [
     OpInfo { op: Op::Const, name: "const", domain: Domain::Any, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF]) },
     OpInfo { op: Op::Addr, name: "addr", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF]) },
     OpInfo { op: Op::Slot, name: "slot", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF]) },
@@ -330,10 +370,30 @@ pub(crate) static OPERATORS: [OpInfo; 109] = [
     OpInfo { op: Op::Vastart, name: "vastart", domain: Domain::Pointer, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::READS, Properties::WRITES, Properties::ORDERED]) },
     OpInfo { op: Op::Vaarg, name: "vaarg", domain: Domain::Any, operands: &[Shape::Pointer], result: Shape::Same, properties: Properties::of(&[Properties::READS, Properties::WRITES, Properties::ORDERED]) },
     OpInfo { op: Op::Call, name: "call", domain: Domain::Any, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::READS, Properties::WRITES, Properties::ORDERED, Properties::EARLY]) },
-    OpInfo { op: Op::Jump, name: "jump", domain: Domain::Only(Type::Void), operands: &[], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS]) },
+    OpInfo { op: Op::Jump, name: "jump", domain: Domain::Only(Type::Void), operands: &[], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS, Properties::EARLY]) },
     OpInfo { op: Op::Branch, name: "branch", domain: Domain::Only(Type::I32), operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS]) },
     OpInfo { op: Op::Switch, name: "switch", domain: Domain::Int, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS, Properties::EARLY]) },
     OpInfo { op: Op::Return, name: "return", domain: Domain::Any, operands: &[], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS, Properties::EARLY]) },
     OpInfo { op: Op::Trap, name: "trap", domain: Domain::Only(Type::Void), operands: &[], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS]) },
     OpInfo { op: Op::Unreachable, name: "unreachable", domain: Domain::Only(Type::Void), operands: &[], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS, Properties::EARLY]) },
+    OpInfo { op: Op::Got, name: "got", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF, Properties::LATE]) },
+    OpInfo { op: Op::Tls, name: "tls", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF, Properties::LATE]) },
+    OpInfo { op: Op::Gottls, name: "gottls", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF, Properties::LATE]) },
+    OpInfo { op: Op::Stack, name: "stack", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF, Properties::LATE]) },
+    OpInfo { op: Op::Invoke, name: "invoke", domain: Domain::Pointer, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::READS, Properties::WRITES, Properties::ORDERED, Properties::LATE]) },
+    OpInfo { op: Op::Tailcall, name: "tailcall", domain: Domain::Pointer, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS, Properties::LATE]) },
+    OpInfo { op: Op::Table, name: "table", domain: Domain::Pointer, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ENDS, Properties::LATE]) },
+    OpInfo { op: Op::Setsp, name: "setsp", domain: Domain::Pointer, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::READS, Properties::WRITES, Properties::ORDERED, Properties::LATE]) },
+    OpInfo { op: Op::Pair, name: "pair", domain: Domain::Wide, operands: &[Shape::Fixed(Type::I32), Shape::Fixed(Type::I32)], result: Shape::Same, properties: Properties::of(&[Properties::LATE]) },
+    OpInfo { op: Op::Low, name: "low", domain: Domain::Wide, operands: &[Shape::Same], result: Shape::Fixed(Type::I32), properties: Properties::of(&[Properties::LATE]) },
+    OpInfo { op: Op::High, name: "high", domain: Domain::Wide, operands: &[Shape::Same], result: Shape::Fixed(Type::I32), properties: Properties::of(&[Properties::LATE]) },
+    OpInfo { op: Op::VaIntegers, name: "va_integers", domain: Domain::Only(Type::I32), operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::VaFloats, name: "va_floats", domain: Domain::Only(Type::I32), operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::VaRegisters, name: "va_registers", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::VaStack, name: "va_stack", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::Incoming, name: "incoming", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::Outgoing, name: "outgoing", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF, Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::Dynamic, name: "dynamic", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF, Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::Argument, name: "argument", domain: Domain::Any, operands: &[Shape::Same], result: Shape::Fixed(Type::Void), properties: Properties::of(&[Properties::ORDERED, Properties::LATE, Properties::EARLY]) },
+    OpInfo { op: Op::Result, name: "result", domain: Domain::Any, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::ORDERED, Properties::LATE, Properties::EARLY]) },
 ];

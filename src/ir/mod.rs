@@ -71,5 +71,3 @@ impl Block {
 /// end to end. Passes copy it, and [`Globals::line_at`] maps it to debug information.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin(pub u32);
-
-

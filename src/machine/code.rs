@@ -57,7 +57,10 @@ pub enum Operand {
     Table(u32),
     Condition(u16),
     /// A form of a mode, whose fields start at `at` in the pool.
-    Form { form: u16, at: u32 },
+    Form {
+        form: u16,
+        at: u32,
+    },
 }
 
 impl Operand {
@@ -338,8 +341,12 @@ impl Code {
     /// Whether `outer` is, or holds, a register that overlaps `inner`.
     pub fn mentions(&self, outer: Operand, inner: Operand) -> bool {
         match (outer, inner) {
-            (Operand::Reg(a), Operand::Reg(b)) => a.reg == b.reg || self.machine.units(a.reg) & self.machine.units(b.reg) != 0,
-            (Operand::Form { form, at }, _) => self.field_range(form, at).any(|field| self.mentions(self.pool[field], inner)),
+            (Operand::Reg(a), Operand::Reg(b)) => {
+                a.reg == b.reg || self.machine.units(a.reg) & self.machine.units(b.reg) != 0
+            }
+            (Operand::Form { form, at }, _) => {
+                self.field_range(form, at).any(|field| self.mentions(self.pool[field], inner))
+            }
             _ => false,
         }
     }

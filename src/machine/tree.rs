@@ -171,7 +171,8 @@ impl Reducer<'_> {
             return Operand::virtual_register(*vreg);
         }
         let choice = self.tree.choice(machine.goals.len(), node, goal);
-        let (_, rule) = choice.unwrap_or_else(|| panic!("the generator found {} complete, yet {data:?} has no cover", machine.name));
+        let (_, rule) = choice
+            .unwrap_or_else(|| panic!("the generator found {} complete, yet {data:?} has no cover", machine.name));
         let outer = (self.code.rule, self.code.origin, self.code.insts.len());
         self.code.fire(rule);
         if !data.constant {
@@ -188,10 +189,13 @@ impl Reducer<'_> {
     /// Marks an instruction that computes a constant, if it needs nothing and disturbs nothing.
     pub fn mark_if_repeatable(&mut self, index: usize) {
         let (machine, inst) = (self.code.machine, &self.code.insts[index]);
-        let harmless = machine.info(inst.opcode).is_some_and(|info| !info.sets_flags && !info.reads_flags && info.clobbers == 0);
+        let harmless =
+            machine.info(inst.opcode).is_some_and(|info| !info.sets_flags && !info.reads_flags && info.clobbers == 0);
         let mut virtuals = self.code.registers(inst).filter(|operand| operand.vreg != VReg::NONE);
         let is_plain_output = virtuals.next().is_some_and(|first| {
-            matches!(first.role, Role::Out | Role::EarlyOut) && first.reg == Reg::NONE && first.class == self.code.classes[first.vreg]
+            matches!(first.role, Role::Out | Role::EarlyOut)
+                && first.reg == Reg::NONE
+                && first.class == self.code.classes[first.vreg]
         });
         if harmless && is_plain_output && virtuals.count() == 0 {
             self.code.insts[index].marks.add(Marks::CONSTANT);

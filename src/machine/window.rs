@@ -25,7 +25,9 @@ impl Window {
     /// Whether the instruction at `index` has this opcode and may be rewritten.
     #[inline]
     pub fn is(&self, index: usize, opcode: u16) -> bool {
-        self.at(index).is_some_and(|(inst, _)| inst.opcode == Opcode::Real(opcode) && matches!(inst.marks, Marks::NONE | Marks::CONSTANT))
+        self.at(index).is_some_and(|(inst, _)| {
+            inst.opcode == Opcode::Real(opcode) && matches!(inst.marks, Marks::NONE | Marks::CONSTANT)
+        })
     }
 
     #[inline]

@@ -2,6 +2,8 @@
 //! library, so it builds while the generated code is stale or broken.
 
 mod fuzz;
+mod generate;
+mod machine;
 mod toolchain;
 
 use clap::Parser;
@@ -9,12 +11,15 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask")]
 enum Task {
+    /// Check the machine files and turn them into Rust
+    Generate(generate::Arguments),
     /// Look for miscompiles with random programs
     Fuzz(fuzz::Arguments),
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::Generate(arguments) => generate::run(&arguments),
         Task::Fuzz(arguments) => fuzz::run(&arguments),
     }
 }

@@ -11,7 +11,10 @@ pub fn all(machine: &Machine) -> Value {
     let settings = &machine.settings;
     let text = |phrase| settings.texts("machine", phrase).first().map(|text| format!("{text:?}"));
     let pointers = machine.class_of(machine.pointer()).unwrap_or_default();
-    let facts = machine.facts.values().map(|operators| operators.iter().map(|&op| expressions::op(machine, op)).collect::<Vec<_>>());
+    let facts = machine
+        .facts
+        .values()
+        .map(|operators| operators.iter().map(|&op| expressions::op(machine, op)).collect::<Vec<_>>());
     json!({
         "name": machine.name,
         "pointer": expressions::ty(machine.pointer()),
@@ -74,7 +77,9 @@ fn params(machine: &Machine, params: &[Param]) -> Vec<String> {
         let role = format!("Role::{:?}", param.role);
         match param.kind {
             ParamKind::Class(class) => format!("Param::within({role}, Class({class}))"),
-            ParamKind::Fixed(register) => format!("Param::fixed({role}, Class({}), Reg({register}))", class_of_register(machine, register)),
+            ParamKind::Fixed(register) => {
+                format!("Param::fixed({role}, Class({}), Reg({register}))", class_of_register(machine, register))
+            }
             _ => "Param::OTHER".into(),
         }
     };
@@ -83,7 +88,8 @@ fn params(machine: &Machine, params: &[Param]) -> Vec<String> {
 
 fn registers(machine: &Machine) -> Vec<Value> {
     let register = |(index, (name, register)): (usize, (&String, &crate::machine::model::Register))| {
-        let texts: Vec<_> = (0..machine.views.len()).map(|view| register.texts.get(&view).unwrap_or(&register.texts[&0])).collect();
+        let texts: Vec<_> =
+            (0..machine.views.len()).map(|view| register.texts.get(&view).unwrap_or(&register.texts[&0])).collect();
         json!({
             "name": name, "texts": format!("{texts:?}"), "dwarf": option(register.dwarf),
             "units": format!("{:#x}", register.units), "class": class_of_register(machine, index),
@@ -112,8 +118,11 @@ fn costs(machine: &Machine) -> Vec<String> {
     for (op, operator) in machine.operators.values().enumerate() {
         for ty in operator.types(machine.pointer()) {
             let stated = machine.settings.number("machine", "branch cost N").filter(|_| operator.name == "branch");
-            let cost = general_cost(machine, op, ty).map(|cost| stated.unwrap_or(((cost + COST_UNIT / 2) / COST_UNIT).into()));
-            arms.extend(cost.map(|cost| format!("({}, {}) => Some({cost})", expressions::op(machine, op), expressions::ty(ty))));
+            let cost =
+                general_cost(machine, op, ty).map(|cost| stated.unwrap_or(((cost + COST_UNIT / 2) / COST_UNIT).into()));
+            arms.extend(
+                cost.map(|cost| format!("({}, {}) => Some({cost})", expressions::op(machine, op), expressions::ty(ty))),
+            );
         }
     }
     arms
@@ -124,7 +133,8 @@ fn convention(machine: &Machine) -> Vec<(&'static str, String)> {
     let has = |phrase| settings.has("convention", phrase);
     let number = |phrase| settings.number("convention", phrase);
     let registers = |phrase| list(settings.registers("convention", phrase));
-    let register = |phrase| option(settings.registers("convention", phrase).first().map(|register| format!("Reg({register})")));
+    let register =
+        |phrase| option(settings.registers("convention", phrase).first().map(|register| format!("Reg({register})")));
     let choice = |kind: &str, default: &str, options: &[(&'static str, &str)]| {
         format!("{kind}::{}", options.iter().find(|option| has(option.0)).map_or(default, |option| option.1))
     };
@@ -140,7 +150,10 @@ fn convention(machine: &Machine) -> Vec<(&'static str, String)> {
             _ => None,
         });
         let last = result_words.filter(|_| for_results).map(|bytes| format!("IntegerWords({bytes})"));
-        format!("&[{}]", strategies.chain(last).map(|strategy| format!("Strategy::{strategy}")).collect::<Vec<_>>().join(", "))
+        format!(
+            "&[{}]",
+            strategies.chain(last).map(|strategy| format!("Strategy::{strategy}")).collect::<Vec<_>>().join(", ")
+        )
     };
     let variadic_floats = [
         ("variadic floats in integer registers", "InIntegers"),
@@ -148,24 +161,51 @@ fn convention(machine: &Machine) -> Vec<(&'static str, String)> {
         ("variadic calls use integer registers", "WholeCallInIntegers"),
     ];
     vec![
-        ("arguments", format!("Banks {{ integers: {}, floats: {} }}", registers("integer arguments REGS"), registers("float arguments REGS"))),
-        ("results", format!("Banks {{ integers: {}, floats: {} }}", registers("integer results REGS"), registers("float results REGS"))),
+        (
+            "arguments",
+            format!(
+                "Banks {{ integers: {}, floats: {} }}",
+                registers("integer arguments REGS"),
+                registers("float arguments REGS")
+            ),
+        ),
+        (
+            "results",
+            format!(
+                "Banks {{ integers: {}, floats: {} }}",
+                registers("integer results REGS"),
+                registers("float results REGS")
+            ),
+        ),
         ("preserved", registers("preserved REGS")),
         ("preserved_units", units(machine, settings.registers("convention", "preserved REGS"))),
         ("environment", registers("environment REGS")),
         ("result_address", register("result address in REG")),
         ("returns_result_address", has("result address comes back").to_string()),
         ("float_count", register("float count in REG")),
-        ("words", choice("WordExtension", "None", &[("words extend by sign", "Sign"), ("words extend by type", "ByType")])),
+        (
+            "words",
+            choice("WordExtension", "None", &[("words extend by sign", "Sign"), ("words extend by type", "ByType")]),
+        ),
         ("argument_strategies", strategies(false)),
         ("result_strategies", strategies(true)),
         ("by_reference", has("other aggregates by reference").to_string()),
         ("splits", has("split between registers and stack").to_string()),
-        ("even_pairs", choice("EvenPairs", "Never", &[("even register pairs", "Always"), ("even register pairs when variadic", "WhenVariadic")])),
+        (
+            "even_pairs",
+            choice(
+                "EvenPairs",
+                "Never",
+                &[("even register pairs", "Always"), ("even register pairs when variadic", "WhenVariadic")],
+            ),
+        ),
         ("overflow_closes", has("overflow closes the registers").to_string()),
         ("floats_overflow_to_integers", has("floats overflow to integer registers").to_string()),
         ("shadows_stack", has("arguments shadow the stack").to_string()),
-        ("max_stack_align", number("stack arguments align up to N").map_or("u32::MAX".into(), |bytes| bytes.to_string())),
+        (
+            "max_stack_align",
+            number("stack arguments align up to N").map_or("u32::MAX".into(), |bytes| bytes.to_string()),
+        ),
         ("variadic_floats", choice("VariadicFloats", "AsNamed", &variadic_floats)),
         ("saved_float_stride", option(number("variadic registers saved in the frame with floats N apart"))),
     ]

@@ -17,7 +17,8 @@ pub const KEYWORDS: [&str; 52] = [
 /// A variable of the machine file. The generator's own start with `_` or are among those escaped here.
 pub fn variable(name: &str) -> String {
     let own = ["cx", "code", "tree", "node", "best", "inst", "function"];
-    let clashes = KEYWORDS.contains(&name) || own.contains(&name) || name.starts_with(|c: char| !c.is_ascii_lowercase());
+    let clashes =
+        KEYWORDS.contains(&name) || own.contains(&name) || name.starts_with(|c: char| !c.is_ascii_lowercase());
     if clashes || name.ends_with('_') { format!("{name}_") } else { name.into() }
 }
 
@@ -87,7 +88,9 @@ impl Expressions<'_> {
             Expr::Unary(op, operand) if op == "!" => format!("!({})", self.truth(operand)),
             Expr::Binary(op, left, right) if op == "&&" => format!("{} && {}", self.truth(left), self.truth(right)),
             Expr::Binary(op, left, right) if op == "||" => format!("({} || {})", self.truth(left), self.truth(right)),
-            Expr::Binary(op, left, right) if is_truth(op) => format!("{} {op} {}", self.number(left), self.number(right)),
+            Expr::Binary(op, left, right) if is_truth(op) => {
+                format!("{} {op} {}", self.number(left), self.number(right))
+            }
             Expr::Fact(fact, name) => format!("tree.has_fact({}, {fact})", variable(name)),
             Expr::Dead(name) if self.window > 0 => format!("cx.is_dead({}, {})", self.window, variable(name)),
             Expr::DeadFlags if self.window > 0 => format!("cx.flags_are_dead({})", self.window),

@@ -69,7 +69,8 @@ fn render(folder: &Path) -> Result<IndexMap<String, String>> {
     }
     let algebra = machine::load_algebra(folder)?;
     let loaded: Vec<_> = names.par_iter().map(|name| machine::load(folder, name)).collect();
-    let faults: indexmap::IndexSet<_> = loaded.iter().filter_map(|result| Some(result.as_ref().err()?.to_string())).collect();
+    let faults: indexmap::IndexSet<_> =
+        loaded.iter().filter_map(|result| Some(result.as_ref().err()?.to_string())).collect();
     if !faults.is_empty() {
         bail!("the machine files have faults\n\n{}", Vec::from_iter(faults).join("\n\n"));
     }
@@ -86,8 +87,15 @@ fn render(folder: &Path) -> Result<IndexMap<String, String>> {
         ("operators", "operators", operators(&algebra.machine)),
         ("algebra", "algebra", algebra_context(&algebra)),
     ];
-    contexts.extend(names.iter().zip(loaded.iter().flatten()).map(|(name, loaded)| (name.as_str(), "machine", machine_context(loaded))));
-    let file = |(name, template, context)| Ok((format!("{name}.rs"), tera.render(template, &tera::Context::from_value(context)?)?));
+    contexts.extend(
+        names
+            .iter()
+            .zip(loaded.iter().flatten())
+            .map(|(name, loaded)| (name.as_str(), "machine", machine_context(loaded))),
+    );
+    let file = |(name, template, context)| {
+        Ok((format!("{name}.rs"), tera.render(template, &tera::Context::from_value(context)?)?))
+    };
     contexts.into_iter().map(file).collect()
 }
 

@@ -29,7 +29,9 @@ impl Matcher<'_> {
                 },
                 OperandPattern::Number(number) => format!("{operand} == Operand::Number({number})"),
                 OperandPattern::Register(register) => format!("{operand}.is_register(Reg({register}))"),
-                OperandPattern::Condition(which, member) => format!("{operand} == {}", steps::condition(self.machine, *which, *member)),
+                OperandPattern::Condition(which, member) => {
+                    format!("{operand} == {}", steps::condition(self.machine, *which, *member))
+                }
                 OperandPattern::Form(form, fields) => {
                     self.operands(fields, &format!("code.fields({operand}, {})", steps::form(self.machine, *form)));
                     continue;

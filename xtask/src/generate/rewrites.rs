@@ -31,7 +31,9 @@ fn rule(machine: &Machine, rewrite: &Rewrite, pattern: &Pattern, id: usize, comm
     if let PatternKind::Apply(_, kids) = &pattern.kind {
         kids.iter().enumerate().for_each(|(index, kid)| matcher.visit(kid, format!("inst.arg({index})")));
     }
-    let is_number = |name: &String| pattern.walk().iter().any(|node| matches!(&node.kind, PatternKind::Constant(own, _) if own == name));
+    let is_number = |name: &String| {
+        pattern.walk().iter().any(|node| matches!(&node.kind, PatternKind::Constant(own, _) if own == name))
+    };
     let values = matcher.values.iter().filter(|entry| !is_number(entry.0));
     let mut statements: Vec<_> = values.map(|(name, value)| format!("let {} = {value};", variable(name))).collect();
     matcher.tests.extend(rewrite.guards.iter().map(|guard| expressions.truth(guard)));
@@ -70,7 +72,9 @@ impl Matcher<'_> {
                 self.tests.push(format!("let Some({}) = function.as_constant({value})", variable(name)));
                 self.name(name, value);
             }
-            PatternKind::Value(name) | PatternKind::Leaf(name, _) | PatternKind::Goal(name, _) => self.name(name, value),
+            PatternKind::Value(name) | PatternKind::Leaf(name, _) | PatternKind::Goal(name, _) => {
+                self.name(name, value)
+            }
         }
     }
 
@@ -87,10 +91,16 @@ fn tree(expressions: Expressions<'_>, what: &Tree, lines: &mut Vec<String>) -> S
     let mut list = |args: &[Tree]| args.iter().map(|arg| tree(expressions, arg, lines)).collect::<Vec<_>>().join(", ");
     let effect = match what {
         Tree::Variable(name) => return variable(name),
-        Tree::Constant(number, ty) => format!("function.constant({}, {})", expressions::ty(*ty), expressions.number(number)),
+        Tree::Constant(number, ty) => {
+            format!("function.constant({}, {})", expressions::ty(*ty), expressions.number(number))
+        }
         Tree::Apply(op, ty, args) => {
             let result = expressions::ty(machine.operators[*op].result.resolve(*ty, machine.pointer()));
-            format!("cx.emit(function, Inst::new({}, {result}, &[{}], inst.origin))", expressions::op(machine, *op), list(args))
+            format!(
+                "cx.emit(function, Inst::new({}, {result}, &[{}], inst.origin))",
+                expressions::op(machine, *op),
+                list(args)
+            )
         }
         Tree::Call(index, ty, args) => {
             let name = machine.runtime[*index].replace('*', "");

@@ -24,7 +24,10 @@ struct Match {
 
 impl Match {
     fn visit(&mut self, machine: &Machine, pattern: &Pattern, path: &str, is_root: bool) {
-        let expect = |op| (!is_root).then(|| format!("tree.is({path}, {}, {})", expressions::op(machine, op), expressions::ty(pattern.ty)));
+        let expect = |op| {
+            (!is_root)
+                .then(|| format!("tree.is({path}, {}, {})", expressions::op(machine, op), expressions::ty(pattern.ty)))
+        };
         match &pattern.kind {
             PatternKind::Apply(op, kids) => {
                 self.tests.extend(expect(*op));
@@ -34,7 +37,9 @@ impl Match {
                     self.visit(machine, kid, &name, false);
                 }
             }
-            PatternKind::Literal(number) => self.tests.push(format!("tree.constant({path}) == Some({})", wrapped(*number, pattern.ty))),
+            PatternKind::Literal(number) => {
+                self.tests.push(format!("tree.constant({path}) == Some({})", wrapped(*number, pattern.ty)))
+            }
             PatternKind::Constant(name, _) => {
                 self.tests.push(format!("let Some({}) = tree.constant({path})", variable(name)));
                 self.bindings.push(format!("let {} = tree.number({path})", variable(name)));
@@ -43,10 +48,16 @@ impl Match {
                 self.tests.extend(expect(*op));
                 self.bindings.push(format!("let {} = tree.leaf({path})", variable(name)));
             }
-            PatternKind::Goal(name, goal) => self.goals.push((variable(name), format!("{path}, GOAL_{}", machine.goals.keys()[*goal]))),
+            PatternKind::Goal(name, goal) => {
+                self.goals.push((variable(name), format!("{path}, GOAL_{}", machine.goals.keys()[*goal])))
+            }
             PatternKind::Value(_) => {}
         }
-        if let PatternKind::Constant(name, _) | PatternKind::Leaf(name, _) | PatternKind::Goal(name, _) | PatternKind::Value(name) = &pattern.kind {
+        if let PatternKind::Constant(name, _)
+        | PatternKind::Leaf(name, _)
+        | PatternKind::Goal(name, _)
+        | PatternKind::Value(name) = &pattern.kind
+        {
             match self.nodes.get(name) {
                 Some(first) => self.tests.push(format!("tree.same({first}, {path})")),
                 None => drop(self.nodes.insert(name.clone(), path.into())),
@@ -81,7 +92,8 @@ pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
                 None => chains.entry(pattern.ty).or_default().push(label),
             }
             let (statements, result) = steps::statements(expressions, &rule.steps);
-            let (names, goals): (Vec<_>, Vec<_>) = found.goals.into_iter().map(|(name, goal)| (name, format!("({goal})"))).unzip();
+            let (names, goals): (Vec<_>, Vec<_>) =
+                found.goals.into_iter().map(|(name, goal)| (name, format!("({goal})"))).unzip();
             let implicit = root.and_then(|op| match machine.operators[op].name.as_str() {
                 "branch" => Some("let target = Operand::Label(Block::NONE)".to_owned()),
                 "table" => Some("let cases = tree.leaf(node)".to_owned()),
@@ -108,18 +120,38 @@ pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
     })
 }
 
-fn label(expressions: Expressions<'_>, rule: &Rule, pattern: &Pattern, found: &Match, id: usize, comment: &str) -> Value {
+fn label(
+    expressions: Expressions<'_>,
+    rule: &Rule,
+    pattern: &Pattern,
+    found: &Match,
+    id: usize,
+    comment: &str,
+) -> Value {
     let machine = expressions.machine;
     let mut tests = found.tests.clone();
     if rule.guards.iter().any(|guard| guard.asks_facts()) {
-        let is_number = |name: &String| pattern.walk().iter().any(|node| matches!(&node.kind, PatternKind::Constant(own, _) if own == name));
-        tests.extend(found.nodes.iter().filter(|entry| !is_number(entry.0)).map(|(name, node)| format!("let {} = {node}", variable(name))));
+        let is_number = |name: &String| {
+            pattern.walk().iter().any(|node| matches!(&node.kind, PatternKind::Constant(own, _) if own == name))
+        };
+        tests.extend(
+            found
+                .nodes
+                .iter()
+                .filter(|entry| !is_number(entry.0))
+                .map(|(name, node)| format!("let {} = {node}", variable(name))),
+        );
     }
     tests.extend(rule.guards.iter().map(|guard| expressions.truth(guard)));
     let operands = found.goals.iter().map(|(_, goal)| match pattern.kind {
         PatternKind::Goal(..) => format!(" + best.cost({})", goal.trim_start_matches("node, ")),
         _ => format!(" + tree.cost::<GOALS>({goal})"),
     });
-    let offer = format!("best.offer(GOAL_{}, {}{}, {id})", machine.goals.keys()[rule.goal], rule.cost, operands.collect::<String>());
+    let offer = format!(
+        "best.offer(GOAL_{}, {}{}, {id})",
+        machine.goals.keys()[rule.goal],
+        rule.cost,
+        operands.collect::<String>()
+    );
     json!({ "comment": comment, "tests": tests, "offer": offer })
 }

@@ -30,11 +30,14 @@ pub fn statements(expressions: Expressions<'_>, steps: &Steps<Operand>) -> (Vec<
 
 fn operand(expressions: Expressions<'_>, what: &Operand, lines: &mut Vec<String>) -> String {
     let machine = expressions.machine;
-    let mut list = |args: &[Operand]| args.iter().map(|arg| operand(expressions, arg, lines)).collect::<Vec<_>>().join(", ");
+    let mut list =
+        |args: &[Operand]| args.iter().map(|arg| operand(expressions, arg, lines)).collect::<Vec<_>>().join(", ");
     let effect = match what {
         Operand::Variable(name) => return variable(name),
         Operand::Number(number) => return format!("Operand::Number({})", expressions.number(number)),
-        Operand::Register(register) => return format!("Operand::register(Reg({register} /* {} */))", machine.registers.keys()[*register]),
+        Operand::Register(register) => {
+            return format!("Operand::register(Reg({register} /* {} */))", machine.registers.keys()[*register]);
+        }
         Operand::Condition(which, member) => return condition(machine, *which, *member),
         Operand::Opposite(inner) => return format!("{}.opposite()", operand(expressions, inner, lines)),
         Operand::Fresh => return "Operand::Nothing".into(),

@@ -131,7 +131,8 @@ impl Scope {
             given if given == count => args.iter().map(|arg| self.expr(machine, arg)).collect::<Checked<Vec<_>>>(),
             given => Err(name.span.fault(format!("`{}` takes {count} arguments, not {given}", name.text))),
         };
-        let operand = |arg: &Term| self.operand(arg).ok_or_else(|| arg.span.fault("expected an operand of the pattern"));
+        let operand =
+            |arg: &Term| self.operand(arg).ok_or_else(|| arg.span.fault("expected an operand of the pattern"));
         if let Some((index, _, function)) = machine.functions.get_full(&name.text) {
             return Ok(self.call(index, numbers(function.params.len())?));
         }

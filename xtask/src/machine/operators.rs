@@ -24,7 +24,8 @@ impl Type {
     }
 
     pub fn parse(word: &Word) -> Checked<Type> {
-        Type::named(&word.text).ok_or_else(|| word.span.unknown("type", &word.text, Type::VALUES.map(|ty| ty.to_string())))
+        Type::named(&word.text)
+            .ok_or_else(|| word.span.unknown("type", &word.text, Type::VALUES.map(|ty| ty.to_string())))
     }
 
     pub fn bits(self) -> i64 {

@@ -193,8 +193,10 @@ impl Builder {
                 properties: self.words(next(parts)),
                 meaning: self.word(&next(parts)).text,
             }),
-            Rule::rule => Item::Rule { goal: self.word(&next(parts)), action: self.action(next(parts), span)? },
-            Rule::rewrite => Item::Rewrite { keyword: self.word(&next(parts)), action: self.action(next(parts), span)? },
+            Rule::selection => Item::Rule { goal: self.word(&next(parts)), action: self.action(next(parts), span)? },
+            Rule::rewrite => {
+                Item::Rewrite { keyword: self.word(&next(parts)), action: self.action(next(parts), span)? }
+            }
             Rule::peephole => Item::Peephole(self.action(next(parts), span)?),
             Rule::hook => Item::Hook {
                 verb: optional(parts, Rule::name).map(|verb| self.word(&verb)),

@@ -126,7 +126,8 @@ impl Settings {
     /// The required phrases that the file lacks, with their sections.
     pub fn missing(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let all = PHRASES.iter().flat_map(|entry| known(entry.0));
-        all.filter_map(|(section, text)| Some((section, text.strip_prefix('!')?))).filter(|key| !self.given.contains_key(key))
+        all.filter_map(|(section, text)| Some((section, text.strip_prefix('!')?)))
+            .filter(|key| !self.given.contains_key(key))
     }
 }
 
@@ -153,7 +154,9 @@ pub fn add_phrase(machine: &mut Machine, section: &str, phrase: &Phrase) -> Chec
             _ => {}
         }
     }
-    if let Some(other) = key.1.strip_suffix(" endian").map(|order| if order == "big" { "little endian" } else { "big endian" }) {
+    if let Some(other) =
+        key.1.strip_suffix(" endian").map(|order| if order == "big" { "little endian" } else { "big endian" })
+    {
         machine.settings.given.shift_remove(&(key.0, other));
     }
     machine.settings.given.insert(key, setting);

@@ -72,13 +72,17 @@ fn root(pattern: &Pattern) -> Option<(OpId, Type)> {
 
 fn always_applies(rewrite: &Rewrite) -> bool {
     let operands = &rewrite.pattern.walk()[1..];
-    let names: IndexSet<_> = operands.iter().filter_map(|node| if let PatternKind::Value(name) = &node.kind { Some(name) } else { None }).collect();
+    let names: IndexSet<_> = operands
+        .iter()
+        .filter_map(|node| if let PatternKind::Value(name) = &node.kind { Some(name) } else { None })
+        .collect();
     rewrite.kind != RewriteKind::Keep && rewrite.guards.is_empty() && names.len() == operands.len()
 }
 
 /// Keeps the fallbacks of operators that have no general cover, behind the rules that cover them for some constants.
 pub fn choose_fallbacks(machine: &mut Machine) {
-    let (own, fallbacks): (Vec<_>, Vec<_>) = machine.rewrites.iter().cloned().partition(|rewrite| rewrite.kind == RewriteKind::Expand);
+    let (own, fallbacks): (Vec<_>, Vec<_>) =
+        machine.rewrites.iter().cloned().partition(|rewrite| rewrite.kind == RewriteKind::Expand);
     let lacks_cover = |pattern: &Pattern| root(pattern).is_some_and(|(op, ty)| general_cost(machine, op, ty).is_none());
     let partial = machine.rules.iter().filter(|rule| lacks_cover(&rule.pattern)).filter_map(|rule| keep(machine, rule));
     let needed = fallbacks.into_iter().filter(|fallback| lacks_cover(&fallback.pattern));
@@ -98,10 +102,15 @@ fn keep(machine: &Machine, rule: &Rule) -> Option<Rewrite> {
     let PatternKind::Apply(op, kids) = &rule.pattern.kind else { return None };
     let operand = |kid: &Pattern| match &kid.kind {
         PatternKind::Literal(_) | PatternKind::Constant(..) => Some(kid.clone()),
-        PatternKind::Goal(name, _) => operand_cost(machine, kid).map(|_| Pattern { kind: PatternKind::Value(name.clone()), ty: kid.ty }),
+        PatternKind::Goal(name, _) => {
+            operand_cost(machine, kid).map(|_| Pattern { kind: PatternKind::Value(name.clone()), ty: kid.ty })
+        }
         _ => None,
     };
-    let pattern = Pattern { kind: PatternKind::Apply(*op, kids.iter().map(operand).collect::<Option<_>>()?), ty: rule.pattern.ty };
+    let pattern = Pattern {
+        kind: PatternKind::Apply(*op, kids.iter().map(operand).collect::<Option<_>>()?),
+        ty: rule.pattern.ty,
+    };
     (finished(machine, rule, 0).is_some() && !rule.guards.iter().any(Expr::asks_facts)).then(|| Rewrite {
         kind: RewriteKind::Keep,
         pattern,
@@ -128,7 +137,8 @@ fn makes(rewrite: &Rewrite) -> IndexSet<(OpId, Type)> {
 }
 
 pub fn check(machine: &Machine) -> Vec<Fault> {
-    let general = |key| machine.rewrites.iter().find(|rewrite| always_applies(rewrite) && root(&rewrite.pattern) == Some(key));
+    let general =
+        |key| machine.rewrites.iter().find(|rewrite| always_applies(rewrite) && root(&rewrite.pattern) == Some(key));
     let by_expansions: IndexSet<_> = machine.rewrites.iter().flat_map(makes).collect();
     let mut faults = Vec::new();
     for (op, operator) in machine.operators.values().enumerate() {
@@ -149,7 +159,11 @@ pub fn check(machine: &Machine) -> Vec<Fault> {
                     }
                     if reached.contains(&(op, ty)) {
                         let name = operator.spelt(ty);
-                        faults.push(rewrite.span.fault(format!("this expansion loops: it leads back to `{name}`, which needs a rule")));
+                        faults.push(
+                            rewrite
+                                .span
+                                .fault(format!("this expansion loops: it leads back to `{name}`, which needs a rule")),
+                        );
                     }
                 }
                 None => {}
@@ -176,5 +190,6 @@ fn uncovered(machine: &Machine, op: OpId, ty: Type) -> Fault {
         "vastart" | "vaarg" => format!("expand {}(list) => …", operator.spelt(ty)),
         _ => format!("{goal}: {tree} => …"),
     };
-    near.unwrap_or(machine.span).fault(format!("no rule covers the tree `{tree}`. {meaning} Add `{advice}` with no condition"))
+    near.unwrap_or(machine.span)
+        .fault(format!("no rule covers the tree `{tree}`. {meaning} Add `{advice}` with no condition"))
 }

@@ -8,7 +8,9 @@ use crate::machine::source::Fault;
 
 fn needs(rule: &Rule) -> Vec<(GoalId, Type)> {
     let goals = rule.pattern.walk().into_iter();
-    goals.filter_map(|node| if let PatternKind::Goal(_, goal) = node.kind { Some((goal, node.ty)) } else { None }).collect()
+    goals
+        .filter_map(|node| if let PatternKind::Goal(_, goal) = node.kind { Some((goal, node.ty)) } else { None })
+        .collect()
 }
 
 /// Drops each rule at the types where it can never be part of a cover, and reports those with no type left.
@@ -25,12 +27,13 @@ pub fn prune(machine: &mut Machine) -> Vec<Fault> {
     };
     let can_match = |set: &IndexSet<_>, rule: &Rule| needs(rule).iter().all(|need| set.contains(need));
     let derived = close(&|set, rule| if can_match(set, rule) { vec![gives(rule)] } else { vec![] });
-    let wanted = close(&|set, rule| if set.contains(&gives(rule)) && can_match(&derived, rule) { needs(rule) } else { vec![] });
+    let wanted =
+        close(&|set, rule| if set.contains(&gives(rule)) && can_match(&derived, rule) { needs(rule) } else { vec![] });
     let is_useful = |rule: &Rule| can_match(&derived, rule) && wanted.contains(&gives(rule));
     let (kept, dropped): (Vec<_>, Vec<_>) = machine.rules.iter().cloned().partition(is_useful);
     let mut faults = Vec::new();
     for rule in dropped.iter().filter(|rule| !kept.iter().any(|other| other.span == rule.span)) {
-        let name = |goal: GoalId| &machine.goals.keys()[goal];
+        let name = |goal: GoalId| machine.goals.keys()[goal].clone();
         faults.push(match needs(rule).into_iter().find(|need| !derived.contains(need)) {
             _ if !wanted.iter().any(|entry| entry.0 == rule.goal) => {
                 let message = format!("`{}` is unused: no cover of a `reg` or `stmt` asks for it", name(rule.goal));
@@ -57,5 +60,9 @@ fn free_cycles(machine: &Machine) -> Vec<Fault> {
         }
         reached.contains(&start)
     };
-    chains.iter().filter(in_cycle).map(|chain| chain.1.span.fault("this chain rule is part of a cycle that costs nothing")).collect()
+    chains
+        .iter()
+        .filter(in_cycle)
+        .map(|chain| chain.1.span.fault("this chain rule is part of a cycle that costs nothing"))
+        .collect()
 }

@@ -45,7 +45,9 @@ pub fn registers(machine: &mut Machine, names: &[Word], phrases: &[Phrase]) -> C
             }
             ("view", [view, texts @ ..]) => {
                 let view = machine.views.insert_full(view.text.clone()).0;
-                new.iter_mut().zip(one_each(texts)?).for_each(|(register, text)| drop(register.texts.insert(view, text.text)));
+                new.iter_mut()
+                    .zip(one_each(texts)?)
+                    .for_each(|(register, text)| drop(register.texts.insert(view, text.text)));
             }
             ("overlap", parts) => {
                 let parts = settings::registers(machine, parts)?;
@@ -102,7 +104,8 @@ pub fn assign_units(machine: &mut Machine) -> Checked<()> {
         machine.registers[register].units = 1 << unit;
     }
     for register in 0..machine.registers.len() {
-        let of_parts = machine.registers[register].parts.iter().fold(0, |all, &part| all | machine.registers[part].units);
+        let of_parts =
+            machine.registers[register].parts.iter().fold(0, |all, &part| all | machine.registers[part].units);
         machine.registers[register].units |= of_parts;
     }
     Ok(())
@@ -143,11 +146,18 @@ pub fn immediate(machine: &mut Machine, name: &Word, range: &Term, guard: Option
         _ => return Err(expected()),
     };
     let params = vec!["n".to_owned()];
-    let bound = |op: &str, limit| Expr::Binary(op.into(), Expr::Variable("n".into()).into(), Expr::Number(limit).into());
-    let mut tests = if (low, high) == (i64::MIN, i64::MAX) { vec![] } else { vec![bound(">=", low), bound("<=", high)] };
+    let bound =
+        |op: &str, limit| Expr::Binary(op.into(), Expr::Variable("n".into()).into(), Expr::Number(limit).into());
+    let mut tests =
+        if (low, high) == (i64::MIN, i64::MAX) { vec![] } else { vec![bound(">=", low), bound("<=", high)] };
     tests.extend(guard.map(|guard| scope_of(&params).expr(machine, guard)).transpose()?);
-    let body = tests.into_iter().reduce(|a, b| Expr::Binary("&&".into(), a.into(), b.into())).unwrap_or(Expr::Number(1));
-    define(&mut machine.functions, name, Function { params, body, range: Some((low, high)), has_holes: guard.is_some() })
+    let body =
+        tests.into_iter().reduce(|a, b| Expr::Binary("&&".into(), a.into(), b.into())).unwrap_or(Expr::Number(1));
+    define(
+        &mut machine.functions,
+        name,
+        Function { params, body, range: Some((low, high)), has_holes: guard.is_some() },
+    )
 }
 
 pub fn condition(machine: &mut Machine, name: &Word, members: &[Word]) -> Checked<()> {

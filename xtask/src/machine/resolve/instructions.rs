@@ -6,15 +6,20 @@ use crate::machine::settings;
 use crate::machine::source::{Checked, Span};
 use crate::machine::syntax::{self, Assembly, Signature, Word};
 
-const ATTRIBUTES: [&str; 10] = ["cost", "reads", "writes", "sets", "clobbers", "size", "range", "temp", "tied", "early"];
+const ATTRIBUTES: [&str; 10] =
+    ["cost", "reads", "writes", "sets", "clobbers", "size", "range", "temp", "tied", "early"];
 
 pub fn mode(machine: &mut Machine, name: &Word, forms: &[Signature]) -> Checked<()> {
     // A mode may be declared in parts, so that a family can add forms to it.
     let mode = machine.modes.insert_full(name.text.clone()).0;
     for form in forms {
         let params = params(machine, &form.params)?;
-        if let Some(at) = params.iter().position(|param| param.role != Role::Use || param.kind == ParamKind::Mode(mode)) {
-            return Err(form.params[at].name.span.fault("a form only reads its operands, and cannot hold its own mode"));
+        if let Some(at) = params.iter().position(|param| param.role != Role::Use || param.kind == ParamKind::Mode(mode))
+        {
+            return Err(form.params[at]
+                .name
+                .span
+                .fault("a form only reads its operands, and cannot hold its own mode"));
         }
         let text = pieces(machine, &form.assembly.lines[0], &mut |name, span| position(&params, name, span))?;
         let cost = only_cost(&form.assembly.attributes)?;
@@ -84,12 +89,15 @@ pub const DIRECTIVES: [(&str, usize); 41] = [
 /// A later directive replaces an earlier one.
 pub fn directive(machine: &mut Machine, name: &Word, params: &[Word], assembly: &Assembly) -> Checked<()> {
     let known = DIRECTIVES.iter().find(|entry| entry.0 == name.text);
-    let &(_, count) = known.ok_or_else(|| name.span.unknown("directive", &name.text, DIRECTIVES.map(|entry| entry.0)))?;
+    let &(_, count) =
+        known.ok_or_else(|| name.span.unknown("directive", &name.text, DIRECTIVES.map(|entry| entry.0)))?;
     if params.len() != count {
         return Err(name.span.fault(format!("`{}` has {count} operands", name.text)));
     }
     let names = || params.iter().map(|param| &param.text);
-    let find = &mut |name: &str, span: Span| names().position(|own| own == name).ok_or_else(|| span.unknown("operand", name, names()));
+    let find = &mut |name: &str, span: Span| {
+        names().position(|own| own == name).ok_or_else(|| span.unknown("operand", name, names()))
+    };
     let text = match name.text.as_str() {
         "local_prefix" | "standard_sections" => pieces(machine, &assembly.lines[0], find)?,
         _ => lines(machine, assembly, find)?,
@@ -162,7 +170,8 @@ fn pieces(machine: &Machine, text: &Word, find: FindOperand<'_>) -> Checked<Vec<
             continue;
         }
         let placeholder = rest.strip_prefix('{').and_then(|inner| inner.split_once('}'));
-        let (inner, after) = placeholder.ok_or_else(|| text.span.fault("unmatched brace; write `{{` or `}}` for one"))?;
+        let (inner, after) =
+            placeholder.ok_or_else(|| text.span.fault("unmatched brace; write `{{` or `}}` for one"))?;
         let (name, view) = inner.split_once(':').unwrap_or((inner, "default"));
         let view = machine.views.get_index_of(view).ok_or_else(|| text.span.unknown("view", view, &machine.views))?;
         pieces.extend((!literal.is_empty()).then(|| Piece::Text(std::mem::take(&mut literal))));
@@ -176,7 +185,9 @@ fn pieces(machine: &Machine, text: &Word, find: FindOperand<'_>) -> Checked<Vec<
 
 fn cost(word: &Word) -> Checked<u32> {
     let units = word.text.parse::<f64>().ok().filter(|cost| (0.0..=500.0).contains(cost));
-    units.map(|cost| (cost * f64::from(COST_UNIT)).round() as u32).ok_or_else(|| word.span.fault("a cost is from 0 to 500"))
+    units
+        .map(|cost| (cost * f64::from(COST_UNIT)).round() as u32)
+        .ok_or_else(|| word.span.fault("a cost is from 0 to 500"))
 }
 
 /// The attributes of something that can have only a cost.
@@ -197,7 +208,9 @@ pub fn attributes<'a>(
     let count = assembly.lines.iter().filter(|line| !line.text.ends_with(':')).count();
     instruction.cost = COST_UNIT * count as u32;
     instruction.size = machine.settings.number("machine", "instruction size N").unwrap_or(0) * count as i64;
-    let bytes = |word: &Word| Some(word.number()?).filter(|n| (0..1 << 31).contains(n)).ok_or(word.span.fault("this number is out of range"));
+    let bytes = |word: &Word| {
+        Some(word.number()?).filter(|n| (0..1 << 31).contains(n)).ok_or(word.span.fault("this number is out of range"))
+    };
     let mut of_operands = Vec::new();
     for group in assembly.attributes.chunk_by(|_, next| !ATTRIBUTES.contains(&next.text.as_str())) {
         let texts: Vec<_> = group.iter().map(|word| word.text.as_str()).collect();

@@ -9,7 +9,8 @@ use crate::machine::source::{Checked, Span};
 use crate::machine::syntax::{Action, Term, TermKind, Word};
 
 /// The kinds of binding that match a leaf, with its operator.
-const LEAVES: [(&str, &str); 5] = [("symbol", "addr"), ("got", "got"), ("tls", "tls"), ("gottls", "gottls"), ("stack", "stack")];
+const LEAVES: [(&str, &str); 5] =
+    [("symbol", "addr"), ("got", "got"), ("tls", "tls"), ("gottls", "gottls"), ("stack", "stack")];
 /// Choices of types and orders multiply, so a pattern has to stay small.
 const MAX_OPERATORS: usize = 12;
 
@@ -29,7 +30,9 @@ pub fn operator(machine: &Machine, word: &Word, arity: usize) -> Checked<OpId> {
     let inner = machine.operators.values().filter(|operator| !operator.is("leaf")).map(|operator| &operator.name);
     match known.ok_or_else(|| word.span.unknown("operator", name, inner))? {
         (op, _, operator) if operator.operands.len() == arity => Ok(op),
-        (_, _, operator) => Err(word.span.fault(format!("`{name}` has {} operands, not {arity}", operator.operands.len()))),
+        (_, _, operator) => {
+            Err(word.span.fault(format!("`{name}` has {} operands, not {arity}", operator.operands.len())))
+        }
     }
 }
 
@@ -42,7 +45,13 @@ pub fn suffix(machine: &Machine, word: &Word) -> Checked<Option<Type>> {
 }
 
 /// Of `types`, those that agree with the word's suffix and whose `result` is the one expected.
-fn narrow(machine: &Machine, word: &Word, mut types: Vec<Type>, expected: Option<Type>, result: impl Fn(Type) -> Type) -> Checked<Vec<Type>> {
+fn narrow(
+    machine: &Machine,
+    word: &Word,
+    mut types: Vec<Type>,
+    expected: Option<Type>,
+    result: impl Fn(Type) -> Type,
+) -> Checked<Vec<Type>> {
     if let Some(named) = suffix(machine, word)? {
         if !types.contains(&named) {
             return Err(word.span.fault(format!("`{}` has no `{named}` form", word.split().0)));
@@ -52,15 +61,19 @@ fn narrow(machine: &Machine, word: &Word, mut types: Vec<Type>, expected: Option
     let found = result(types[0]);
     types.retain(|&ty| expected.is_none_or(|expected| result(ty) == expected));
     match expected {
-        Some(expected) if types.is_empty() => Err(word.span.fault(format!("`{}` gives {found}, but {expected} is needed here", word.text))),
+        Some(expected) if types.is_empty() => {
+            Err(word.span.fault(format!("`{}` gives {found}, but {expected} is needed here", word.text)))
+        }
         _ => Ok(types),
     }
 }
 
 fn typed(machine: &Machine, term: &Term, expected: Option<Type>) -> Checked<Vec<Pattern>> {
-    let at = |kind: PatternKind, types: Vec<Type>| types.into_iter().map(|ty| Pattern { kind: kind.clone(), ty }).collect();
+    let at =
+        |kind: PatternKind, types: Vec<Type>| types.into_iter().map(|ty| Pattern { kind: kind.clone(), ty }).collect();
     let any = || expected.map_or(Type::VALUES.to_vec(), |ty| vec![ty]);
-    let name = |word: &Word| match word.text.contains(['.', '$']) || word.text.starts_with(|c: char| c.is_ascii_digit()) {
+    let name = |word: &Word| match word.text.contains(['.', '$']) || word.text.starts_with(|c: char| c.is_ascii_digit())
+    {
         true => Err(word.span.fault(format!("`{}` cannot be the name of an operand", word.text))),
         false => Ok(word.text.clone()),
     };
@@ -74,9 +87,13 @@ fn typed(machine: &Machine, term: &Term, expected: Option<Type>) -> Checked<Vec<
         TermKind::Apply(word, args) => {
             let (op, pointer) = (operator(machine, word, args.len())?, machine.pointer());
             let operator = &machine.operators[op];
-            let types = narrow(machine, word, operator.types(pointer), expected, |ty| operator.result.resolve(ty, pointer))?;
+            let types =
+                narrow(machine, word, operator.types(pointer), expected, |ty| operator.result.resolve(ty, pointer))?;
             let by_type = at_each_type(types, |ty| {
-                let kids = args.iter().zip(&operator.operands).map(|(arg, shape)| typed(machine, arg, Some(shape.resolve(ty, pointer))));
+                let kids = args
+                    .iter()
+                    .zip(&operator.operands)
+                    .map(|(arg, shape)| typed(machine, arg, Some(shape.resolve(ty, pointer))));
                 let lists = product(&kids.collect::<Checked<Vec<_>>>()?);
                 Ok(lists.into_iter().map(|kids| Pattern { kind: PatternKind::Apply(op, kids), ty }).collect::<Vec<_>>())
             });
@@ -96,7 +113,9 @@ fn binding(machine: &Machine, name: String, kind: &Word) -> Checked<(PatternKind
     } else if let Some((imm, _, _)) = machine.functions.get_full(text).filter(|entry| is_immediate(&entry.1)) {
         let types = if kind.split().1.is_some() { Type::VALUES.to_vec() } else { vec![Type::I32, Type::I64] };
         Ok((PatternKind::Constant(name, Some(imm)), types))
-    } else if let Some(op) = LEAVES.iter().find(|leaf| leaf.0 == text).and_then(|leaf| machine.operators.get_index_of(leaf.1)) {
+    } else if let Some(op) =
+        LEAVES.iter().find(|leaf| leaf.0 == text).and_then(|leaf| machine.operators.get_index_of(leaf.1))
+    {
         Ok((PatternKind::Leaf(name, op), vec![machine.pointer()]))
     } else {
         let own = machine.goals.keys().chain(machine.functions.keys().filter(is_immediate)).map(String::as_str);
@@ -106,7 +125,10 @@ fn binding(machine: &Machine, name: String, kind: &Word) -> Checked<(PatternKind
 
 fn product(choices: &[Vec<Pattern>]) -> Vec<Vec<Pattern>> {
     choices.iter().fold(vec![Vec::new()], |lists, options| {
-        lists.iter().flat_map(|list| options.iter().map(move |last| [list, std::slice::from_ref(last)].concat())).collect()
+        lists
+            .iter()
+            .flat_map(|list| options.iter().map(move |last| [list, std::slice::from_ref(last)].concat()))
+            .collect()
     })
 }
 
@@ -159,7 +181,10 @@ pub fn bind(
 pub fn orientations(machine: &Machine, pattern: &Pattern, guarded: bool, constants_right: bool) -> Vec<Pattern> {
     let mut all: Vec<Pattern> = Vec::new();
     for candidate in reorder(machine, pattern, constants_right) {
-        if !all.iter().any(|known| if guarded { *known == candidate } else { anonymous(known) == anonymous(&candidate) }) {
+        if !all
+            .iter()
+            .any(|known| if guarded { *known == candidate } else { anonymous(known) == anonymous(&candidate) })
+        {
             all.push(candidate);
         }
     }

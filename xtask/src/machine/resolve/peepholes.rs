@@ -59,15 +59,20 @@ impl<'a> Binder<'a> {
             (TermKind::Apply(name, args), Kind::Mode(mode)) => {
                 let own = || machine.forms.iter().enumerate().filter(|(_, (_, form))| form.mode == mode);
                 let known = own().find(|(_, (own, _))| **own == name.text);
-                let (index, (_, form)) = known.ok_or_else(|| name.span.unknown("form", &name.text, own().map(|entry| entry.1.0)))?;
+                let (index, (_, form)) =
+                    known.ok_or_else(|| name.span.unknown("form", &name.text, own().map(|entry| entry.1.0)))?;
                 Ok(OperandPattern::Form(index, self.of_params(name, &form.params, args)?))
             }
-            (TermKind::Name(name), _) => match (condition_member(machine, name)?, machine.registers.get_index_of(&name.text)) {
-                (Some((condition, member)), _) if kind == Kind::Condition(condition) => Ok(OperandPattern::Condition(condition, member)),
-                (Some(_), _) => Err(mismatch()),
-                (_, Some(register)) if matches!(kind, Kind::Register(_)) => Ok(OperandPattern::Register(register)),
-                _ => self.variable(name, kind),
-            },
+            (TermKind::Name(name), _) => {
+                match (condition_member(machine, name)?, machine.registers.get_index_of(&name.text)) {
+                    (Some((condition, member)), _) if kind == Kind::Condition(condition) => {
+                        Ok(OperandPattern::Condition(condition, member))
+                    }
+                    (Some(_), _) => Err(mismatch()),
+                    (_, Some(register)) if matches!(kind, Kind::Register(_)) => Ok(OperandPattern::Register(register)),
+                    _ => self.variable(name, kind),
+                }
+            }
             _ => Err(mismatch()),
         }
     }

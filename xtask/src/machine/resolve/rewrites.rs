@@ -15,13 +15,20 @@ pub fn rewrite(machine: &mut Machine, keyword: &Word, action: &Action) -> Checke
         _ => RewriteKind::Fallback,
     };
     let text = format!("{} {}", keyword.text, action.patterns[0]);
-    let instances = at_each_type(patterns::instances(machine, action)?, |pattern| instance(machine, kind, pattern, action, &text))?;
+    let instances =
+        at_each_type(patterns::instances(machine, action)?, |pattern| instance(machine, kind, pattern, action, &text))?;
     machine.rewrites.extend(instances.into_iter().flatten());
     Ok(())
 }
 
 /// `None` where the condition is false for this machine and these types.
-fn instance(machine: &mut Machine, kind: RewriteKind, pattern: Pattern, action: &Action, text: &str) -> Checked<Option<Rewrite>> {
+fn instance(
+    machine: &mut Machine,
+    kind: RewriteKind,
+    pattern: Pattern,
+    action: &Action,
+    text: &str,
+) -> Checked<Option<Rewrite>> {
     let span = action.patterns[0].span;
     match pattern.kind {
         PatternKind::Apply(op, _) if !machine.operators[op].is("ends") && !machine.operators[op].is("early") => {}
@@ -79,7 +86,9 @@ impl Typer<'_> {
             TermKind::Name(word) if self.value_type(word).is_some() => {
                 (Tree::Variable(word.text.clone()), self.value_type(word).unwrap_or(self.root))
             }
-            TermKind::Apply(word, args) if word.split().0 == "call" && self.may_call => self.call(word, args, expected)?,
+            TermKind::Apply(word, args) if word.split().0 == "call" && self.may_call => {
+                self.call(word, args, expected)?
+            }
             TermKind::Apply(word, args) if self.is_operator(word) => {
                 let op = patterns::operator(self.machine, word, args.len())?;
                 let (operator, pointer) = (self.machine.operators[op].clone(), self.machine.pointer());
@@ -96,11 +105,16 @@ impl Typer<'_> {
             }
             _ => {
                 let ty = expected.unwrap_or(self.root);
-                (Tree::Constant(self.scope.expr(self.machine, term)?, ty), if ty == Type::Void { Type::I32 } else { ty })
+                (
+                    Tree::Constant(self.scope.expr(self.machine, term)?, ty),
+                    if ty == Type::Void { Type::I32 } else { ty },
+                )
             }
         };
         match expected {
-            Some(expected) if expected != ty => Err(term.span.fault(format!("this gives {ty}, but {expected} is needed here"))),
+            Some(expected) if expected != ty => {
+                Err(term.span.fault(format!("this gives {ty}, but {expected} is needed here")))
+            }
             _ => Ok((tree, ty)),
         }
     }
@@ -109,7 +123,10 @@ impl Typer<'_> {
         let Some((Term { kind: TermKind::Text(name), .. }, args)) = args.split_first() else {
             return Err(word.span.fault("a call starts with the function's name in quotes"));
         };
-        let ty = self.suffix(word)?.or(expected).ok_or_else(|| word.span.fault("name the result's type, as in `call.i32`"))?;
+        let ty = self
+            .suffix(word)?
+            .or(expected)
+            .ok_or_else(|| word.span.fault("name the result's type, as in `call.i32`"))?;
         let args = args.iter().map(|arg| Ok(self.tree(arg, self.known_type(arg)?.or(Some(Type::I32)))?.0));
         let args = args.collect::<Checked<_>>()?;
         Ok((Tree::Call(self.machine.runtime.insert_full(name.clone()).0, ty, args), ty))

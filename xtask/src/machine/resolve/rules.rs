@@ -12,7 +12,10 @@ use crate::machine::syntax::{Action, Item, Word};
 const MAX_RULES: usize = 20_000;
 
 pub fn all(machine: &mut Machine, items: &[Item]) -> Vec<Fault> {
-    let written: Vec<_> = items.iter().filter_map(|item| if let Item::Rule { goal, action } = item { Some((goal, action)) } else { None }).collect();
+    let written: Vec<_> = items
+        .iter()
+        .filter_map(|item| if let Item::Rule { goal, action } = item { Some((goal, action)) } else { None })
+        .collect();
     let mut faults = Vec::new();
     for (name, kind) in [("reg", Kind::Register(0)), ("stmt", Kind::Nothing)] {
         machine.goals.insert(name.into(), Goal { kind: Some(kind), in_flags: false, span: machine.span });
@@ -67,13 +70,17 @@ fn attempt(machine: &mut Machine, written: &[(&Word, &Action)]) -> (Vec<Rule>, V
     }
     if faults.is_empty() {
         let stuck = machine.goals.iter().filter(|(_, goal)| goal.kind.is_none());
-        faults.extend(stuck.map(|(name, goal)| goal.span.fault(format!("no tree derives `{name}`: its rules all need it, or each other"))));
+        faults.extend(stuck.map(|(name, goal)| {
+            goal.span.fault(format!("no tree derives `{name}`: its rules all need it, or each other"))
+        }));
     }
     (rules.concat(), faults)
 }
 
 fn class(machine: &Machine, ty: Type, span: Span) -> Checked<usize> {
-    machine.class_of(ty).ok_or_else(|| span.fault(format!("no class holds {ty}, so it never reaches a rule; use `expand`")))
+    machine
+        .class_of(ty)
+        .ok_or_else(|| span.fault(format!("no class holds {ty}, so it never reaches a rule; use `expand`")))
 }
 
 fn rule(machine: &mut Machine, goal_name: &Word, action: &Action, pattern: Pattern) -> Checked<Rule> {
@@ -92,7 +99,9 @@ fn rule(machine: &mut Machine, goal_name: &Word, action: &Action, pattern: Patte
             PatternKind::Apply(op, _) if machine.operators[*op].is("early") => {
                 return Err(span.fault(format!("`{}` never reaches a machine's rules", machine.operators[*op].name)));
             }
-            PatternKind::Apply(op, _) => touches_memory |= ["reads", "writes"].iter().any(|p| machine.operators[*op].is(p)),
+            PatternKind::Apply(op, _) => {
+                touches_memory |= ["reads", "writes"].iter().any(|p| machine.operators[*op].is(p))
+            }
             PatternKind::Goal(name, inner) if machine.goals[*inner].in_flags => in_flags.push(name.clone()),
             _ => {}
         }

@@ -29,7 +29,17 @@ pub struct Body<'a> {
 impl<'a> Body<'a> {
     pub fn new(machine: &'a mut Machine, scope: Scope, guards: Vec<Expr>) -> Body<'a> {
         let (written, in_flags) = Default::default();
-        Body { machine, scope, guards, cost: 0, output: None, written, in_flags, touches_memory: false, last_sets_flags: false }
+        Body {
+            machine,
+            scope,
+            guards,
+            cost: 0,
+            output: None,
+            written,
+            in_flags,
+            touches_memory: false,
+            last_sets_flags: false,
+        }
     }
 
     /// The steps, and what the last one yields.
@@ -46,7 +56,9 @@ impl<'a> Body<'a> {
             };
             if let Some(name) = &step.binds {
                 if matches!(last, Kind::Nothing | Kind::Number) {
-                    return Err(name.span.fault("`let` names a register or an operand; for a number, declare a `function`"));
+                    return Err(name
+                        .span
+                        .fault("`let` names a register or an operand; for a number, declare a `function`"));
                 }
                 super::declarations::define(&mut self.scope.variables, name, last)?;
             }
@@ -60,7 +72,11 @@ impl<'a> Body<'a> {
         let mut kept = Vec::new();
         for guard in std::mem::take(&mut self.guards) {
             match guard.evaluate(self.machine, &|_| None) {
-                Some(0) => return Err(span.fault("this never applies: its condition is false, or a number does not fit its operand")),
+                Some(0) => {
+                    return Err(
+                        span.fault("this never applies: its condition is false, or a number does not fit its operand")
+                    );
+                }
                 None if !kept.contains(&guard) => kept.push(guard),
                 _ => {}
             }
@@ -82,7 +98,10 @@ impl<'a> Body<'a> {
                 let register = machine.registers.get_index_of(&word.text);
                 if let Some(register) = register.filter(|_| !self.scope.variables.contains_key(&word.text)) {
                     if machine.registers[register].units != 0 {
-                        return Err(word.span.fault(format!("the allocator hands out `{0}`; ask for it with an operand `x: {0}`", word.text)));
+                        return Err(word.span.fault(format!(
+                            "the allocator hands out `{0}`; ask for it with an operand `x: {0}`",
+                            word.text
+                        )));
                     }
                     return Ok((Operand::Register(register), Kind::Reserved(class_of_register(machine, register))));
                 }
@@ -196,18 +215,23 @@ impl<'a> Body<'a> {
                 let (operand, kind) = self.operand(&parse_placeholder(&name, span)?)?;
                 let role = match kind {
                     Kind::Register(_) if tied.is_some_and(|word| word.text == name) => Role::InOut,
-                    _ if tied.is_some_and(|word| word.text == name) => return Err(span.fault("only a register can be tied")),
+                    _ if tied.is_some_and(|word| word.text == name) => {
+                        return Err(span.fault("only a register can be tied"));
+                    }
                     _ if self.written.contains(&name) => Role::Out,
                     _ => Role::Use,
                 };
-                instruction.reads_flags |= self.in_flags.iter().any(|own| name == *own || name == format!("opposite({own})"));
+                instruction.reads_flags |=
+                    self.in_flags.iter().any(|own| name == *own || name == format!("opposite({own})"));
                 (role, param_of_kind(kind).ok_or_else(|| span.fault(format!("`{name}` has no text")))?, operand)
             };
             instruction.params.push(Param { name, role, kind });
             operands.push(operand);
         }
         let known = &mut self.machine.instructions;
-        let twin = known.iter().position(|(name, other)| name.starts_with(|c: char| c.is_ascii_digit()) && *other == instruction);
+        let twin = known
+            .iter()
+            .position(|(name, other)| name.starts_with(|c: char| c.is_ascii_digit()) && *other == instruction);
         let index = twin.unwrap_or_else(|| known.insert_full(known.len().to_string(), instruction).0);
         Ok(self.emitted(index, operands))
     }
@@ -224,7 +248,8 @@ fn span_of(step: &Step) -> Span {
 pub fn condition_member(machine: &Machine, word: &Word) -> Checked<Option<(usize, usize)>> {
     let (name, Some(member)) = word.split() else { return Ok(None) };
     let known = machine.conditions.get_full(name);
-    let (condition, _, members) = known.ok_or_else(|| word.span.unknown("condition", name, machine.conditions.keys()))?;
+    let (condition, _, members) =
+        known.ok_or_else(|| word.span.unknown("condition", name, machine.conditions.keys()))?;
     let position = members.iter().position(|own| own == member);
     Ok(Some((condition, position.ok_or_else(|| word.span.unknown("condition", member, members))?)))
 }
@@ -269,7 +294,9 @@ pub fn describe(machine: &Machine, kind: Kind) -> String {
         Kind::Symbol => "a symbol".into(),
         Kind::Label => "a label".into(),
         Kind::Mode(mode) => format!("a `{}` operand", machine.modes[mode]),
-        Kind::Condition(index) => format!("a `{}` condition", machine.conditions.get_index(index).map_or("", |entry| entry.0)),
+        Kind::Condition(index) => {
+            format!("a `{}` condition", machine.conditions.get_index(index).map_or("", |entry| entry.0))
+        }
         Kind::Value(ty) => format!("an {ty}"),
         Kind::Nothing => "nothing".into(),
     }
