@@ -1,6 +1,7 @@
 //! The machine-file generator and the project's chores. It never links the
 //! library, so it builds while the generated code is stale or broken.
 
+mod bench;
 mod fuzz;
 mod generate;
 mod machine;
@@ -13,6 +14,8 @@ use clap::Parser;
 enum Task {
     /// Check the machine files and turn them into Rust
     Generate(generate::Arguments),
+    /// Measure compile time, memory, code speed and code size
+    Bench(bench::Arguments),
     /// Look for miscompiles with random programs
     Fuzz(fuzz::Arguments),
 }
@@ -20,6 +23,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Generate(arguments) => generate::run(&arguments),
+        Task::Bench(arguments) => bench::run(&arguments),
         Task::Fuzz(arguments) => fuzz::run(&arguments),
     }
 }

@@ -145,3 +145,14 @@ pub fn progress(steps: usize) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}");
     ProgressBar::new(steps as u64).with_style(style.expect("the template is valid"))
 }
+
+/// One of LLVM's programs: under its plain name, or else the newest `NAME-VERSION` on the path.
+pub fn llvm_tool(name: &str) -> Command {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let files = std::env::split_paths(&path).flat_map(fs::read_dir).flatten().flatten().map(|entry| entry.file_name());
+    let ranked = files.filter_map(|file| match file.to_str()?.strip_prefix(name)? {
+        "" => Some((u32::MAX, file)),
+        suffix => Some((suffix.strip_prefix('-')?.parse().ok()?, file)),
+    });
+    Command::new(ranked.max().map_or(name.into(), |(_, file)| file))
+}
