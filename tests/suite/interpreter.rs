@@ -7,7 +7,9 @@ use retile::Target;
 use crate::tools::{Folder, Toolchain, finish, host_tools, output, retile, trials};
 
 pub fn trials() -> Vec<Trial> {
-    let mut all = trials!["interpreter", &[]; arguments_streams_and_status, a_fault_shows_its_line_and_callers];
+    let mut all = trials!["interpreter", &[]; 
+        arguments_streams_and_status, a_fault_shows_its_line_and_callers, a_pass_that_changes_the_result_is_named,
+    ];
     all.extend(trials!["interpreter", &host_tools(); formats_agree_with_the_c_library]);
     all
 }
@@ -54,6 +56,24 @@ fn a_fault_shows_its_line_and_callers() {
     for part in ["test.ssa:5:", message, "%value =w loadw %at", "called from $main at", "test.ssa:12"] {
         assert!(stderr.contains(part), "{stderr}");
     }
+}
+
+/// No pass is known to be wrong, but the value of a slot that was never written does change when it is promoted.
+fn a_pass_that_changes_the_result_is_named() {
+    let text = "function w $unwritten() {
+        @start
+            %slot =p alloc4 4
+            %value =w loadub %slot
+            ret %value
+        }
+        export function w $main() {
+        @start
+            %value =w call $unwritten()
+            ret %value
+        }";
+    let (status, _, stderr) = interpret(text, &["--each-pass=2"]);
+    assert!(status == Some(1) && stderr.contains("pass `ssa` breaks $unwritten"), "{stderr}");
+    assert_eq!(interpret(text, &["--each-pass=2", "--filler=0"]), (Some(0), String::new(), String::new()));
 }
 
 fn formats_agree_with_the_c_library() {

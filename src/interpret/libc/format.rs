@@ -93,6 +93,7 @@ impl Formatter<'_> {
             return Ok(());
         }
         let (argument, start) = (self.argument()?, self.text.len());
+        directive.zeros &= !matches!(letter, b'c' | b's');
         let (prefix, body) = match letter.to_ascii_lowercase() {
             b'c' => (String::new(), vec![argument as u8]),
             b's' => {
