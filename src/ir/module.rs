@@ -44,6 +44,7 @@ pub struct SymbolData {
     pub returns_twice: bool,
     /// Calls to it are rare, or never return.
     pub cold: bool,
+    pub never_inline: bool,
     pub facts: SymbolFacts,
 }
 

@@ -7,7 +7,7 @@ use retile::Target;
 use crate::tools::{Folder, Toolchain, finish, host_tools, output, retile, trials};
 
 pub fn trials() -> Vec<Trial> {
-    let mut all = trials!["interpreter", &[]; 
+    let mut all = trials!["interpreter", &[];
         arguments_streams_and_status, a_fault_shows_its_line_and_callers, a_pass_that_changes_the_result_is_named,
     ];
     all.extend(trials!["interpreter", &host_tools(); formats_agree_with_the_c_library]);

@@ -54,7 +54,7 @@ impl Summary {
         let symbol = &context.globals.symbols[function.name];
         let is_final = !is_replaceable(symbol, function.linkage.export, context.settings);
         let mut summary = Summary {
-            can_inline: is_final && !function.signature.variadic && !symbol.returns_twice,
+            can_inline: is_final && !function.signature.variadic && !symbol.returns_twice && !symbol.never_inline,
             only_reads: is_final && !matches!(function.signature.result, AbiType::Aggregate(_)),
             never_returns: is_final && function.blocks.iter().all(|data| function[data.terminator].op != Op::Return),
             cold: symbol.cold,

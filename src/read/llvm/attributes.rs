@@ -31,6 +31,8 @@ pub struct Traits<'a> {
     pub visibility: Visibility,
     pub cold: bool,
     pub returns_twice: bool,
+    pub no_inline: bool,
+    pub no_optimise: bool,
     pub section: Option<&'a [u8]>,
     pub align: Option<u32>,
     pub debug_node: Option<u64>,
@@ -152,6 +154,8 @@ impl<'a> Reader<'a> {
             match self.cursor.word() {
                 b"cold" | b"noreturn" => traits.cold = true,
                 b"returns_twice" => traits.returns_twice = true,
+                b"noinline" => traits.no_inline = true,
+                b"optnone" => traits.no_optimise = true,
                 b"section" => traits.section = Some(self.cursor.string()?),
                 b"align" if self.cursor.peek() != b'=' => traits.align = Some(self.alignment()?),
                 word @ (b"prefix" | b"prologue" | b"gc") => {
@@ -160,6 +164,8 @@ impl<'a> Reader<'a> {
                 [] if self.cursor.peek() == b'#' => {
                     let group = self.attribute_group()?;
                     traits.cold |= group.cold;
+                    traits.no_inline |= group.no_inline;
+                    traits.no_optimise |= group.no_optimise;
                     traits.returns_twice |= group.returns_twice;
                 }
                 [] if self.cursor.peek() == b'!' => {

@@ -193,7 +193,7 @@ impl<'a> Cursor<'a> {
     pub fn skip_token(&mut self) -> Result<()> {
         match self.peek() {
             _ if self.at_end() => return Err(self.expected("more")),
-            b'"' => drop(self.string()?),
+            b'"' => _ = self.string()?,
             _ => self.advance(self.peek_word().len().max(1)),
         }
         Ok(())

@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
     fn initializer(&mut self, ty: Ty, image: &mut Image) -> Result<()> {
         let start = image.size;
         match (self.cursor.peek_word(), self.types.kind(ty)) {
-            (b"zeroinitializer" | b"undef" | b"poison" | b"null", _) => drop(self.cursor.word()),
+            (b"zeroinitializer" | b"undef" | b"poison" | b"null", _) => _ = self.cursor.word(),
             (b"c", _) => image.bytes(&self.string_constant(ty)?),
             (_, Kind::Array(..) | Kind::Struct(..)) => self.members(ty, |reader, member| {
                 image.pad_to(start + member.offset);

@@ -215,7 +215,7 @@ impl Reader<'_> {
                 self.block = self.function.add_block();
             }
             (StackRestore, [mark]) if mark.ty == pointer => {
-                drop(self.op(Op::Stackrestore, Type::Void, &[mark.value()]))
+                self.op(Op::Stackrestore, Type::Void, &[mark.value()]);
             }
             (VaStart, [list]) if list.ty == pointer && self.function.signature.variadic => {
                 self.va_list_size()?;

@@ -173,6 +173,8 @@ impl<'a> Reader<'a> {
             return Err(Error::new(entity.name_offset, format!("`@{}` is defined twice", show(entity.name))));
         }
         data.cold |= traits.cold;
+        // At -O0 clang puts both on every function, whatever the source says.
+        data.never_inline |= traits.no_inline && !traits.no_optimise;
         data.returns_twice |= traits.returns_twice;
         if !data.defined {
             data.defined = !traits.external;

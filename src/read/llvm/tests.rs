@@ -143,6 +143,13 @@ fn an_internal_function_may_take_any_type_until_its_address_escapes() {
 }
 
 #[test]
+fn noinline_counts_only_without_optnone() {
+    let never_inline =
+        |words| accept(&format!("declare void @f() #0\nattributes #0 = {{ {words} }}")).globals.symbols[0].never_inline;
+    assert_eq!(["nounwind", "noinline", "noinline optnone"].map(never_inline), [false, true, false]);
+}
+
+#[test]
 fn internal_names_stay_apart_across_files() {
     let first = b"@n = internal global i32 1\ndefine i32 @one() {\n%x = load i32, ptr @n\nret i32 %x\n}";
     let second = b"@n = global i32 20\n@one = internal global i32 300";
@@ -241,7 +248,7 @@ fn damaged_input_is_refused_or_gives_valid_ir() {
         let (at, other) = (random.usize(..pieces.len()), pieces[random.usize(..pieces.len())]);
         match random.u8(..8) {
             0 => damaged.truncate(at),
-            1 => drop(damaged.remove(at)),
+            1 => _ = damaged.remove(at),
             2 => damaged.insert(at, other),
             3 | 4 => damaged[at] = other,
             _ => {

@@ -1,5 +1,6 @@
 //! `cargo xtask fuzz`: random programs, which must behave alike however they are built and run.
 
+mod csmith;
 mod il;
 
 use anyhow::Result;
@@ -18,11 +19,14 @@ pub struct Arguments {
 enum Mode {
     /// Random IL against the interpreter: after each pass, and compiled for each target at each level (the default)
     Il(il::Arguments),
+    /// Random C from csmith, through clang and retile, against gcc's build
+    Csmith(csmith::Arguments),
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     match &arguments.mode {
         None => il::run(&arguments.il),
         Some(Mode::Il(arguments)) => il::run(arguments),
+        Some(Mode::Csmith(arguments)) => csmith::run(arguments),
     }
 }
