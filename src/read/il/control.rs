@@ -10,8 +10,7 @@ use super::scanner::{Result, show};
 use super::temporaries::Operand;
 use crate::ir::{AbiType, Block, Case, Edge, Flags, Inst, Op, Origin, Type, Value};
 
-pub struct Label<'a> {
-    name: &'a [u8],
+pub struct Label {
     first_seen: Origin,
     block: Block,
 }
@@ -36,11 +35,11 @@ impl Body<'_, '_, '_> {
     fn label_id(&mut self) -> Result<u32> {
         let first_seen = self.reader.scan.origin();
         let name = self.reader.scan.name(b'@', "a label such as `@name`")?;
-        let labels = &mut self.scratch.labels;
-        Ok(*self.scratch.label_ids.entry(name).or_insert_with(|| {
-            labels.push(Label { name: name.text, first_seen, block: Block::NONE });
-            labels.len() as u32 - 1
-        }))
+        let (number, is_new) = self.scratch.label_names.intern(name);
+        if is_new {
+            self.scratch.labels.push(Label { first_seen, block: Block::NONE });
+        }
+        Ok(number)
     }
 
     fn edge(&mut self) -> Result<Edge> {
@@ -60,14 +59,13 @@ impl Body<'_, '_, '_> {
             self.close_block(Inst::new(Op::Jump, Type::Void, &[], origin), [Edge::new(Block::from_raw(id))]);
         }
         self.open_block();
-        let label = &mut self.scratch.labels[id as usize];
+        let (label, name) = (&mut self.scratch.labels[id as usize], self.scratch.label_names.text(id as usize));
         if label.block != Block::NONE {
-            let message = format!("`@{}` is defined twice", show(label.name));
-            return Err(self.fail(message));
+            return Err(self.fail(format!("`@{}` is defined twice", show(name))));
         }
         label.block = self.block;
         if let Some(names) = &mut self.function.names {
-            names.blocks.insert(self.block, String::from_utf8_lossy(label.name).into());
+            names.blocks.insert(self.block, String::from_utf8_lossy(name).into());
         }
         Ok(())
     }
@@ -167,12 +165,12 @@ impl Body<'_, '_, '_> {
 
     /// Points edges at blocks and gives them their arguments, if every line could be read.
     pub fn finish_control(&mut self, mut complete: bool) {
-        let labels = &self.scratch.labels;
-        for label in labels.iter().filter(|label| label.block == Block::NONE) {
+        let (labels, names) = (&self.scratch.labels, &self.scratch.label_names);
+        for (number, label) in labels.iter().enumerate().filter(|(_, label)| label.block == Block::NONE) {
             complete = false;
             if !self.reader.gave_up() {
-                let defined = labels.iter().filter(|it| it.block != Block::NONE).map(|it| it.name);
-                self.reader.scan.unknown(label.first_seen, ("undefined label", "@"), label.name, defined);
+                let defined = (0..labels.len()).filter(|&it| labels[it].block != Block::NONE).map(|it| names.text(it));
+                self.reader.scan.unknown(label.first_seen, ("undefined label", "@"), names.text(number), defined);
             }
         }
         if !complete {
@@ -206,7 +204,8 @@ impl Body<'_, '_, '_> {
         self.origin = param.origin;
         for argument in arguments.clone() {
             let PhiArgument { label, label_origin, operand, origin } = self.scratch.phi_arguments[argument];
-            let Label { name, block: from, .. } = self.scratch.labels[label as usize];
+            let (from, name) =
+                (self.scratch.labels[label as usize].block, self.scratch.label_names.text(label as usize));
             let later = &incoming[incoming.partition_point(|edge| edge.1 < from)..];
             let edges = &later[..later.iter().take_while(|edge| edge.1 == from).count()];
             let fault = match edges.first() {
@@ -225,7 +224,8 @@ impl Body<'_, '_, '_> {
         let Some(&(_, from, _)) = incoming.iter().find(|it| self.function[it.1].edges[it.2].args.len() <= index) else {
             return Ok(());
         };
-        let name = self.scratch.labels.iter().find(|label| label.block == from).map_or(&[][..], |label| label.name);
+        let number = self.scratch.labels.iter().position(|label| label.block == from);
+        let name = number.map_or(&[][..], |number| self.scratch.label_names.text(number));
         Err(self.fail(format!("this `phi` has no value for `@{}`, which jumps here", show(name))))
     }
 }

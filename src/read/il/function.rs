@@ -1,9 +1,8 @@
 //! `function` definitions: the header, and the loop over the lines of the body.
 
-use rustc_hash::FxHashMap;
-
 use super::control::{Label, Phi, PhiArgument};
-use super::scanner::{Failed, Name, Result};
+use super::names::{Name, NameTable};
+use super::scanner::{Failed, Result};
 use super::temporaries::{Temp, TempId};
 use super::{Properties, Reader};
 use crate::ir::{AbiType, Block, Function, LineEntry, Origin, Signature, Value};
@@ -11,11 +10,11 @@ use crate::ir::{AbiType, Block, Function, LineEntry, Origin, Signature, Value};
 /// Tables that are reused from function to function.
 #[derive(Default)]
 pub struct Scratch<'a> {
-    pub temp_ids: FxHashMap<Name<'a>, TempId>,
-    pub temps: index_vec::IndexVec<TempId, Temp<'a>>,
+    pub temp_names: NameTable<'a>,
+    pub temps: index_vec::IndexVec<TempId, Temp>,
     pub definitions: Vec<(Value, TempId)>,
-    pub label_ids: FxHashMap<Name<'a>, u32>,
-    pub labels: Vec<Label<'a>>,
+    pub label_names: NameTable<'a>,
+    pub labels: Vec<Label>,
     pub phis: Vec<Phi>,
     pub phi_arguments: Vec<PhiArgument>,
     /// The instructions of the open block.
@@ -62,12 +61,15 @@ pub fn read<'a>(
     reader.expect_spaced(b'{')?;
 
     let (start, problems, lines) = (reader.scan.origin(), reader.scan.problems.len(), reader.globals.lines.len());
-    clear(&mut scratch.temp_ids);
+    let (line_count, label_count) = reader.scan.size_of_body();
+    scratch.temp_names.reset(line_count);
     scratch.temps.clear();
     let mut informed = false;
     loop {
-        let function =
+        scratch.label_names.reset(2 * label_count);
+        let mut function =
             Function::new(name, properties.linkage.clone(), signature.clone(), reader.globals.layout, origin);
+        function.reserve(line_count + line_count / 4 + 4, label_count - 1);
         let (block, state) = (Block::ENTRY, State::BeforeFirstLabel);
         let mut body = Body { reader, scratch, function, block, state, origin, misjudged: false };
         body.read(&params);
@@ -106,26 +108,14 @@ fn parameters<'a>(reader: &mut Reader<'a, '_>, signature: &mut Signature) -> Res
     Ok(names)
 }
 
-/// Emptying a table costs as much as its capacity, which one large function must not leave to every other.
-fn clear<K: Eq + std::hash::Hash, V>(table: &mut FxHashMap<K, V>) {
-    let used = table.len();
-    table.clear();
-    if table.capacity() > 2048.max(8 * used) {
-        table.shrink_to(1024);
-    }
-}
-
 impl<'a> Body<'a, '_, '_> {
     fn read(&mut self, params: &[Name<'a>]) {
         let scratch = &mut *self.scratch;
-        clear(&mut scratch.label_ids);
         scratch.labels.clear();
         scratch.definitions.clear();
         scratch.phis.clear();
         scratch.phi_arguments.clear();
         scratch.insts.clear();
-        let (lines, labels) = self.reader.scan.size_of_body();
-        self.function.reserve(lines + lines / 4 + 4, labels - 1);
         self.function.names = self.reader.keep_names.then(Box::default);
         let problems = self.reader.scan.problems.len();
         for (index, &name) in params.iter().enumerate() {

@@ -10,6 +10,7 @@ mod function;
 mod instruction;
 mod keyword;
 mod literal;
+mod names;
 mod scanner;
 mod temporaries;
 #[cfg(test)]
@@ -284,13 +285,14 @@ impl Reader<'_, '_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn abi_type(&mut self) -> Result<AbiType> {
         let origin = self.scan.origin();
         let word = self.scan.word();
-        if let Some(ty) = self.value_type(word) {
-            return Ok(AbiType::Value(ty));
-        }
+        self.value_type(word).map_or_else(|| self.other_abi_type(word, origin), |ty| Ok(AbiType::Value(ty)))
+    }
+
+    fn other_abi_type(&mut self, word: &[u8], origin: Origin) -> Result<AbiType> {
         match *word {
             [sign @ (b's' | b'u'), width @ (b'b' | b'h' | b'w')] => {
                 let bits = match width {

@@ -3,9 +3,8 @@
 //! Every method that takes a token also skips the blanks after it, so the scanner always rests on the
 //! start of a token, a comment or a line end.
 
-use std::hash::{Hash, Hasher};
-
 use super::literal;
+use super::names::Name;
 use crate::ir::{Origin, is_valid_name};
 use crate::read::{Problem, nearest};
 
@@ -13,29 +12,6 @@ use crate::read::{Problem, nearest};
 pub struct Failed;
 
 pub type Result<T> = std::result::Result<T, Failed>;
-
-/// A name without its sigil. Most are short, and those hash and compare as one word.
-#[derive(Clone, Copy)]
-pub struct Name<'a> {
-    head: u64,
-    pub text: &'a [u8],
-}
-
-impl PartialEq for Name<'_> {
-    #[inline]
-    fn eq(&self, other: &Self) -> bool {
-        self.head == other.head && (self.text.len() < 8 || self.text == other.text)
-    }
-}
-
-impl Eq for Name<'_> {}
-
-impl Hash for Name<'_> {
-    #[inline]
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        if self.text.len() < 8 { state.write_u64(self.head) } else { state.write(self.text) }
-    }
-}
 
 static IN_WORD: [bool; 256] = {
     let mut table = [false; 256];
@@ -47,6 +23,20 @@ static IN_WORD: [bool; 256] = {
     table
 };
 
+#[inline(always)]
+fn word_length(text: &[u8]) -> usize {
+    let ends = |byte: &u8| !IN_WORD[usize::from(*byte)];
+    // A fixed count of bytes unrolls, and needs no check for the end of the text.
+    let short = text.first_chunk::<8>().and_then(|chunk| chunk.iter().position(ends));
+    short.unwrap_or_else(|| long_word_length(text))
+}
+
+fn long_word_length(text: &[u8]) -> usize {
+    let in_word = |chunk: &&[u8; 4]| chunk.iter().all(|&byte| IN_WORD[usize::from(byte)]);
+    let whole = 4 * text.as_chunks().0.iter().take_while(in_word).count();
+    whole + text[whole..].iter().take_while(|&&byte| IN_WORD[usize::from(byte)]).count()
+}
+
 /// Input text for a message, cut short if it is long.
 pub fn show(text: &[u8]) -> String {
     const LONGEST: usize = 80;
@@ -57,13 +47,15 @@ pub fn show(text: &[u8]) -> String {
 pub struct Scanner<'a> {
     text: &'a [u8],
     at: usize,
+    /// The byte at `at`. The end of the file reads as a line end.
+    next: u8,
     base: u32,
     pub problems: Vec<Problem>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(text: &'a [u8], base: u32) -> Scanner<'a> {
-        Scanner { text, at: 0, base, problems: Vec::new() }
+        Scanner { text, at: 0, next: text.first().copied().unwrap_or(b'\n'), base, problems: Vec::new() }
     }
 
     #[inline]
@@ -72,7 +64,12 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn rewind(&mut self, origin: Origin) {
-        self.at = (origin.0 - self.base) as usize;
+        self.seek((origin.0 - self.base) as usize);
+    }
+
+    #[inline(always)]
+    fn seek(&mut self, at: usize) {
+        (self.at, self.next) = (at, self.text.get(at).copied().unwrap_or(b'\n'));
     }
 
     #[inline]
@@ -80,10 +77,9 @@ impl<'a> Scanner<'a> {
         self.at >= self.text.len()
     }
 
-    /// The next byte. The end of the file reads as a line end.
     #[inline]
     pub fn peek(&self) -> u8 {
-        self.text.get(self.at).copied().unwrap_or(b'\n')
+        self.next
     }
 
     #[inline]
@@ -92,12 +88,18 @@ impl<'a> Scanner<'a> {
     }
 
     /// Moves to `at`, and on past any blanks.
-    #[inline]
-    fn advance_to(&mut self, mut at: usize) {
-        while matches!(self.text.get(at), Some(b' ' | b'\t' | b'\r')) {
-            at += 1;
-        }
-        self.at = at;
+    #[inline(always)]
+    fn advance_to(&mut self, at: usize) {
+        (self.at, self.next) = match self.text.get(at..at + 2) {
+            Some(&[b' ', next @ b'!'..=u8::MAX]) => (at + 1, next),
+            Some(&[next @ (b'\n' | b'!'..=u8::MAX), _]) => (at, next),
+            _ => return self.skip_blanks_from(at),
+        };
+    }
+
+    #[cold]
+    fn skip_blanks_from(&mut self, at: usize) {
+        self.seek(at + self.text[at..].iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r')).count());
     }
 
     #[inline]
@@ -107,7 +109,7 @@ impl<'a> Scanner<'a> {
 
     /// Skips what is left of the line, whatever it is.
     pub fn skip_line(&mut self) {
-        self.at = memchr::memchr(b'\n', self.rest()).map_or(self.text.len(), |length| self.at + length);
+        self.seek(memchr::memchr(b'\n', self.rest()).map_or(self.text.len(), |length| self.at + length));
     }
 
     /// About how many lines and how many labels there are before the next `}`.
@@ -123,11 +125,12 @@ impl<'a> Scanner<'a> {
     /// Skips blanks, line ends and comments.
     #[inline]
     pub fn skip_lines(&mut self) {
+        let mut at = self.at;
         loop {
-            match self.text.get(self.at) {
-                Some(b' ' | b'\t' | b'\r' | b'\n') => self.at += 1,
-                Some(b'#') => self.skip_line(),
-                _ => return,
+            match self.text.get(at) {
+                Some(b' ' | b'\t' | b'\r' | b'\n') => at += 1,
+                Some(b'#') => at += memchr::memchr(b'\n', &self.text[at..]).unwrap_or(self.text.len() - at),
+                _ => return self.seek(at),
             }
         }
     }
@@ -137,7 +140,7 @@ impl<'a> Scanner<'a> {
         if self.at_line_end() { Ok(()) } else { Err(self.expected("the end of the line")) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn eat(&mut self, punctuation: u8) -> bool {
         let found = self.peek() == punctuation;
         if found {
@@ -146,7 +149,7 @@ impl<'a> Scanner<'a> {
         found
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn expect(&mut self, punctuation: u8) -> Result<()> {
         if self.eat(punctuation) { Ok(()) } else { Err(self.expected_punctuation(punctuation)) }
     }
@@ -156,19 +159,19 @@ impl<'a> Scanner<'a> {
         self.expected(&format!("`{}`", char::from(punctuation)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn word_from(&self, start: usize) -> &'a [u8] {
         let rest = &self.text[start..];
-        &rest[..rest.iter().position(|&byte| !IN_WORD[usize::from(byte)]).unwrap_or(rest.len())]
+        &rest[..word_length(rest)]
     }
 
     /// Empty if no word comes next.
-    #[inline]
+    #[inline(always)]
     pub fn peek_word(&self) -> &'a [u8] {
         self.word_from(self.at)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn word(&mut self) -> &'a [u8] {
         let word = self.peek_word();
         self.advance_to(self.at + word.len());
@@ -187,16 +190,13 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn name(&mut self, sigil: u8, what: &str) -> Result<Name<'a>> {
         let start = self.at + 1;
-        let text = if self.peek() == sigil { self.word_from(start) } else { &[] };
-        if text.is_empty() {
+        let rest = if self.next == sigil { &self.text[start..] } else { &[] };
+        let length = word_length(rest);
+        if length == 0 {
             return Err(self.expected(what));
         }
-        let head = match self.text[start..].first_chunk() {
-            Some(&bytes) => u64::from_le_bytes(bytes) & u64::MAX >> (64 - 8 * text.len().min(8)),
-            None => text.iter().rev().fold(0, |head, &byte| head << 8 | u64::from(byte)),
-        };
-        self.advance_to(start + text.len());
-        Ok(Name { head, text })
+        self.advance_to(start + length);
+        Ok(Name::new(rest, length))
     }
 
     /// Takes the `$` of a quoted symbol name.
@@ -264,7 +264,7 @@ impl<'a> Scanner<'a> {
         }
         let Some(length) = literal::string(&self.rest()[1..], bytes) else {
             let failed = self.fail(self.origin(), "this string has no closing `\"`");
-            self.at = self.text.len();
+            self.seek(self.text.len());
             return Err(failed);
         };
         self.advance_to(self.at + 1 + length);

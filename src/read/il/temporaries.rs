@@ -8,13 +8,13 @@
 //! function is read once more with the facts in hand.
 
 use super::function::Body;
-use super::scanner::{Failed, Name, Result, show};
+use super::names::Name;
+use super::scanner::{Failed, Result, show};
 use crate::ir::{Block, Inst, Op, Origin, Symbol, SymbolData, Type, Value, ids};
 
 ids!(TempId);
 
-pub struct Temp<'a> {
-    name: &'a [u8],
+pub struct Temp {
     first_seen: Origin,
     /// What its definitions agree on: a word, if some are words and others longs. Void before the first.
     ty: Type,
@@ -28,7 +28,7 @@ pub struct Temp<'a> {
     variable: Value,
 }
 
-impl Temp<'_> {
+impl Temp {
     pub fn forget_values(&mut self) {
         (self.latest, self.block, self.variable) = (Value::NONE, Block::NONE, Value::NONE);
     }
@@ -47,10 +47,9 @@ pub enum Operand {
 impl<'a> Body<'a, '_, '_> {
     #[inline(always)]
     pub fn temp(&mut self, name: Name<'a>, origin: Origin) -> TempId {
-        let scratch = &mut *self.scratch;
-        *scratch.temp_ids.entry(name).or_insert_with(|| {
-            scratch.temps.push(Temp {
-                name: name.text,
+        let (number, is_new) = self.scratch.temp_names.intern(name);
+        if is_new {
+            self.scratch.temps.push(Temp {
                 first_seen: origin,
                 ty: Type::Void,
                 faulty: false,
@@ -58,8 +57,13 @@ impl<'a> Body<'a, '_, '_> {
                 latest: Value::NONE,
                 block: Block::NONE,
                 variable: Value::NONE,
-            })
-        })
+            });
+        }
+        TempId::from_raw(number)
+    }
+
+    fn name_of(&self, id: TempId) -> &'a [u8] {
+        self.scratch.temp_names.text(id.index())
     }
 
     pub fn mark_faulty(&mut self, temp: TempId) {
@@ -75,12 +79,13 @@ impl<'a> Body<'a, '_, '_> {
     }
 
     /// Adds a conversion to the end of `block`, which may be closed.
+    #[inline(never)]
     fn convert(&mut self, block: Block, op: Op, ty: Type, value: Value) -> Value {
         let inst = Inst::new(op, ty, &[value], self.origin);
         if self.function[block].terminator == Value::NONE { self.emit(inst) } else { self.function.append(block, inst) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn assign(&mut self, id: TempId, value: Value) -> Result<()> {
         let ty = self.function[value].ty;
         let temp = &mut self.scratch.temps[id];
@@ -92,6 +97,7 @@ impl<'a> Body<'a, '_, '_> {
         Ok(())
     }
 
+    #[inline(never)]
     fn reassign(&mut self, id: TempId, mut value: Value) -> Result<()> {
         let ty = self.function[value].ty;
         let temp = &mut self.scratch.temps[id];
@@ -106,7 +112,7 @@ impl<'a> Body<'a, '_, '_> {
             (Type::I64, Type::I32) => (temp.ty, self.misjudged) = (ty, true),
             (Type::I32, Type::I64) => value = self.convert(self.block, Op::Trunc, Type::I32, value),
             (known, _) if known != ty => {
-                let (name, known) = (show(temp.name), known.letter());
+                let (name, known) = (show(self.name_of(id)), known.letter());
                 return Err(self.fail(format!("`%{name}` is assigned both as `{known}` and as `{}`", ty.letter())));
             }
             _ => {}
@@ -146,6 +152,7 @@ impl<'a> Body<'a, '_, '_> {
         }
     }
 
+    #[inline(never)]
     fn slot_operand(&mut self, id: TempId, origin: Origin) -> Result<Operand> {
         let offset = self.reader.offset()?;
         let temp = &self.scratch.temps[id];
@@ -160,6 +167,7 @@ impl<'a> Body<'a, '_, '_> {
         }
     }
 
+    #[inline(never)]
     fn symbol_operand(&mut self) -> Result<Operand> {
         let reader = &mut *self.reader;
         let origin = reader.scan.origin();
@@ -208,6 +216,7 @@ impl<'a> Body<'a, '_, '_> {
         if ty.is_float() { self.convert(block, Op::Bitcast, ty, address) } else { address }
     }
 
+    #[inline(never)]
     fn variable(&mut self, id: TempId, wanted: Type) -> Value {
         let temp = &mut self.scratch.temps[id];
         if temp.variable == Value::NONE {
@@ -216,6 +225,7 @@ impl<'a> Body<'a, '_, '_> {
         temp.variable
     }
 
+    #[inline(never)]
     fn narrow(&mut self, id: TempId, value: Value, ty: Type, block: Block, origin: Origin) -> Result<Value> {
         let (temp, found) = (&self.scratch.temps[id], self.function[value].ty);
         if (found, ty) == (Type::I64, Type::I32) {
@@ -232,7 +242,7 @@ impl<'a> Body<'a, '_, '_> {
     #[cold]
     fn mismatch(&mut self, id: TempId, wanted: Type, origin: Origin) -> Failed {
         let temp = &self.scratch.temps[id];
-        let (name, found) = (show(temp.name), temp.ty);
+        let (name, found) = (show(self.name_of(id)), temp.ty);
         let message = format!("`%{name}` has type `{}`, but `{}` is needed here", found.letter(), wanted.letter());
         let help = match (found, wanted) {
             (Type::I32, Type::I64) => "widen it with `extsw` or `extuw`",
@@ -250,11 +260,13 @@ impl<'a> Body<'a, '_, '_> {
             let temp = &self.scratch.temps[id];
             if temp.ty == Type::Void {
                 if !temp.faulty && !self.reader.gave_up() {
-                    let defined = self.scratch.temps.iter().filter(|it| it.ty != Type::Void).map(|it| it.name);
-                    self.reader.scan.unknown(temp.first_seen, ("undefined temporary", "%"), temp.name, defined);
+                    let defined = self.scratch.temps.iter_enumerated().filter(|(_, it)| it.ty != Type::Void);
+                    let (name, defined) =
+                        (self.name_of(id), defined.map(|(it, _)| self.scratch.temp_names.text(it.index())));
+                    self.reader.scan.unknown(temp.first_seen, ("undefined temporary", "%"), name, defined);
                 }
             } else if self.reader.keep_names {
-                let name = String::from_utf8_lossy(temp.name).into();
+                let name = String::from_utf8_lossy(self.name_of(id)).into();
                 let variable = self.variable(id, Type::Void);
                 self.function.names.get_or_insert_default().values.insert(variable, name);
             }

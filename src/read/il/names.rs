@@ -1,0 +1,103 @@
+//! The names of one function's temporaries or labels.
+//!
+//! Reading spends much of its time here, so this is a table of its own: a short name is its own key, and
+//! the table is as small as the function at hand, however large an earlier one was.
+
+use std::hash::Hasher;
+
+/// A name without its sigil.
+#[derive(Clone, Copy)]
+pub struct Name<'a> {
+    /// The bytes of a name of up to 8. For a longer one, a hash with [`HASHED`] set. Never 0.
+    key: u64,
+    pub text: &'a [u8],
+}
+
+/// No byte of a name has its top bit set.
+const HASHED: u64 = 1 << 63;
+
+impl<'a> Name<'a> {
+    /// The first `length` bytes of `rest`, at least one.
+    #[inline(always)]
+    pub fn new(rest: &'a [u8], length: usize) -> Name<'a> {
+        let text = &rest[..length];
+        let key = match rest.first_chunk() {
+            Some(&bytes) if length <= 8 => u64::from_le_bytes(bytes) & u64::MAX >> (64 - 8 * length),
+            _ if length <= 8 => text.iter().rev().fold(0, |key, &byte| key << 8 | u64::from(byte)),
+            _ => {
+                let mut hasher = rustc_hash::FxHasher::default();
+                hasher.write(text);
+                hasher.finish() | HASHED
+            }
+        };
+        Name { key, text }
+    }
+}
+
+/// Numbers names from 0 in the order met. Open addressing, at most half full.
+#[derive(Default)]
+pub struct NameTable<'a> {
+    /// A key and its name's number, or a key of 0.
+    entries: Vec<(u64, u32)>,
+    names: Vec<Name<'a>>,
+}
+
+impl<'a> NameTable<'a> {
+    pub fn reset(&mut self, expected: usize) {
+        self.names.clear();
+        self.empty_entries(2 * expected);
+    }
+
+    fn empty_entries(&mut self, at_least: usize) {
+        self.entries.clear();
+        self.entries.resize(at_least.max(16).next_power_of_two(), (0, 0));
+    }
+
+    /// The name's number, and whether it is new.
+    #[inline(always)]
+    pub fn intern(&mut self, name: Name<'a>) -> (u32, bool) {
+        let place = match self.find(name) {
+            Ok(number) => return (number, false),
+            Err(place) => place,
+        };
+        let number = self.names.len() as u32;
+        self.entries[place] = (name.key, number);
+        self.names.push(name);
+        if 2 * self.names.len() > self.entries.len() {
+            self.grow();
+        }
+        (number, true)
+    }
+
+    pub fn text(&self, number: usize) -> &'a [u8] {
+        self.names[number].text
+    }
+
+    /// The name's number, or else the empty place where it belongs.
+    #[inline(always)]
+    fn find(&self, name: Name<'a>) -> Result<u32, usize> {
+        let product = u128::from(name.key) * 0x9E37_79B9_7F4A_7C15;
+        let mut place = ((product >> 64) as u64 ^ (product as u64).rotate_left(32)) as usize;
+        loop {
+            place &= self.entries.len() - 1;
+            let (key, number) = self.entries[place];
+            if key == name.key && (key & HASHED == 0 || self.names[number as usize].text == name.text) {
+                return Ok(number);
+            }
+            if key == 0 {
+                return Err(place);
+            }
+            place += 1;
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.empty_entries(2 * self.entries.len());
+        for (number, &name) in self.names.iter().enumerate() {
+            if let Err(place) = self.find(name) {
+                self.entries[place] = (name.key, number as u32);
+            }
+        }
+    }
+}
