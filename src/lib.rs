@@ -49,3 +49,7 @@ pub use error::{Diagnostic, Error, Location, Severity};
 pub use ir::{Op, Type};
 pub use module::Module;
 pub use target::Target;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct ManualExamples;

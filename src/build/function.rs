@@ -225,8 +225,8 @@ impl FunctionBuilder<'_> {
     fn flagged(&mut self, op: Op, ty: Type, operands: &[Value], flags: Flags) -> Value {
         let (info, layout) = (op.info(), self.function.layout);
         let (name, count) = (info.name, info.operands.len());
-        let is_plain = !op.is_leaf() && !op.has(Properties::ENDS) && !matches!(op, Op::Param | Op::Call);
-        self.mistakes.require(is_plain, || format!("`{name}` has a method of its own"));
+        let is_plain = op.is_instruction() && !op.has(Properties::ENDS) && !matches!(op, Op::Param | Op::Call);
+        self.mistakes.require(is_plain, || format!("`{name}` has a method of its own, or is only for retile's use"));
         self.mistakes.require(operands.len() == count, || format!("`{name}` takes {count} operands"));
         let fits = count == 0 || info.domain.contains(ty, layout);
         self.mistakes.require(fits, || format!("`{name}` does not work on {}", ty.name()));

@@ -107,6 +107,11 @@ impl Op {
         self.has(Properties::LEAF)
     }
 
+    /// Whether a front end may write it as an instruction.
+    pub(crate) fn is_instruction(self) -> bool {
+        !self.has(const { Properties::of(&[Properties::LEAF, Properties::LATE]) })
+    }
+
     /// Whether it may be computed anywhere that its operands are, any number of times.
     #[inline]
     pub(crate) fn is_pure(self) -> bool {

@@ -136,7 +136,7 @@ fn a_failed_write_is_an_error() {
 }
 
 /// The ways in which `text` may have been saved.
-pub fn saved_forms(text: &str, comment: u8) -> Vec<Vec<u8>> {
+fn saved_forms(text: &str, comment: u8) -> Vec<Vec<u8>> {
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
     let marked = format!("\u{FEFF}{}", text.replace('\n', "\r\n"));
     vec![
@@ -151,13 +151,17 @@ pub fn saved_forms(text: &str, comment: u8) -> Vec<Vec<u8>> {
     ]
 }
 
-fn files_read_the_same_however_they_were_saved() {
-    let (folder, text) = (Folder::new(), fs::read_to_string(in_repository("tests/run/data.ssa")).unwrap());
+pub fn assert_saved_forms_agree(text: &str, comment: u8) {
+    let folder = Folder::new();
     let compile = |bytes: &[u8]| output(compiler().arg(folder.write("saved", bytes)));
     let expected = compile(text.as_bytes());
-    for (index, form) in saved_forms(&text, b'#').iter().enumerate() {
+    for (index, form) in saved_forms(text, comment).iter().enumerate() {
         assert_eq!(compile(form), expected, "form {index}");
     }
+}
+
+fn files_read_the_same_however_they_were_saved() {
+    assert_saved_forms_agree(include_str!("../run/data.ssa"), b'#');
 }
 
 fn a_file_of_the_wrong_kind_is_named() {

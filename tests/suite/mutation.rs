@@ -63,7 +63,7 @@ fn survives(name: &str, text: &[u8], target: Target, level: Level) -> bool {
     }
 }
 
-fn mutations(name: &str, sample: &[u8]) {
+pub fn mutations(name: &str, sample: &[u8]) {
     let count = std::env::var("RETILE_MUTATIONS").map_or(150, |count| count.parse().unwrap());
     let targets: Vec<_> = Target::all().filter(|&target| Module::parse(target, name, sample).is_ok()).collect();
     let mut accepted = 0;

@@ -2,9 +2,11 @@
 //! library, so it builds while the generated code is stale or broken.
 
 mod bench;
+mod chores;
 mod fuzz;
 mod generate;
 mod machine;
+mod packages;
 mod toolchain;
 
 use clap::Parser;
@@ -14,6 +16,12 @@ use clap::Parser;
 enum Task {
     /// Check the machine files and turn them into Rust
     Generate(generate::Arguments),
+    /// Run all tests, after installing the Debian packages that they lack
+    Test(chores::TestArguments),
+    /// Check the formatting, clippy's lints, the documentation, and that the generated code is fresh
+    Lint,
+    /// Update the golden files to what the compiler writes now
+    Bless,
     /// Measure compile time, memory, code speed and code size
     Bench(bench::Arguments),
     /// Look for miscompiles with random programs
@@ -23,6 +31,9 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Generate(arguments) => generate::run(&arguments),
+        Task::Test(arguments) => chores::test(&arguments),
+        Task::Lint => chores::lint(),
+        Task::Bless => chores::bless(),
         Task::Bench(arguments) => bench::run(&arguments),
         Task::Fuzz(arguments) => fuzz::run(&arguments),
     }

@@ -105,7 +105,7 @@ fn spelled_out(word: &[u8], pointer: Type) -> Option<Keyword> {
         Some((name, "ptr")) => (name, Some(pointer)),
         Some((name, suffix)) => (name, Some(Type::VALUES.into_iter().find(|ty| ty.name() == suffix)?)),
     };
-    let info = OPERATORS.iter().find(|info| info.name == name && !info.op.is_leaf())?;
+    let info = OPERATORS.iter().find(|info| info.name == name && info.op.is_instruction())?;
     let only = match info.domain {
         Domain::Only(only) => Some(only),
         Domain::Pointer => Some(pointer),
@@ -116,6 +116,6 @@ fn spelled_out(word: &[u8], pointer: Type) -> Option<Keyword> {
 
 /// Every keyword, for suggestions.
 pub fn all() -> impl Iterator<Item = &'static [u8]> {
-    let operators = OPERATORS.iter().filter(|info| !info.op.is_leaf());
+    let operators = OPERATORS.iter().filter(|info| info.op.is_instruction());
     WORDS.iter().copied().chain(operators.map(|info| info.name.as_bytes()))
 }

@@ -39,7 +39,7 @@ fn errors(text: &str) -> Vec<String> {
 
 #[test]
 fn every_operator_reads_in_its_table_spelling_and_prints() {
-    let plain = |op: Op| !op.is_leaf() && !op.has(Properties::ENDS) && !matches!(op, Op::Param | Op::Call);
+    let plain = |op: Op| op.is_instruction() && !op.has(Properties::ENDS) && !matches!(op, Op::Param | Op::Call);
     for (layout, info) in LAYOUTS.into_iter().flat_map(|layout| OPERATORS.iter().map(move |info| (layout, info))) {
         for ty in Type::VALUES.into_iter().filter(|&ty| plain(info.op) && info.domain.contains(ty, layout)) {
             let result = match info.result.resolve(ty, layout) {

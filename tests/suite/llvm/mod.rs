@@ -27,6 +27,15 @@ pub fn trials() -> Vec<Trial> {
         trials.extend(linking::trials(toolchain));
         trials.extend(real_programs::trials(toolchain));
     }
+    let first = Toolchain::all().next().unwrap();
+    for (name, path) in files("tests/c", "c") {
+        trials.push(trial(format!("mutation::{name}.ll"), &[clang_name()], move || {
+            let folder = Folder::new();
+            let sample = std::fs::read(translate(first, &path, &["-O1"], &folder)).unwrap();
+            crate::mutation::mutations(&format!("{name}.ll"), &sample);
+        }));
+    }
+    trials.push(trial("llvm::saved_forms", &[clang_name()], move || saved_forms_agree(first)));
     trials
 }
 
@@ -107,4 +116,10 @@ fn run_calls_clang(toolchain: Toolchain) {
     let sources = ["main.c", "library.c"].map(|name| in_repository("tests/c/link").join(name));
     let printed = output(retile().args(["run", "--check", "-t", toolchain.name()]).args(&sources));
     assert_same_lines(&printed, &link_and_run(toolchain, &sources, &Folder::new()), "retile run");
+}
+
+fn saved_forms_agree(toolchain: Toolchain) {
+    let folder = Folder::new();
+    let text = std::fs::read_to_string(translate(toolchain, &folder.write("small.c", SMALL_PROGRAM), &[], &folder));
+    crate::cli::assert_saved_forms_agree(&text.unwrap(), b';');
 }
