@@ -8,6 +8,8 @@ mod extended_blocks;
 mod frontiers;
 mod groups;
 mod loops;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use alias::{Aliases, Location, LoopWrites, Object, Roots, Use};
 pub(crate) use cfg::{Cfg, Pred};

@@ -27,6 +27,8 @@ mod sink;
 mod split;
 mod ssa;
 mod switches;
+#[cfg(test)]
+mod tests;
 mod thread;
 
 use crate::ir::{Costs, Function};

@@ -114,6 +114,20 @@ impl Printer<'_> {
         self.slots = function.slots.indices().map(name).collect();
     }
 
+    /// Passes leave the slots that they remove empty and unused.
+    fn wanted_slots(&self) -> IndexVec<Slot, bool> {
+        let function = self.function;
+        let mut wanted: IndexVec<Slot, bool> = function.slots.iter().map(|slot| slot.size > 0).collect();
+        for data in &function.blocks {
+            let operands = data.insts.iter().chain([&data.terminator]).flat_map(|&value| function.operands(value));
+            let all = operands.chain(data.edges.iter().flat_map(|edge| &edge.args)).map(|&value| &function[value]);
+            for leaf in all.filter(|leaf| leaf.op == Op::Slot && leaf.slot() < function.slots.len()) {
+                wanted[leaf.slot()] = true;
+            }
+        }
+        wanted
+    }
+
     fn name_blocks(&mut self) {
         let function = self.function;
         let mut namer = Namer::default();
@@ -156,7 +170,9 @@ impl Printer<'_> {
             let data = &function[block];
             writeln!(f, "@{}", self.blocks[block])?;
             if block == Block::ENTRY {
-                for (name, slot) in self.slots.iter().zip(&function.slots) {
+                for ((name, slot), _) in
+                    self.slots.iter().zip(&function.slots).zip(self.wanted_slots()).filter(|it| it.1)
+                {
                     writeln!(f, "\t%{name} ={} alloc{} {}", function.layout.pointer.letter(), slot.align, slot.size)?;
                 }
             } else {
