@@ -80,7 +80,14 @@ fn segments(stores: impl Iterator<Item = Span>) -> Vec<Span> {
         let ((slot, mut start, change), (_, limit, _)) = (pair[0], pair[1]);
         open += change;
         while open > 0 && start < limit {
-            let end = start + (1 << (limit - start).ilog2());
+            // A length that is no power of two is cut where a field would most likely begin.
+            let length = (limit - start) as u64;
+            let end = start
+                + (1 << if length.is_power_of_two() {
+                    length.ilog2()
+                } else {
+                    length.ilog2().min(start.trailing_zeros())
+                });
             segments.push(Span { slot, start, end });
             start = end;
         }

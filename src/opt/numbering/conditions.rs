@@ -1,8 +1,8 @@
 //! What taking an edge of a branch says about the blocks that the edge dominates.
 
 use super::Numbering;
-use super::algebra;
 use crate::analysis::Pred;
+use crate::generated::algebra;
 use crate::ir::{Block, Function, Inst, Op, Type, Value};
 use crate::opt::edit::resolve;
 

@@ -47,6 +47,10 @@ impl Memory {
         &self.lists[range.start as usize..range.end as usize]
     }
 
+    pub fn forget(&mut self) {
+        self.current.clear();
+    }
+
     pub fn leave(&mut self, block: Block) {
         if self.list(&self.inherited) != self.current {
             self.inherited = self.lists.len() as u32..(self.lists.len() + self.current.len()) as u32;
@@ -66,7 +70,6 @@ impl Memory {
 impl Numbering<'_> {
     pub(super) fn enter_memory(&mut self, function: &mut Function, preds: &[Pred]) {
         let (earlier, later) = preds.split_at(preds.partition_point(|pred| self.exits[pred.block] != Exit::NotVisited));
-        self.memory.current.clear();
         let is_loop = later.iter().all(|pred| self.dominators.dominates(self.block, pred.block));
         if self.scopes[self.block] == self.block || !is_loop {
             return;

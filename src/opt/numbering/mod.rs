@@ -19,6 +19,7 @@ use super::context::{Context, Graph};
 use super::edit::{constant_edge, keep_only_edge, map_operands, remove_params, resolve};
 use super::fold::fold;
 use crate::analysis::{Aliases, Dominators, Pred};
+use crate::generated::algebra;
 use crate::interpret::evaluate;
 use crate::ir::{Block, Function, Inst, Op, Rewriter, Value};
 use bits::Bits;
@@ -129,10 +130,14 @@ impl Numbering<'_> {
             }
             let extends = self.graph.cfg.preds(block).len() == 1;
             self.scopes[block] = if self.global || extends { self.scopes[idom] } else { block };
-            self.visit_params(function, &preds);
-            self.enter_memory(function, &preds);
-            if let [pred] = preds[..] {
-                self.learn_from_edge(function, pred);
+            self.memory.forget();
+            // In a cycle with several entries, every edge that is left may come from a block yet to be visited.
+            if self.exits[preds[0].block] != Exit::NotVisited {
+                self.visit_params(function, &preds);
+                self.enter_memory(function, &preds);
+                if let [pred] = preds[..] {
+                    self.learn_from_edge(function, pred);
+                }
             }
         }
         let insts = std::mem::take(&mut function[block].insts);
@@ -300,14 +305,5 @@ impl Numbering<'_> {
 impl Rewriter for Numbering<'_> {
     fn emit(&mut self, function: &mut Function, inst: Inst) -> Value {
         self.number(function, inst, None)
-    }
-}
-
-/// Stands in until the generator renders `machines/common/algebra.mach`.
-mod algebra {
-    use crate::ir::{Function, Inst, Rewriter, Value};
-
-    pub fn simplify(_: &mut Function, _: Inst, _: &mut impl Rewriter) -> Option<Value> {
-        None
     }
 }
