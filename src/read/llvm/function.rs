@@ -31,7 +31,6 @@ impl Targets {
 impl<'a> Reader<'a> {
     pub fn function(&mut self, entity: &Entity<'a>) -> Result<()> {
         self.locals.clear();
-        self.expected = None;
         self.note_line(self.origin, entity.traits.debug_node);
         let (result, unnamed) = self.signature(entity)?;
         while !self.cursor.eat(b'{') {

@@ -42,7 +42,19 @@ impl Reader<'_> {
     #[inline]
     pub fn extend_part(&mut self, value: Value, bits: u32, signed: bool) -> Value {
         let ty = self.type_of(value);
-        if bits >= ty.bits() || self.significant_bits(value) + u32::from(signed) <= bits {
+        if bits >= ty.bits() {
+            return value;
+        }
+        if self.undecided_load.take_if(|load| *load == value).is_some() && signed {
+            let load = &mut self.function[value].op;
+            *load = match (*load, bits) {
+                (Op::Load8u, 8) => Op::Load8s,
+                (Op::Load16u, 16) => Op::Load16s,
+                (other, _) => other,
+            };
+        }
+        let has_sign = matches!((self.function[value].op, bits), (Op::Load8s, 8..) | (Op::Load16s, 16..));
+        if signed && has_sign || self.significant_bits(value) + u32::from(signed) <= bits {
             return value;
         }
         match (ty, bits, signed) {

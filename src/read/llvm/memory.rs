@@ -176,7 +176,9 @@ impl Reader<'_> {
             Kind::Int(16) => Op::Load16u,
             _ => return self.load_in_pieces(ty, address, flags),
         };
-        Operand::new(ty, self.access(op, ty.part(), &[address], flags))
+        let loaded = self.access(op, ty.part(), &[address], flags);
+        self.undecided_load = Some(loaded);
+        Operand::new(ty, loaded)
     }
 
     fn load_in_pieces(&mut self, ty: Ty, address: Value, flags: Flags) -> Operand {

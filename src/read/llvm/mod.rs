@@ -102,6 +102,8 @@ struct Reader<'a> {
     locals: Locals<'a>,
     /// The operands of the latest `llvm.expect`.
     expected: Option<(Value, Value)>,
+    /// The latest load, so long as nothing relies on how it fills the bits above those that it reads.
+    undecided_load: Option<Value>,
 }
 
 /// Adds the definitions in `text`, whose first byte has the origin `base`, to `module`.
@@ -131,6 +133,7 @@ pub fn read(text: &[u8], base: u32, module: &mut Module, settings: &Settings) ->
         origin: Origin(base),
         locals: Locals::default(),
         expected: None,
+        undecided_load: None,
     };
     let errors = match reader.outline() {
         Ok(entities) => reader.definitions(&entities),
@@ -152,6 +155,7 @@ impl<'a> Reader<'a> {
         let mut errors = Vec::new();
         for entity in entities {
             (self.cursor, self.origin) = (entity.rest, self.origin_at(entity.name_offset));
+            (self.expected, self.undecided_load) = (None, None);
             (self.in_function, self.block) = (entity.after_params.is_some(), Block::ENTRY);
             if !self.in_function {
                 errors.extend(self.variable_or_alias(entity).err());

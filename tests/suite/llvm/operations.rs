@@ -42,7 +42,9 @@ fn bodies(bits: u32, pointer_bits: u32) -> Vec<(String, String)> {
         for name in ["abs", "ctlz", "cttz"] {
             add("T", format!("%r = call T @llvm.{name}.T(T %a, i1 false)"));
         }
-        for name in ["ctpop", "bitreverse", "bswap"].into_iter().filter(|&name| name != "bswap" || bits % 16 == 0) {
+        for name in
+            ["ctpop", "bitreverse", "bswap"].into_iter().filter(|&name| name != "bswap" || bits.is_multiple_of(16))
+        {
             add("T", format!("%r = call T @llvm.{name}.T(T %a)"));
         }
         add("i32", "switch T %a, label %d [T 1, label %e T -1, label %f]; d:; br label %e; f:; br label %e; e:; %r = phi i32 [1, %0], [2, %d], [3, %f]".into());
@@ -71,10 +73,9 @@ fn bodies(bits: u32, pointer_bits: u32) -> Vec<(String, String)> {
             );
         }
     }
-    for lane in [1, 8, 16, 32]
-        .into_iter()
-        .filter(|lane| bits % lane == 0 && bits > *lane && (bits / lane).is_power_of_two() && bits / lane <= 16)
-    {
+    for lane in [1, 8, 16, 32].into_iter().filter(|lane| {
+        bits.is_multiple_of(*lane) && bits > *lane && (bits / lane).is_power_of_two() && bits / lane <= 16
+    }) {
         let vector = format!("<{} x i{lane}>", bits / lane);
         let operands = format!("%x = bitcast T %a to {vector}; %y = bitcast T %b to {vector}");
         add("T", format!("{operands}; %s = sub {vector} %x, %y; %r = bitcast {vector} %s to T"));
