@@ -45,7 +45,7 @@ pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Tabl
     fs::create_dir_all(&folder)?;
     let levels = ["-O0", "-O1", "-O2"];
     let columns = ["ms at n/10", "ms at n", "ratio", "MiB at n/10", "MiB at n", "ratio"];
-    let mut details = Table::new("Processor time and peak memory", columns);
+    let mut details = Table::new("Processor time, and peak memory (at least that of the parent process)", columns);
     let mut ratios = Table::new("Time for ten times the input, as a multiple", levels);
     ratios.mark = Some(ALLOWED_RATIO);
 

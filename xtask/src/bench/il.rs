@@ -34,7 +34,7 @@ pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Tabl
     let (scratch, progress) = (TempDir::new()?, toolchain::progress(programs.iter().map(|it| it.1.len()).sum()));
     let mut times = Table::new("Milliseconds of processor time to compile, on one thread", COLUMNS);
     let mut clocks = Table::new("Milliseconds by the clock, on every processor", [COLUMNS[0], COLUMNS[3]]);
-    let mut peaks = Table::new("Peak memory in MiB", COLUMNS);
+    let mut peaks = Table::new("Peak memory in MiB (at least that of the parent process)", COLUMNS);
     let mut sizes = Table::new("Code size in kB", COLUMNS);
     for (name, files) in programs {
         let (mut usages, mut threaded, mut kilobytes) = (COLUMNS.map(|_| Vec::new()), Vec::new(), [0.0; 4]);

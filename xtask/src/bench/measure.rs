@@ -16,6 +16,7 @@ pub struct Usage {
     /// User and system time, which other work on the machine disturbs less than it does the clock.
     pub seconds: f64,
     pub wall_seconds: f64,
+    /// The system counts from the fork, so this is never below xtask's own size.
     pub peak_mebibytes: f64,
 }
 

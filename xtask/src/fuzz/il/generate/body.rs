@@ -34,6 +34,7 @@ pub const STATEMENTS: &[(u32, Statement)] = &[
     (5, |body| body.counted_loop()),
     (1, |body| body.while_loop()),
     (5, |body| body.any_call()),
+    (1, |body| body.long_jump()),
 ];
 
 /// What the text so far has defined on every path to its end.
@@ -74,7 +75,7 @@ pub struct Body<'p> {
 
 impl<'p> Body<'p> {
     pub fn new(program: &'p mut Program, signature: Option<Callee>) -> Body<'p> {
-        let scope = Scope { objects: program.globals.clone(), ..Scope::default() };
+        let scope = Scope { objects: program.globals.clone(), locals: program.statics.clone(), ..Scope::default() };
         let (slots, text, names, lines, limit, depth, work, variables) = Default::default();
         let block = "@start".into();
         let mut body = Body {
@@ -210,6 +211,9 @@ impl<'p> Body<'p> {
         let (ty, variable) = self.pick(&self.variables.clone());
         let depth = 1 + self.below(3);
         let value = self.value(ty, depth);
+        if self.chance(20) {
+            self.observe(ty, &value);
+        }
         // Keeping some of the old value stops every variable from running down to 0 or 1.
         let operator = if ty.is_float() { self.pick(&["fadd", "fsub"]) } else { self.pick(&["add", "xor", "sub"]) };
         match self.chance(50) {

@@ -117,6 +117,27 @@ impl Body<'_> {
         self.place(&stay);
     }
 
+    /// Stores between `setjmp` and `longjmp` have to stay. Variables are left alone, since they need not.
+    pub fn long_jump(&mut self) {
+        // Few passes touch a function that has one, so it is kept rare.
+        if self.chance(80) {
+            return;
+        }
+        let [attempt, throw, caught] = self.labels(["try", "throw", "caught"]);
+        let code = self.define(Ty::W, "call $_setjmp(p $landing)");
+        self.line(format!("jnz {code}, {caught}, {attempt}"));
+        self.place(&attempt);
+        self.scoped(|body| {
+            (0..3).for_each(|_| body.store());
+            body.branch(&throw, &caught);
+        });
+        self.place(&throw);
+        self.line("call $_longjmp(p $landing, w 7)");
+        self.line("hlt");
+        self.place(&caught);
+        self.keep(Ty::W, &code);
+    }
+
     pub fn switch(&mut self) {
         self.multiway(|body, ty, selector, cases, default| {
             let cases: String = cases.iter().map(|(value, label)| format!(", {value} {label}")).collect();

@@ -39,6 +39,11 @@ pub struct Local {
 impl Program {
     pub fn define_globals(&mut self) {
         _ = writeln!(self.text, "data ${}.hash = align 8 {{ l 0 }}", self.prefix);
+        for index in 0..self.rng.usize(..3) {
+            let (address, cell) = (format!("${}.static{index}", self.prefix), self.any_cell());
+            _ = writeln!(self.text, "data {address} = align 8 {{ {cell} {} }}", self.rng.u8(..));
+            self.statics.push(Local { address, cell });
+        }
         for index in 0..self.rng.usize(1..4) {
             let size = if index == 0 { LARGEST } else { [16, 32, 72, 128][self.rng.usize(..4)] };
             let storage = if index == 0 { "" } else { ["", "export ", "readonly ", "thread "][self.rng.usize(..4)] };

@@ -18,7 +18,7 @@ use fastrand::Rng;
 
 use body::Body;
 use calls::Callee;
-use memory::Object;
+use memory::{Local, Object};
 use types::Aggregate;
 
 /// What the functions of one program share.
@@ -34,6 +34,8 @@ pub struct Program {
     longs: u32,
     aggregates: Vec<Aggregate>,
     globals: Vec<Object>,
+    /// Globals whose addresses go nowhere.
+    statics: Vec<Local>,
     callees: Vec<Callee>,
 }
 
@@ -42,9 +44,19 @@ pub fn program(seed: u64) -> String {
     let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let weights = body::STATEMENTS.iter().map(|&(weight, _)| weight * [0, 1, 1, 4][rng.usize(..4)]).collect();
     let (floats, longs) = ([0, 0, 15, 30, 70][rng.usize(..5)], [5, 40, 40, 90][rng.usize(..4)]);
-    let (text, aggregates, globals, callees) = Default::default();
-    let mut program =
-        Program { prefix: format!("p{seed}"), rng, text, weights, floats, longs, aggregates, globals, callees };
+    let (text, aggregates, globals, statics, callees) = Default::default();
+    let mut program = Program {
+        prefix: format!("p{seed}"),
+        rng,
+        text,
+        weights,
+        floats,
+        longs,
+        aggregates,
+        globals,
+        statics,
+        callees,
+    };
     program.define_aggregates();
     program.define_globals();
     for _ in 0..program.rng.usize(..4) {

@@ -228,9 +228,33 @@ impl Body<'_> {
         format!("{operator}.{} {a}, {b}", ty.suffix())
     }
 
+    /// A comparison whose answer an earlier one may settle, or nearly.
+    fn related_comparison(&mut self) -> String {
+        let earlier = self.scope.expressions.iter().rev().find_map(|(_, right)| {
+            let (operator, rest) = right.split_once('.')?;
+            let family = [COMPARISONS, FLOAT_COMPARISONS].into_iter().find(|family| family.contains(&operator))?;
+            let (suffix, (a, b)) = (&rest[..3], rest[4..].split_once(", ")?);
+            Some((family, suffix.to_string(), a.to_string(), b.to_string()))
+        });
+        let Some((family, suffix, a, b)) = earlier else { return self.comparison(1) };
+        let step = self.program.rng.i64(-1..=1);
+        let b =
+            b.parse::<i64>().ok().filter(|_| family == COMPARISONS).map_or(b, |it| it.wrapping_add(step).to_string());
+        let (a, b) = if self.chance(25) { (b, a) } else { (a, b) };
+        format!("{}.{suffix} {a}, {b}", self.pick(family))
+    }
+
     /// A word to branch on.
     pub fn condition(&mut self) -> String {
-        let right = match self.below(12) {
+        let right = match self.below(16) {
+            12 | 13 => self.related_comparison(),
+            14 => {
+                // Random bits seldom meet the end of a range.
+                let (ty, operator) = (self.program.integer_type(), self.pick(COMPARISONS));
+                let (narrowing, a) = (self.pick(&["and", "urem", "rem", "umin"]), self.operand(ty));
+                let small = self.compute(ty, format!("{narrowing} {a}, 3"));
+                format!("{operator}.{} {small}, {}", ty.suffix(), self.program.rng.i32(-1..=4))
+            }
             0 => return self.operand(Ty::W),
             1 => return self.repeat(Ty::W),
             2 | 3 => {
