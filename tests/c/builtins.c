@@ -3,6 +3,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#if !__has_builtin(__builtin_isfpclass)
+#define __builtin_isfpclass(value, classes) 0
+#endif
+
 #define FLOATS(type, suffix)                                                                                 \
     static volatile type values_##type[] = {0.0, -0.0, 2.5, -3.5, 1e-40, 1e-310, INFINITY, -INFINITY, NAN};  \
     static void show_##type(type a, type b) {                                                                \

@@ -48,6 +48,11 @@ impl<'a> Cursor<'a> {
         self.starts_line || self.at_end()
     }
 
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        &self.text[self.at..]
+    }
+
     /// The next byte, or 0 at the end.
     #[inline]
     pub fn peek(&self) -> u8 {
@@ -60,10 +65,19 @@ impl<'a> Cursor<'a> {
     }
 
     /// Moves past a token of `length` bytes.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, length: usize) {
-        let mut at = self.at + length;
+        self.at += length;
         self.starts_line = false;
+        match *self.rest() {
+            [b' ', next, ..] if next > b' ' && next != b';' => self.at += 1,
+            [next, ..] if next > b' ' && next != b';' => {}
+            _ => self.skip_blanks(),
+        }
+    }
+
+    fn skip_blanks(&mut self) {
+        let mut at = self.at;
         loop {
             match self.text.get(at) {
                 Some(b' ' | b'\t' | b'\r') => at += 1,
@@ -100,8 +114,12 @@ impl<'a> Cursor<'a> {
     /// Eats a comma, unless metadata follows it.
     #[inline]
     pub fn eat_operand_comma(&mut self) -> bool {
+        if self.peek() != b',' {
+            return false;
+        }
         let mut after = *self;
-        let found = after.eat(b',') && after.peek() != b'!';
+        after.advance(1);
+        let found = after.peek() != b'!';
         if found {
             *self = after;
         }
@@ -123,7 +141,7 @@ impl<'a> Cursor<'a> {
     /// The keyword, number or bare name here. Empty if there is none.
     #[inline]
     pub fn peek_word(&self) -> &'a [u8] {
-        let rest = &self.text[self.at..];
+        let rest = self.rest();
         &rest[..rest.iter().position(|&byte| !IN_WORD[usize::from(byte)]).unwrap_or(rest.len())]
     }
 
@@ -136,7 +154,7 @@ impl<'a> Cursor<'a> {
         word
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn eat_word(&mut self, word: &str) -> bool {
         let found =
             self.text[self.at..].starts_with(word.as_bytes()) && !IN_WORD[usize::from(self.peek_at(word.len()))];
@@ -146,16 +164,25 @@ impl<'a> Cursor<'a> {
         found
     }
 
+    #[inline(always)]
     pub fn expect_word(&mut self, word: &str) -> Result<()> {
         if self.eat_word(word) { Ok(()) } else { Err(self.expected(&format!("`{word}`"))) }
     }
 
     #[inline]
     pub fn number(&mut self) -> Result<u64> {
-        let word = self.peek_word();
-        let number = decimal(word).ok_or_else(|| self.expected("a number"))?;
-        self.advance(word.len());
+        let (number, length) = leading_number(self.rest()).ok_or_else(|| self.expected("a number"))?;
+        self.advance(length);
         Ok(number)
+    }
+
+    /// A sigil and a number, if they are here: the number and its digits.
+    #[inline]
+    pub fn numbered_name(&mut self, sigil: u8) -> Option<(u64, &'a [u8])> {
+        let rest = self.rest().strip_prefix(&[sigil])?;
+        let (number, length) = leading_number(rest)?;
+        self.advance(1 + length);
+        Some((number, &rest[..length]))
     }
 
     /// The bytes between two quotes, escapes and all.
@@ -245,10 +272,20 @@ impl<'a> Cursor<'a> {
     }
 }
 
+/// The value and length of the first word, if it is a number of up to 19 digits.
+#[inline]
+fn leading_number(text: &[u8]) -> Option<(u64, usize)> {
+    let (mut number, mut length) = (0_u64, 0);
+    while let Some(&digit @ b'0'..=b'9') = text.get(length) {
+        (number, length) = (number.wrapping_mul(10).wrapping_add((digit - b'0').into()), length + 1);
+    }
+    let goes_on = text.get(length).is_some_and(|&next| IN_WORD[usize::from(next)]);
+    ((1..20).contains(&length) && !goes_on).then_some((number, length))
+}
+
 #[inline]
 pub fn decimal(word: &[u8]) -> Option<u64> {
-    let digit = |number: u64, byte: &u8| number.checked_mul(10)?.checked_add(char::from(*byte).to_digit(10)?.into());
-    word.iter().try_fold(0, digit).filter(|_| !word.is_empty())
+    leading_number(word).filter(|&(_, length)| length == word.len()).map(|(number, _)| number)
 }
 
 /// The bytes that a string stands for: `\\` is a backslash, and `\XX` a byte in hexadecimal.

@@ -90,7 +90,8 @@ impl<'a> Reader<'a> {
     /// Flags only narrow the cases in which an instruction is defined, so ignoring them is always right.
     #[inline]
     pub fn skip_flags(&mut self) -> Result<()> {
-        loop {
+        // Most instructions go on with a type.
+        while !matches!(self.cursor.rest(), [b'i', b'0'..=b'9', ..] | [b'%' | b'p', ..]) {
             match self.cursor.peek_word() {
                 word @ (b"inbounds" | b"nsw" | b"nuw" | b"nusw" | b"exact" | b"disjoint" | b"nneg" | b"samesign"
                 | b"fast" | b"nnan" | b"ninf" | b"nsz" | b"arcp" | b"contract" | b"afn" | b"reassoc") => {
@@ -100,9 +101,10 @@ impl<'a> Reader<'a> {
                     self.cursor.word();
                     self.cursor.skip_brackets(b'(', b')')?;
                 }
-                _ => return Ok(()),
+                _ => break,
             }
         }
+        Ok(())
     }
 
     #[inline]

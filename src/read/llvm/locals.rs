@@ -14,6 +14,8 @@ use crate::ir::{Block, Inst, Op, Value, ValueList};
 
 /// Numbered names below this are looked up in an array.
 const DENSE_LIMIT: u64 = 1 << 18;
+/// Most blocks have no more instructions than this, so it saves growing their lists.
+const USUAL_BLOCK: usize = 10;
 
 #[derive(Clone, Copy)]
 enum Meaning {
@@ -92,13 +94,18 @@ impl<'a> Locals<'a> {
     /// `name` is empty where the number is implied.
     #[inline]
     pub fn numbered(&mut self, number: usize, name: &'a [u8], at: usize) -> LocalId {
+        match self.numbered.get(number) {
+            Some(&id) if id != 0 => id as usize - 1,
+            _ => self.add_numbered(number, name, at),
+        }
+    }
+
+    fn add_numbered(&mut self, number: usize, name: &'a [u8], at: usize) -> LocalId {
         if number >= self.numbered.len() {
             self.numbered.resize(number + 64, 0);
         }
-        if self.numbered[number] == 0 {
-            self.numbered[number] = push(&mut self.table, name, at) as u32 + 1;
-        }
-        self.numbered[number] as usize - 1
+        self.numbered[number] = self.table.len() as u32 + 1;
+        push(&mut self.table, name, at)
     }
 
     pub fn anonymous(&mut self, at: usize) -> LocalId {
@@ -123,8 +130,11 @@ impl<'a> Reader<'a> {
     #[inline]
     pub fn local_name(&mut self) -> Result<LocalId> {
         let at = self.cursor.offset();
-        let name = self.cursor.name(b'%')?;
-        Ok(self.locals.named(name, at))
+        Ok(match self.cursor.numbered_name(b'%') {
+            Some((number, name)) if number < DENSE_LIMIT => self.locals.numbered(number as usize, name, at),
+            Some((_, name)) => self.locals.named(name, at),
+            None => self.locals.named(self.cursor.name(b'%')?, at),
+        })
     }
 
     #[inline]
@@ -219,6 +229,7 @@ impl<'a> Reader<'a> {
             return Err(self.locals.error(local, at, "is defined twice"));
         }
         self.block = if is_entry { Block::ENTRY } else { self.label_block(local, at)? };
+        self.function[self.block].insts.reserve(USUAL_BLOCK);
         let entry = &mut self.locals.table[local];
         (entry.meaning, entry.block) = (Meaning::Label(self.block), self.block);
         if let Some(names) = self.function.names.as_mut().filter(|_| !name.is_empty()) {

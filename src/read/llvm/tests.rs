@@ -174,7 +174,8 @@ fn byte_order_decides_where_the_pieces_of_a_value_lie() {
 const SAMPLE: &str = r#"target datalayout = "e-i64:64"
 %pair = type { i32, <2 x float> }
 @text = private constant [3 x i8] c"a\5C\00", align 1
-@table = constant [1 x i32] [i32 trunc (i64 sub (i64 ptrtoint (ptr @text to i64), i64 ptrtoint (ptr @table to i64)) to i32)]
+@table = constant [1 x i32]
+  [i32 trunc (i64 sub (i64 ptrtoint (ptr @text to i64), i64 ptrtoint (ptr @table to i64)) to i32)]
 @llvm.global_ctors = appending global [1 x { i32, ptr, ptr }] [{ i32, ptr, ptr } { i32 7, ptr @f, ptr null }]
 @same = alias i8, ptr getelementptr (i8, ptr @text, i64 1)
 declare void @die(ptr byval(%pair) align 8, ...) #0

@@ -14,6 +14,18 @@ impl Reader<'_> {
     /// Any type, `void` included.
     #[inline]
     pub fn any_type(&mut self) -> Result<Ty> {
+        let ty = match *self.cursor.rest() {
+            [_, _, _, _, b'*' | b'a', ..] => return self.uncommon_type(),
+            [b'p', b't', b'r', b' ' | b',', ..] => self.pointer,
+            [b'i', b'3', b'2', b' ' | b',', ..] => Ty::I32,
+            [b'i', b'6', b'4', b' ' | b',', ..] => Ty::I64,
+            _ => return self.uncommon_type(),
+        };
+        self.cursor.advance(3);
+        Ok(ty)
+    }
+
+    fn uncommon_type(&mut self) -> Result<Ty> {
         let word = self.cursor.peek_word();
         let ty = match word {
             b"ptr" => self.pointer,

@@ -35,7 +35,8 @@ fn bodies(bits: u32, pointer_bits: u32) -> Vec<(String, String)> {
             add(
                 "T",
                 format!(
-                    "{call}; %v = extractvalue {{T, i1}} %p, 0; %o = extractvalue {{T, i1}} %p, 1; %r = select i1 %o, T 1, T %v"
+                    "{call}; %v = extractvalue {{T, i1}} %p, 0; \
+                     %o = extractvalue {{T, i1}} %p, 1; %r = select i1 %o, T 1, T %v"
                 ),
             );
         }
@@ -47,7 +48,12 @@ fn bodies(bits: u32, pointer_bits: u32) -> Vec<(String, String)> {
         {
             add("T", format!("%r = call T @llvm.{name}.T(T %a)"));
         }
-        add("i32", "switch T %a, label %d [T 1, label %e T -1, label %f]; d:; br label %e; f:; br label %e; e:; %r = phi i32 [1, %0], [2, %d], [3, %f]".into());
+        add(
+            "i32",
+            "switch T %a, label %d [T 1, label %e T -1, label %f]; \
+             d:; br label %e; f:; br label %e; e:; %r = phi i32 [1, %0], [2, %d], [3, %f]"
+                .into(),
+        );
     }
     if bits > 1 && bits <= 2 * pointer_bits {
         for operands in ["T %a, T %b, T %c", "T %a, T %a, T %c", "T %a, T %b, T 3"] {
