@@ -22,7 +22,7 @@ const MAGIC_NUMBERS: &[(&[u8], &str, &str)] = &[
     (b"\0\0\xFE\xFF", "UTF-32 text", "save it as UTF-8"),
 ];
 
-/// The file's text without a byte-order mark. UTF-16 becomes UTF-8, and all other bytes stay as they are.
+/// The file's text without a byte-order mark. UTF-16 becomes UTF-8; in any other encoding, strings keep their bytes.
 pub fn text(name: &str, mut bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
     let refuse = |kind: &str, help: &str| {
         Err(Diagnostic { help: Some(help.into()), ..Diagnostic::error(format!("{name} is {kind}")) }.into())
@@ -45,6 +45,10 @@ pub fn text(name: &str, mut bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
     }
     if bytes.starts_with("\u{FEFF}".as_bytes()) {
         bytes.drain(.."\u{FEFF}".len());
+    }
+    // With carriage returns alone for line ends, the first comment would swallow the file.
+    if memchr::memchr(b'\n', &bytes).is_none() {
+        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
     let first = first_line(&bytes);
     let is_c = [&b"int "[..], b"void ", b"static ", b"typedef ", b"struct ", b"/*", b"//"];

@@ -142,6 +142,7 @@ fn saved_forms(text: &str, comment: u8) -> Vec<Vec<u8>> {
     vec![
         text.replace('\n', "\r\n").into(),
         text.replace('\n', " \t\n").into(),
+        text.replace('\n', "\r").into(),
         text.trim_end().into(),
         [&[comment][..], b" caf\xE9 \xFF\n", text.as_bytes()].concat(),
         utf16(&marked, u16::to_le_bytes),
