@@ -14,6 +14,7 @@ pub fn shrink(text: &str, still_fails: impl FnMut(&str) -> Result<bool>) -> Resu
     let mut shrinker = Shrinker { lines: text.lines().map(String::from).collect(), tried: HashSet::new(), still_fails };
     loop {
         let before = shrinker.lines.clone();
+        shrinker.sweep(drop_call)?;
         shrinker.sweep(straighten)?;
         let mut length = shrinker.lines.len() / 4;
         while length > 0 {
@@ -40,6 +41,9 @@ type Edit = fn(&[String], usize) -> Vec<Vec<String>>;
 
 impl<F: FnMut(&str) -> Result<bool>> Shrinker<F> {
     fn attempt(&mut self, candidate: Vec<String>) -> Result<bool> {
+        if candidate == self.lines {
+            return Ok(false);
+        }
         let candidate = tidy(candidate);
         let text = candidate.join("\n") + "\n";
         let is_better = candidate != self.lines && self.tried.insert(text.clone()) && (self.still_fails)(&text)?;
@@ -77,6 +81,11 @@ impl<F: FnMut(&str) -> Result<bool>> Shrinker<F> {
 
 fn with_line(lines: &[String], index: usize, line: String) -> Vec<String> {
     [&lines[..index], &[line], &lines[index + 1..]].concat()
+}
+
+/// A call goes, and with it perhaps a whole function.
+fn drop_call(lines: &[String], index: usize) -> Vec<Vec<String>> {
+    Vec::from_iter((operation(&lines[index]) == "call").then(|| [&lines[..index], &lines[index + 1..]].concat()))
 }
 
 /// A branch or switch becomes a jump.
@@ -138,13 +147,16 @@ fn simplify_operand(lines: &[String], index: usize) -> Vec<Vec<String>> {
 #[cfg(test)]
 mod tests {
     use super::super::generate;
+    use super::{is_instruction, operation};
 
     #[test]
     fn a_large_program_shrinks_to_the_lines_that_matter() {
-        let text = generate::module(&Vec::from_iter(0..8));
         let is_interesting = |text: &str| text.contains(" sar ") && text.contains("$main");
-        assert!(is_interesting(&text) && text.lines().count() > 1000);
+        let mut texts = (0..).map(|seed| generate::module(&[seed]));
+        let text = texts.find(|text| is_interesting(text) && (200..300).contains(&text.lines().count())).unwrap();
         let small = super::shrink(&text, |candidate| Ok(is_interesting(candidate))).unwrap();
-        assert!(is_interesting(&small) && small.lines().count() < 20, "{small}");
+        let left: Vec<&str> = small.lines().filter(|line| is_instruction(line)).map(operation).collect();
+        assert_eq!(Vec::from_iter(left.into_iter().filter(|&it| it != "call")), ["sar"], "{small}");
+        assert!(small.lines().count() < 25, "{small}");
     }
 }
