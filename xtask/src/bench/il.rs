@@ -28,8 +28,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Table>> {
-    let target =
-        if let Some(name) = &arguments.target { retile.targets(&[name.clone()])?.remove(0) } else { retile.host()? };
+    let target = if let Some(name) = &arguments.target {
+        retile.targets(std::slice::from_ref(name))?.remove(0)
+    } else {
+        retile.host()?
+    };
     let programs = programs(&arguments.folder)?;
     let (scratch, progress) = (TempDir::new()?, toolchain::progress(programs.iter().map(|it| it.1.len()).sum()));
     let mut times = Table::new("Milliseconds of processor time to compile, on one thread", COLUMNS);
