@@ -1,7 +1,17 @@
-//! From SSA form to assembly text.
+//! From SSA form to assembly text. Every stage reads one [`Machine`], and none knows which.
 
-use crate::ir::{Function, Globals, Module, Origin};
-use crate::machine::Machine;
+mod emit;
+mod finish;
+mod frequency;
+mod graph;
+mod lower;
+mod regalloc;
+mod select;
+
+use crate::ir::{Function, Globals, Module, Origin, Symbol};
+use crate::machine::{Code, Machine};
+use emit::Names;
+use lower::Aggregates;
 
 /// Called with a stage's name as the stage ends.
 pub type StageObserver<'a> = &'a (dyn Fn(&'static str) + Sync);
@@ -27,30 +37,74 @@ pub struct Error {
     pub message: String,
 }
 
+/// Memory that one thread reuses from function to function.
 #[derive(Default)]
-pub struct Scratch {}
+pub struct Scratch {
+    code: Option<Code>,
+    select: select::Scratch,
+    regalloc: regalloc::Scratch,
+    finish: finish::Scratch,
+}
 
+/// What the functions of one module share while they compile.
 pub struct Emitter<'a> {
+    machine: &'static Machine,
     settings: Settings<'a>,
+    /// The symbols of [`Machine::runtime`].
+    runtime: Vec<Symbol>,
+    memcpy: Symbol,
+    aggregates: Aggregates,
+    names: Names,
 }
 
 impl<'a> Emitter<'a> {
-    pub fn new(_: &mut Module, _: &'static Machine, settings: Settings<'a>) -> Result<Emitter<'a>, Error> {
-        Ok(Emitter { settings })
+    pub fn new(module: &mut Module, machine: &'static Machine, settings: Settings<'a>) -> Result<Emitter<'a>, Error> {
+        let runtime = machine.runtime.iter().map(|name| module.globals.intern(name.as_bytes())).collect();
+        let memcpy = module.globals.intern(b"memcpy");
+        let names = Names::new(module, machine)?;
+        Ok(Emitter { machine, settings, runtime, memcpy, aggregates: Aggregates::new(&module.globals), names })
     }
 
-    pub fn header(&self, _: &Globals, _: &mut Vec<u8>) {}
-
+    /// Appends the text of the module's function number `index`.
     pub fn function(
         &self,
-        function: Function,
-        _: &Globals,
-        _: usize,
-        _: &mut Scratch,
-        _: &mut Vec<u8>,
+        mut function: Function,
+        globals: &Globals,
+        index: usize,
+        scratch: &mut Scratch,
+        text: &mut Vec<u8>,
     ) -> Result<(), Error> {
-        Err(Error { origin: function.origin, message: "there is no code generator yet".into() })
+        let done = |stage| self.settings.observer.into_iter().for_each(|observer| observer(stage));
+        let origin = function.origin;
+        let fault = |message: String| Error { origin, message };
+        let code = scratch.code.get_or_insert_with(|| Code::new(self.machine));
+        code.reset(self.settings.annotate);
+
+        let lowered = lower::lower(self, globals, &mut function, &mut code.fired).map_err(fault)?;
+        done("lower");
+        let mut graph = select::select(self, globals, &function, lowered, code, &mut scratch.select).map_err(fault)?;
+        done("select");
+        let before = self.settings.check.then(|| code.pool.clone());
+        regalloc::allocate(&mut graph, code, self.settings.optimise, &mut scratch.regalloc);
+        if let Some(before) = before {
+            let unsound = |why| fault(format!("internal error: the register allocation is wrong: {why}"));
+            regalloc::check(&graph, code, &before).map_err(unsound)?;
+        }
+        done("regalloc");
+        finish::finish(&mut graph, code, self.settings, &mut scratch.finish).map_err(fault)?;
+        done("finish");
+        emit::function(self, globals, &function, index, &graph, code, text);
+        done("emit");
+        Ok(())
     }
 
-    pub fn data(&self, _: &Globals, _: &mut Vec<u8>) {}
+    /// Appends what comes before the functions.
+    pub fn header(&self, globals: &Globals, text: &mut Vec<u8>) {
+        emit::header(self, globals, text);
+    }
+
+    /// Appends the data, and all else that comes after the functions.
+    pub fn data(&self, globals: &Globals, text: &mut Vec<u8>) {
+        emit::data(self, globals, text);
+    }
 }

@@ -138,6 +138,11 @@ impl Marks {
     pub const LEAVES: Marks = Marks(4);
     /// Computes a constant from nothing, so it may be repeated anywhere.
     pub const CONSTANT: Marks = Marks(8);
+    /// Leaves the function for another, so the epilogue goes before it.
+    pub const TAIL_CALL: Marks = Marks(16);
+    pub const RETURN: Marks = Marks(32);
+    /// A branch that has already been lengthened.
+    pub const FAR: Marks = Marks(64);
 
     #[inline]
     pub fn has(self, mark: Marks) -> bool {

@@ -42,7 +42,6 @@ pub enum EvenPairs {
 pub enum VariadicFloats {
     AsNamed,
     InIntegers,
-    InBoth,
     /// The named arguments and the result too.
     WholeCallInIntegers,
 }
@@ -79,6 +78,8 @@ pub struct FrameInfo {
     pub stack_pointer: Reg,
     pub align: u32,
     pub frame_pointer: Option<Reg>,
+    /// It points at the caller's stack pointer, and not at its own saved value.
+    pub frame_pointer_at_top: bool,
     /// Where a call leaves the return address, if not on the stack.
     pub link: Option<Reg>,
     /// Where the link register is saved in the caller's frame, if it is.

@@ -157,7 +157,6 @@ fn convention(machine: &Machine) -> Vec<(&'static str, String)> {
     };
     let variadic_floats = [
         ("variadic floats in integer registers", "InIntegers"),
-        ("variadic floats in both", "InBoth"),
         ("variadic calls use integer registers", "WholeCallInIntegers"),
     ];
     vec![
@@ -219,6 +218,7 @@ fn frame(machine: &Machine) -> Vec<(&'static str, String)> {
         ("stack_pointer", register("stack pointer REG").unwrap_or_default()),
         ("align", number("align N").unwrap_or_default().to_string()),
         ("frame_pointer", option(register("frame pointer REG"))),
+        ("frame_pointer_at_top", settings.has("frame", "frame pointer at the top").to_string()),
         ("link", option(register("return address in REG"))),
         ("link_saved_at", option(number("return address saved at N"))),
         ("linkage_bytes", number("linkage area N bytes").unwrap_or_default().to_string()),

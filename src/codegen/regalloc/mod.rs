@@ -1,0 +1,57 @@
+//! Register assignment on SSA form, in two halves.
+//!
+//! The global half plans. It joins values that want one register into bundles, and gives each bundle, the
+//! most valuable first, a *home* register for its whole life or for a region of it. The local half then walks
+//! the code once, keeps values in their homes where it can, and does whatever else each instruction demands:
+//! fixed and tied operands, reloads, repeating a constant, evicting the value whose next use is farthest.
+//! Last, each edge gets the moves that take one block's final state to the next block's first.
+//!
+//! The plan is only advice, so the local half never fails and nothing is iterated.
+//!
+//! Positions: `2i` is the gap before instruction `i`, and `2i + 1` the instruction itself.
+
+mod bundles;
+mod check;
+mod edges;
+mod homes;
+mod liveness;
+mod local;
+mod moves;
+mod occupancy;
+mod operands;
+mod regions;
+mod slots;
+
+pub use check::check;
+
+use super::graph::Graph;
+use crate::machine::{Code, MInst};
+
+#[derive(Default)]
+pub struct Scratch {
+    live: liveness::Liveness,
+    occupancy: occupancy::Occupancy,
+    spare_insts: Vec<MInst>,
+}
+
+/// Gives every register operand its register, and adds the copies, spills and reloads that this needs.
+pub fn allocate(graph: &mut Graph, code: &mut Code, optimise: bool, scratch: &mut Scratch) {
+    let Scratch { live, occupancy, spare_insts } = scratch;
+    live.compute(graph, code);
+    // After a second return, a place must still hold the value that it held at the first.
+    let bundles = bundles::Bundles::new(graph, code, live, !graph.frame.returns_twice);
+    let homes = homes::plan(graph, code, live, &bundles, occupancy, optimise);
+    std::mem::swap(&mut code.insts, spare_insts);
+    code.insts.clear();
+    let mut local = local::Local::new(graph, code, spare_insts, live, &bundles, &homes, occupancy);
+    let (bodies, detours, slots) = local.run();
+    for (block, (insts, live_in)) in graph.blocks.iter_mut().zip(bodies) {
+        (block.insts, block.live_in) = (insts, live_in);
+    }
+    for edges::Detour { edge, insts, live_in } in detours {
+        let old = graph.edges[edge];
+        graph.edges[edge].to = graph.add_jump_block(insts, old.to, old.args, old.frequency, live_in);
+        graph.edges[edge].args = Default::default();
+    }
+    graph.frame.spill_slots = slots.share(code, !graph.frame.returns_twice);
+}

@@ -1,0 +1,318 @@
+//! Splitting a bundle's life at block boundaries, so that every move between its homes lies on an edge.
+//!
+//! For one candidate register, the region starts as all the blocks in which that register is free. A block then
+//! leaves it if its uses and its edges to the inside weigh no more than its edges to the outside, and a
+//! connected part goes as a whole if the moves around it cost more than it gains.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::homes::{Claim, Planner};
+use super::liveness::{Range, Use, append, entry_of, exit_of};
+use super::occupancy::Units;
+use crate::codegen::graph::{Graph, LoopId};
+use crate::ir::Block;
+use crate::machine::{Code, Marks, Opcode, Reg};
+
+/// Moving between a register and the stack on an edge. The store is often not needed, so it is under one access.
+const CROSSING_COST: f32 = 0.75;
+/// A bundle is split among at most this many registers.
+const MAX_ROUNDS: usize = 3;
+/// Blocks that splitting may visit for each instruction, which keeps it linear.
+const BUDGET_PER_INST: usize = 24;
+
+/// The part of a bundle in one block.
+struct Part {
+    block: Block,
+    busy: u64,
+    gain: f32,
+    at_entry: bool,
+    at_exit: bool,
+}
+
+struct Region {
+    reg: Reg,
+    inside: Vec<bool>,
+    /// What it saves against living on the stack.
+    profit: f32,
+}
+
+pub struct Regions {
+    /// Blocks at the start of the function that lead to a return with no call. Empty if there are none.
+    frameless: IndexVec<Block, bool>,
+    /// For each loop, the units of the classes that have more live values in it than registers.
+    crowded: IndexVec<LoopId, u64>,
+    /// The loops that bundles gave up, to be taken again if nobody else needed the register.
+    idle: Vec<(Claim, Range)>,
+    part_of: IndexVec<Block, u32>,
+    budget: usize,
+}
+
+impl Regions {
+    pub fn new(planner: &mut Planner<'_>, code: &Code) -> Regions {
+        let (graph, frameless) = (planner.graph, frameless_blocks(planner.graph, code));
+        if !frameless.is_empty() {
+            let into_frame = graph.edges.iter().filter(|edge| frameless[edge.from] && !frameless[edge.to]);
+            planner.set_prologue_frequency(into_frame.map(|edge| edge.frequency).sum());
+        }
+        let (crowded, budget) = (crowded_loops(planner, code), BUDGET_PER_INST * code.insts.len());
+        Regions { frameless, crowded, idle: Vec::new(), part_of: index_vec![u32::MAX; graph.blocks.len()], budget }
+    }
+
+    pub fn place(&mut self, planner: &mut Planner<'_>, claim: Claim) {
+        let whole = planner.bundles.ranges(planner.live, claim.leader);
+        let (first, last) = (planner.live.block_at(whole[0].from), planner.live.block_at(whole[whole.len() - 1].to));
+        if first == last {
+            let choice = planner.choose(claim, planner.occupancy.over_all(whole), Reg::NONE);
+            // Across a rare call, a store and a load are cheaper than saving a register on every entry.
+            let worth = |&reg: &Reg| planner.is_open(reg) || claim.weight >= planner.save_cost;
+            return choice.filter(worth).into_iter().for_each(|reg| planner.assign_whole(claim.leader, reg));
+        }
+        let mut uses = None;
+        let trimmed = self.without_idle_loops(planner, claim, whole, &mut uses);
+        let mut taken = planner.occupancy.over_all(trimmed.as_deref().unwrap_or(whole));
+        let mut choice = planner.choose(claim, taken, Reg::NONE);
+        let is_preserved = |reg: Reg| planner.machine.units(reg) & planner.machine.convention.preserved_units != 0;
+        let needs_frame = self.frameless.get(first) == Some(&true) && choice.is_none_or(is_preserved);
+        if let Some(reg) = choice.filter(|&reg| trimmed.is_none() && !needs_frame && planner.is_open(reg)) {
+            return planner.assign_whole(claim.leader, reg);
+        }
+
+        let mut ranges = trimmed.unwrap_or_else(|| whole.to_vec());
+        if needs_frame && self.spend(planner, &ranges) {
+            let front;
+            (front, ranges) = partition(planner, &ranges, |block| self.frameless[block]);
+            let mut taken_in_front = planner.occupancy.over_all(&front);
+            taken_in_front.busy |= planner.machine.convention.preserved_units;
+            planner.choose(claim, taken_in_front, Reg::NONE).into_iter().for_each(|reg| planner.assign_region(claim.leader, &front, reg));
+            taken = planner.occupancy.over_all(&ranges);
+            choice = planner.choose(claim, taken, Reg::NONE);
+        }
+        for _ in 0..MAX_ROUNDS {
+            if ranges.is_empty() {
+                return;
+            }
+            let is_settled = choice.is_some_and(|reg| planner.is_open(reg)) || !self.spend(planner, &ranges);
+            let split = (!is_settled).then(|| self.split(planner, claim, &ranges, uses.get_or_insert_with(|| uses_of(planner, claim)), choice));
+            let (reg, inside, outside) = match split {
+                None => return choice.into_iter().for_each(|reg| planner.assign_region(claim.leader, &ranges, reg)),
+                Some(None) => return,
+                Some(Some(found)) => found,
+            };
+            planner.assign_region(claim.leader, &inside, reg);
+            ranges = outside;
+            // What is left pays for a register only if a further split says so.
+            choice = None;
+        }
+    }
+
+    pub fn place_idle(&mut self, planner: &mut Planner<'_>) {
+        for (claim, range) in std::mem::take(&mut self.idle) {
+            let sibling = planner.first_home(claim.leader);
+            let choice = planner.choose(claim, planner.occupancy.over(range), sibling);
+            if let Some(reg) = choice.filter(|&reg| sibling != Reg::NONE && planner.is_open(reg)) {
+                planner.assign_region(claim.leader, &[range], reg);
+            }
+        }
+    }
+
+    /// Takes the cost of visiting the blocks of `ranges` from the budget, if it is there.
+    fn spend(&mut self, planner: &Planner<'_>, ranges: &[Range]) -> bool {
+        let blocks = |range: &Range| planner.live.block_at(range.to).index() - planner.live.block_at(range.from).index() + 1;
+        self.budget.checked_sub(ranges.iter().map(blocks).sum()).map(|left| self.budget = left).is_some()
+    }
+
+    /// `None` where the bundle is used in every crowded loop that it spans.
+    fn without_idle_loops(&mut self, planner: &Planner<'_>, claim: Claim, whole: &[Range], uses: &mut Option<Vec<Use>>) -> Option<Vec<Range>> {
+        let (graph, already) = (planner.graph, self.idle.len());
+        let first_from = |position: u32| graph.loops.raw.partition_point(|span| entry_of(graph, span.header) < position);
+        for range in whole.iter().filter(|_| !graph.loops.is_empty()) {
+            let mut index = first_from(range.from);
+            while let Some(span) = graph.loops.raw.get(index).filter(|span| entry_of(graph, span.header) < range.to && self.budget > 0) {
+                let inside = Range { from: entry_of(graph, span.header), to: exit_of(graph, span.end - 1) };
+                let mut is_idle = || {
+                    let uses = uses.get_or_insert_with(|| uses_of(planner, claim));
+                    uses.get(uses.partition_point(|found| found.position < inside.from)).is_none_or(|next| next.position > inside.to)
+                };
+                self.budget -= 1;
+                if self.crowded.raw[index] & claim.class.units == 0 {
+                    index = first_from(inside.to);
+                } else if inside.to <= range.to && is_idle() {
+                    self.idle.push((claim, inside));
+                    index = first_from(inside.to);
+                } else {
+                    index += 1;
+                }
+            }
+        }
+        let mut holes = self.idle[already..].iter().map(|entry| entry.1).peekable();
+        holes.peek()?;
+        let mut rest = Vec::new();
+        for mut range in whole.iter().copied() {
+            while let Some(hole) = holes.next_if(|hole| hole.to <= range.to) {
+                rest.extend((range.from < hole.from).then(|| Range { from: range.from, to: hole.from - 1 }));
+                range.from = hole.to + 1;
+            }
+            rest.extend((range.from <= range.to).then_some(range));
+        }
+        Some(rest)
+    }
+
+    /// The register and the ranges inside and outside its most profitable region, if any is.
+    /// `whole` is a register that is free throughout.
+    fn split(&mut self, planner: &Planner<'_>, claim: Claim, ranges: &[Range], uses: &[Use], whole: Option<Reg>) -> Option<(Reg, Vec<Range>, Vec<Range>)> {
+        let (graph, machine) = (planner.graph, planner.machine);
+        let parts = self.parts(planner, ranges, uses);
+        let mut links = Vec::new();
+        for (to, part) in parts.iter().enumerate().filter(|(_, part)| part.at_entry) {
+            for edge in planner.live.preds.get(part.block.index()).iter().map(|&edge| &graph.edges[edge]) {
+                let from = self.part_of[edge.from] as usize;
+                if from != to && parts.get(from).is_some_and(|other| other.block == edge.from && other.at_exit) {
+                    links.push((from, to, CROSSING_COST * edge.frequency));
+                }
+            }
+        }
+        let price = |reg: Reg| if planner.is_open(reg) { 0.0 } else { planner.save_cost };
+        // What a register can gain at best, less a little for the traffic in the blocks that it cannot have.
+        let promise = |reg: Reg| {
+            let units = machine.units(reg);
+            let worth = |part: &Part| if part.busy & units == 0 { part.gain } else { -0.5 * graph.blocks[part.block].frequency };
+            parts.iter().map(worth).sum::<f32>() - price(reg)
+        };
+        let best_of = |preserved: bool| {
+            let is_candidate = |reg: &Reg| {
+                let units = machine.units(*reg);
+                units & graph.reserved == 0 && (units & machine.convention.preserved_units != 0) == preserved && Some(*reg) != whole
+            };
+            let scored = claim.class.order.iter().rev().copied().filter(is_candidate).map(|reg| (promise(reg), reg));
+            scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+        };
+        let candidates = [best_of(false), whole.is_none().then(|| best_of(true)).flatten()];
+        let regions = candidates.into_iter().flatten().map(|reg| grow(&parts, &links, reg, machine.units(reg)));
+        let everywhere = whole.map(|reg| Region { reg, inside: vec![true; parts.len()], profit: parts.iter().map(|part| part.gain).sum() });
+        let best = regions.chain(everywhere).max_by(|a, b| (a.profit - price(a.reg)).total_cmp(&(b.profit - price(b.reg))))?;
+        let (inside, outside) = partition(planner, ranges, |block| best.inside[self.part_of[block] as usize]);
+        (best.profit > price(best.reg)).then_some((best.reg, inside, outside))
+    }
+
+    fn parts(&mut self, planner: &Planner<'_>, ranges: &[Range], uses: &[Use]) -> Vec<Part> {
+        let (graph, mut parts, mut uses) = (planner.graph, Vec::<Part>::new(), uses.iter().peekable());
+        for (block, range) in ranges.iter().flat_map(|&range| planner.by_block(range)) {
+            if parts.last().is_none_or(|last| last.block != block) {
+                self.part_of[block] = parts.len() as u32;
+                parts.push(Part { block, busy: 0, gain: 0.0, at_entry: range.from == entry_of(graph, block), at_exit: false });
+            }
+            let Some(part) = parts.last_mut() else { continue };
+            let Units { busy, .. } = planner.occupancy.over(range);
+            (part.busy, part.at_exit) = (part.busy | busy, range.to == exit_of(graph, block));
+            while let Some(found) = uses.next_if(|found| found.position <= range.to) {
+                part.gain += if found.position >= range.from { found.weight } else { 0.0 };
+            }
+            // Without a home, a value is still loaded only once in a block.
+            part.gain = part.gain.min(2.0 * graph.blocks[block].frequency);
+        }
+        parts
+    }
+}
+
+/// The bundle's uses and definitions, in order.
+fn uses_of(planner: &Planner<'_>, claim: Claim) -> Vec<Use> {
+    let mut uses = Vec::new();
+    for member in planner.bundles.members(claim.leader) {
+        let info = &planner.live.info[member];
+        let weight = if info.is_param || info.is_constant { 0.0 } else { planner.graph.blocks[info.block].frequency };
+        uses.push(Use { position: info.defined, weight });
+        uses.extend_from_slice(planner.live.uses_of(member));
+    }
+    uses.sort_unstable_by_key(|found| found.position);
+    uses
+}
+
+fn partition(planner: &Planner<'_>, ranges: &[Range], is_inside: impl Fn(Block) -> bool) -> (Vec<Range>, Vec<Range>) {
+    let (mut inside, mut outside) = (Vec::new(), Vec::new());
+    for (block, range) in ranges.iter().flat_map(|&range| planner.by_block(range)) {
+        append(if is_inside(block) { &mut inside } else { &mut outside }, 0, range);
+    }
+    (inside, outside)
+}
+
+fn grow(parts: &[Part], links: &[(usize, usize, f32)], reg: Reg, units: u64) -> Region {
+    let mut inside: Vec<bool> = parts.iter().map(|part| part.busy & units == 0).collect();
+    let both_ways = links.iter().flat_map(|&(a, b, cost)| [(a, (b, cost)), (b, (a, cost))]);
+    let neighbours = crate::analysis::Groups::new(parts.len(), both_ways);
+    let mut work: Vec<usize> = links.iter().filter(|link| inside[link.0] != inside[link.1]).flat_map(|link| [link.0, link.1]).collect();
+    // Bounded, since a block with very many edges is weighed again for each neighbour that leaves.
+    let mut fuel = 16 * (links.len() + 1);
+    while let Some(part) = work.pop().filter(|_| fuel > 0) {
+        if inside[part] {
+            let pull: f32 = neighbours.get(part).iter().map(|&(other, cost)| if inside[other] { cost } else { -cost }).sum();
+            fuel = fuel.saturating_sub(neighbours.get(part).len());
+            if parts[part].gain + pull <= -0.001 * pull.abs() {
+                inside[part] = false;
+                work.extend(neighbours.get(part).iter().map(|neighbour| neighbour.0));
+            }
+        }
+    }
+    let (mut seen, mut profit) = (vec![false; parts.len()], 0.0);
+    for start in 0..parts.len() {
+        if !inside[start] || std::mem::replace(&mut seen[start], true) {
+            continue;
+        }
+        work.clear();
+        work.push(start);
+        let (mut next, mut own) = (0, 0.0);
+        while let Some(&part) = work.get(next) {
+            own += parts[part].gain;
+            for &(other, cost) in neighbours.get(part) {
+                if !inside[other] {
+                    own -= cost;
+                } else if !std::mem::replace(&mut seen[other], true) {
+                    work.push(other);
+                }
+            }
+            next += 1;
+        }
+        if own > 0.0 { profit += own } else { work.iter().for_each(|&part| inside[part] = false) }
+    }
+    Region { reg, inside, profit }
+}
+
+fn frameless_blocks(graph: &Graph, code: &Code) -> IndexVec<Block, bool> {
+    if !graph.frame.calls || graph.reserved != 0 {
+        return IndexVec::new();
+    }
+    let insts = |block: Block| &code.insts[graph.blocks[block].insts.range()];
+    let mut framed: IndexVec<Block, bool> = graph.blocks.indices().map(|block| insts(block).iter().any(|inst| inst.marks.has(Marks::CALL))).collect();
+    graph.spread(&mut framed);
+    let leaves = |block: Block| graph.edges_of(block).is_empty() && insts(block).last().is_some_and(|last| last.opcode == Opcode::Return || last.marks.has(Marks::LEAVES));
+    let early: f32 = graph.blocks.indices().filter(|&block| !framed[block] && leaves(block)).map(|block| graph.blocks[block].frequency).sum();
+    if early < 0.05 { IndexVec::new() } else { framed.into_iter().map(|framed| !framed).collect() }
+}
+
+fn crowded_loops(planner: &Planner<'_>, code: &Code) -> IndexVec<LoopId, u64> {
+    let (graph, live, machine) = (planner.graph, planner.live, planner.machine);
+    let mut crowded = index_vec![0; graph.loops.len()];
+    let mut changes = Vec::new();
+    for (index, class) in machine.classes.iter().enumerate().filter(|(index, class)| !graph.loops.is_empty() && usize::from(class.main.0) == *index) {
+        changes.clear();
+        for vreg in live.info.indices().filter(|&vreg| usize::from(code.classes[vreg].0) == index && live.info[vreg].weight > 0.0) {
+            changes.resize(2 * code.insts.len() + 2, 0i32);
+            for range in live.ranges_of(vreg) {
+                changes[range.from as usize] += 1;
+                changes[range.to as usize + 1] -= 1;
+            }
+        }
+        let preserved = class.order.iter().filter(|&&reg| machine.units(reg) & machine.convention.preserved_units != 0).count();
+        let mut count = 0;
+        for (at, (inst, change)) in code.insts.iter().zip(changes.chunks_exact(2)).enumerate() {
+            let before = count + change[0];
+            count = before + change[1];
+            if before as usize >= class.order.len() || inst.marks.has(Marks::CALL) && count as usize > preserved {
+                graph.blocks[live.block_of_inst[at]].innermost.into_iter().for_each(|id| crowded[id] |= class.units);
+            }
+        }
+    }
+    for (id, span) in graph.loops.iter_enumerated().rev() {
+        span.parent.into_iter().for_each(|parent| crowded[parent] |= crowded[id]);
+    }
+    crowded
+}
