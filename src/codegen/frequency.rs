@@ -76,7 +76,7 @@ fn flow(graph: &mut Graph, shares: &[f32], trips: &IndexVec<LoopId, f32>) -> Ind
 
 fn is_cold(function: &Function, globals: &Globals, block: Block) -> bool {
     let data = &function[block];
-    let calls_cold = |&value| {
+    let calls_cold = |&value: &crate::ir::Value| {
         let inst = &function[value];
         matches!(inst.op, Op::Invoke | Op::Tailcall) && {
             let callee = &function[inst.arg(0)];
@@ -102,7 +102,8 @@ fn first_share(
         (false, true) => Some(1.0 - share),
         _ => None,
     };
-    let hinted = (branch.flags.has(Flags::LIKELY).then_some(1.0 - HINTED)).or(branch.flags.has(Flags::UNLIKELY).then_some(HINTED));
+    let hinted = (branch.flags.has(Flags::LIKELY).then_some(1.0 - HINTED))
+        .or(branch.flags.has(Flags::UNLIKELY).then_some(HINTED));
     let leaves_loop = |to| graph.blocks[block].innermost.is_some_and(|id| !graph.loops[id].contains(to));
     if let Some(share) = one_sided(RARE, &|to| cold[to]).or(hinted).or_else(|| one_sided(LOOP_EXIT, &leaves_loop)) {
         return share;

@@ -133,7 +133,9 @@ impl Graph {
     pub fn spread(&self, marked: &mut IndexVec<Block, bool>) {
         let mut work: Vec<_> = marked.indices().filter(|&block| marked[block]).collect();
         while let Some(block) = work.pop() {
-            work.extend(self.edges_of(block).iter().map(|edge| edge.to).filter(|&to| !std::mem::replace(&mut marked[to], true)));
+            work.extend(
+                self.edges_of(block).iter().map(|edge| edge.to).filter(|&to| !std::mem::replace(&mut marked[to], true)),
+            );
         }
     }
 }

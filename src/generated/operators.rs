@@ -258,7 +258,7 @@ pub enum Op {
     #[doc(hidden)] Incoming,
     /// The stack pointer, plus an offset.
     #[doc(hidden)] Outgoing,
-    /// The end of the outgoing arguments, where `alloc` memory starts.
+    /// How far above the stack pointer `alloc` memory starts.
     #[doc(hidden)] Dynamic,
     /// Puts a value in a register for the next call or return.
     #[doc(hidden)] Argument,

@@ -48,9 +48,16 @@ pub fn data(emitter: &Emitter<'_>, globals: &Globals, text: &mut Vec<u8>) {
     }
     for alias in &globals.aliases {
         out.binding(alias.name, alias.export);
-        out.directive(directives.alias, &[Operand::Symbol(alias.name, 0), Operand::Symbol(alias.target, alias.offset)].map(Arg::Operand));
+        out.directive(
+            directives.alias,
+            &[Operand::Symbol(alias.name, 0), Operand::Symbol(alias.target, alias.offset)].map(Arg::Operand),
+        );
     }
-    globals.symbols.iter_enumerated().filter(|(_, data)| !data.defined).for_each(|(symbol, _)| out.binding(symbol, false));
+    globals
+        .symbols
+        .iter_enumerated()
+        .filter(|(_, data)| !data.defined)
+        .for_each(|(symbol, _)| out.binding(symbol, false));
     out.directive(directives.file_end, &[]);
 }
 
@@ -78,7 +85,9 @@ fn default_section(emitter: &Emitter<'_>, globals: &Globals, data: &Data, is_zer
 fn item(emitter: &Emitter<'_>, out: &mut Writer<'_>, item: &DataItem) {
     let directives = &emitter.machine.directives;
     match *item {
-        DataItem::Bytes(ref bytes) => bytes.chunks(BYTES_PER_LINE).for_each(|line| out.directive(directives.bytes, &[Arg::Quoted(line)])),
+        DataItem::Bytes(ref bytes) => {
+            bytes.chunks(BYTES_PER_LINE).for_each(|line| out.directive(directives.bytes, &[Arg::Quoted(line)]))
+        }
         DataItem::Zeros(0) => {}
         DataItem::Zeros(count) => out.directive(directives.zeros, &[number(count)]),
         DataItem::Address { symbol, offset, relative_to, bytes } => {

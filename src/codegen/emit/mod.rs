@@ -13,7 +13,15 @@ use crate::ir::{Function, Globals, LineEntry};
 use crate::machine::{Code, MInst, Opcode, Operand, Unwind};
 use text::{Arg, Writer};
 
-pub fn function(emitter: &Emitter<'_>, globals: &Globals, function: &Function, index: usize, graph: &Graph, code: &Code, text: &mut Vec<u8>) {
+pub fn function(
+    emitter: &Emitter<'_>,
+    globals: &Globals,
+    function: &Function,
+    index: usize,
+    graph: &Graph,
+    code: &Code,
+    text: &mut Vec<u8>,
+) {
     let directives = &emitter.machine.directives;
     let out = &mut Writer::new(emitter, globals, index, text);
     let name = [Arg::Operand(Operand::Symbol(function.name, 0))];
@@ -22,16 +30,26 @@ pub fn function(emitter: &Emitter<'_>, globals: &Globals, function: &Function, i
     out.binding(function.name, function.linkage.export);
     out.directive(directives.function_begin, &name);
 
-    let catalogue: Vec<&str> = if emitter.settings.annotate { emitter.machine.catalogue.lines().collect() } else { Vec::new() };
+    let catalogue: Vec<&str> =
+        if emitter.settings.annotate { emitter.machine.catalogue.lines().collect() } else { Vec::new() };
     let line_of = |inst: &MInst| if inst.origin == function.origin { None } else { globals.line_at(inst.origin) };
     let mut last_line = None;
     let mut set_line = |out: &mut Writer<'_>, entry: Option<&LineEntry>| {
-        if let Some(place) = entry.map(|entry| [entry.file + 1, entry.line, entry.column]).filter(|&place| last_line.replace(place) != Some(place)) {
+        if let Some(place) = entry
+            .map(|entry| [entry.file + 1, entry.line, entry.column])
+            .filter(|&place| last_line.replace(place) != Some(place))
+        {
             out.directive(directives.source_line, &place.map(|number| Arg::Operand(Operand::Number(number.into()))));
         }
     };
     if !globals.lines.is_empty() {
-        set_line(out, globals.line_at(function.origin).filter(|entry| entry.from == function.origin).or(code.insts.iter().find_map(line_of)));
+        set_line(
+            out,
+            globals
+                .line_at(function.origin)
+                .filter(|entry| entry.from == function.origin)
+                .or(code.insts.iter().find_map(line_of)),
+        );
     }
     for inst in &code.insts {
         let template = match inst.opcode {
@@ -72,14 +90,18 @@ fn constants(out: &mut Writer<'_>, graph: &Graph, code: &Code) {
         out.directive(directives.align, &number(4));
         out.directive(directives.label, &[label]);
         for &edge in entries {
-            out.directive(directives.table_entry, &[Arg::Operand(Operand::Label(graph.edges_of(*block)[edge as usize].to)), label]);
+            out.directive(
+                directives.table_entry,
+                &[Arg::Operand(Operand::Label(graph.edges_of(*block)[edge as usize].to)), label],
+            );
         }
     }
     for (literal, &(bits, bytes)) in code.literals.iter().enumerate() {
         out.directive(directives.literal_section, &number(bytes.into()));
         out.directive(directives.align, &number(bytes.into()));
         out.directive(directives.label, &[Arg::Operand(Operand::Literal(literal as u32))]);
-        let (directive, bits) = if bytes == 4 { (directives.data4, i64::from(bits as u32)) } else { (directives.data8, bits) };
+        let (directive, bits) =
+            if bytes == 4 { (directives.data4, i64::from(bits as u32)) } else { (directives.data8, bits) };
         out.directive(directive, &number(bits));
     }
 }

@@ -53,7 +53,9 @@ impl<'a> Writer<'a> {
         self.fill(template, |this, index, view| {
             let view = if view == 0 { outer } else { view };
             match code.pool[at + index] {
-                Operand::Form { form, at } => this.instruction(code.machine.forms[usize::from(form)].text, code, at as usize, view),
+                Operand::Form { form, at } => {
+                    this.instruction(code.machine.forms[usize::from(form)].text, code, at as usize, view)
+                }
                 operand => this.operand(operand, view),
             }
         });
@@ -139,10 +141,14 @@ impl<'a> Writer<'a> {
     pub fn section(&mut self, section: Option<&Section>, default: Template, named: Template) {
         let directives = &self.emitter.machine.directives;
         let Some(Section { name, flags }) = section else { return self.directive(default, &[]) };
-        let is_within = |standard: &str| name.strip_prefix(standard.as_bytes()).is_some_and(|rest| rest.is_empty() || rest.starts_with(b"."));
+        let is_within = |standard: &str| {
+            name.strip_prefix(standard.as_bytes()).is_some_and(|rest| rest.is_empty() || rest.starts_with(b"."))
+        };
         match flags {
             Some(flags) => self.directive(directives.flagged_section, &[Arg::Quoted(name), Arg::Quoted(flags)]),
-            None if directives.standard_sections.split(' ').any(is_within) => self.directive(directives.standard_section, &[Arg::Quoted(name)]),
+            None if directives.standard_sections.split(' ').any(is_within) => {
+                self.directive(directives.standard_section, &[Arg::Quoted(name)])
+            }
             None => self.directive(named, &[Arg::Quoted(name)]),
         }
     }

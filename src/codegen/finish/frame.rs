@@ -40,13 +40,21 @@ impl Frame {
     pub fn new(graph: &Graph, machine: &'static Machine, written: u64, keep_frame_pointer: bool) -> Frame {
         let (info, needs) = (&machine.frame, &graph.frame);
         let frame_pointer = info.frame_pointer.filter(|_| keep_frame_pointer);
-        let link = info.link.filter(|&link| needs.calls || frame_pointer.is_some() || machine.units(link) & written != 0);
-        let changed = |&reg: &Reg| machine.units(reg) & (written | graph.reserved) != 0 && ![frame_pointer, link].contains(&Some(reg));
-        let mut registers: Vec<_> = link.into_iter().chain(frame_pointer).chain(machine.convention.preserved.iter().copied().filter(changed)).collect();
+        let link =
+            info.link.filter(|&link| needs.calls || frame_pointer.is_some() || machine.units(link) & written != 0);
+        let changed = |&reg: &Reg| {
+            machine.units(reg) & (written | graph.reserved) != 0 && ![frame_pointer, link].contains(&Some(reg))
+        };
+        let mut registers: Vec<_> = link
+            .into_iter()
+            .chain(frame_pointer)
+            .chain(machine.convention.preserved.iter().copied().filter(changed))
+            .collect();
         let class = |reg: Reg| machine.class(machine.class_of_register(reg));
         registers.sort_by_key(|&reg| !class(reg).pushes);
 
-        let (align, entry) = (i64::from(info.align), if info.link.is_some() { 0 } else { machine.layout.pointer.bytes().into() });
+        let (align, entry) =
+            (i64::from(info.align), if info.link.is_some() { 0 } else { machine.layout.pointer.bytes().into() });
         let mut depth = entry + needs.saved_argument_bytes as i64;
         let before_pushes = if registers.first().is_some_and(|&reg| class(reg).pushes) { depth } else { entry };
         let place = |reg: Reg| match info.link_saved_at.filter(|_| Some(reg) == link) {
@@ -57,13 +65,30 @@ impl Frame {
             }
         };
         let saved: Vec<_> = registers.into_iter().map(place).collect();
-        let after_pushes = saved.iter().filter(|saved| saved.is_pushed).map(|saved| saved.depth).max().unwrap_or(before_pushes);
+        let after_pushes =
+            saved.iter().filter(|saved| saved.is_pushed).map(|saved| saved.depth).max().unwrap_or(before_pushes);
         let spills_at = aligned(needs.local_bytes as i64, SPILL_BYTES);
         let body = spills_at + SPILL_BYTES * i64::from(needs.spill_slots);
-        let total = if depth == after_pushes && body == 0 && !needs.calls && !needs.dynamic { depth } else { aligned(depth + body, align) };
-        let is_one_step = saved.iter().all(|saved| saved.is_pushed) || total - after_pushes <= info.one_step_bytes.into();
+        let total = if depth == after_pushes && body == 0 && !needs.calls && !needs.dynamic {
+            depth
+        } else {
+            aligned(depth + body, align)
+        };
+        let is_one_step =
+            saved.iter().all(|saved| saved.is_pushed) || total - after_pushes <= info.one_step_bytes.into();
         let while_storing = if is_one_step { total } else { aligned(depth, align) };
-        Frame { machine, base: graph.base, frame_pointer, saved, entry, before_pushes, after_pushes, while_storing, total, spills_at }
+        Frame {
+            machine,
+            base: graph.base,
+            frame_pointer,
+            saved,
+            entry,
+            before_pushes,
+            after_pushes,
+            while_storing,
+            total,
+            spills_at,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -112,7 +137,10 @@ impl Frame {
 
     pub fn epilogue(&self, code: &mut Code) {
         if self.base != self.stack_pointer() {
-            code.hook(Hook::Offset, &[Operand::register(self.stack_pointer()), Operand::register(self.base), Operand::Number(0)]);
+            code.hook(
+                Hook::Offset,
+                &[Operand::register(self.stack_pointer()), Operand::register(self.base), Operand::Number(0)],
+            );
             self.unwind(code, Unwind::Frame, self.stack_pointer(), self.total);
         }
         self.move_stack(code, self.total, self.while_storing);
@@ -121,7 +149,10 @@ impl Frame {
         for saved in self.saved.iter().rev().filter(|saved| saved.is_pushed) {
             let class = self.machine.class_of_register(saved.reg);
             code.hook(Hook::Pop(class), &[Operand::register(saved.reg)]);
-            code.pseudo(Opcode::Unwind(Unwind::Offset), &[Operand::Number(saved.depth - i64::from(self.machine.class(class).bytes))]);
+            code.pseudo(
+                Opcode::Unwind(Unwind::Offset),
+                &[Operand::Number(saved.depth - i64::from(self.machine.class(class).bytes))],
+            );
         }
         self.move_stack(code, self.before_pushes, self.entry);
     }
@@ -129,7 +160,11 @@ impl Frame {
     /// Stores or loads the registers that are not pushed, at rising addresses, so that peepholes can pair them.
     fn transfer_stored(&self, code: &mut Code, hook: fn(crate::machine::Class) -> Hook) {
         for saved in self.saved.iter().rev().filter(|saved| !saved.is_pushed) {
-            let operands = [Operand::register(saved.reg), Operand::register(self.stack_pointer()), Operand::Number(self.while_storing - saved.depth)];
+            let operands = [
+                Operand::register(saved.reg),
+                Operand::register(self.stack_pointer()),
+                Operand::Number(self.while_storing - saved.depth),
+            ];
             code.hook(hook(self.machine.class_of_register(saved.reg)), &operands);
         }
     }

@@ -20,7 +20,9 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
     let mut entries = index_vec![0u32; graph.blocks.len()];
     graph.edges.iter().filter(|edge| reachable[edge.from]).for_each(|edge| entries[edge.to] += 1);
 
-    let can_fall = |from: Block| reachable[from] && !code.insts[graph.blocks[from].insts.end as usize - 1].marks.has(Marks::LEAVES);
+    let can_fall = |from: Block| {
+        reachable[from] && !code.insts[graph.blocks[from].insts.end as usize - 1].marks.has(Marks::LEAVES)
+    };
     let mut edges: Vec<(u64, EdgeId)> = Vec::with_capacity(graph.edges.len());
     for (id, edge) in graph.edges.iter_enumerated().filter(|(_, edge)| can_fall(edge.from)) {
         let is_jump = graph.blocks[edge.from].edges.len() == 1;
@@ -28,7 +30,13 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
         // Falling through a jump saves an instruction, and not only a taken branch.
         let worth = match (is_jump, entries[edge.to]) {
             (true, 1) => f32::MAX,
-            _ if !optimise => if is_back { 0.0 } else { f32::from(1 + u8::from(edge.to == edge.from + 1)) },
+            _ if !optimise => {
+                if is_back {
+                    0.0
+                } else {
+                    f32::from(1 + u8::from(edge.to == edge.from + 1))
+                }
+            }
             (true, _) => edge.frequency * 1.1,
             (false, _) => edge.frequency * if is_back { 0.99 } else { 1.0 },
         };
@@ -48,13 +56,21 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
         }
     }
     let next = &next;
-    let chain = |first: Block| std::iter::successors(Some(first), move |&block| Some(next[block]).filter(|&next| next != Block::NONE));
+    let chain = |first: Block| {
+        std::iter::successors(Some(first), move |&block| Some(next[block]).filter(|&next| next != Block::NONE))
+    };
     let rank = |first: Block| {
         let is_rare = chain(first).all(|block| graph.blocks[block].frequency < RARE);
         let place = |block: Block| graph.edges_of(block).first().map_or(block, |edge| edge.to.min(block));
-        (first != Block::ENTRY, is_rare, if graph.blocks[first].innermost.is_some() { first } else { place(first) }, first)
+        (
+            first != Block::ENTRY,
+            is_rare,
+            if graph.blocks[first].innermost.is_some() { first } else { place(first) },
+            first,
+        )
     };
-    let mut firsts: Vec<_> = graph.blocks.indices().filter(|&block| reachable[block] && is_first[block]).map(rank).collect();
+    let mut firsts: Vec<_> =
+        graph.blocks.indices().filter(|&block| reachable[block] && is_first[block]).map(rank).collect();
     firsts.sort_unstable();
     firsts.into_iter().flat_map(|rank| chain(rank.3)).collect()
 }
@@ -62,7 +78,10 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
 fn skip_empty_blocks(graph: &mut Graph, code: &Code, wrapping: &Wrapping) {
     let mut onward: IndexVec<Block, Block> = graph.blocks.indices().collect();
     for (block, data) in graph.blocks.iter_enumerated().rev() {
-        if data.insts.len() == 1 && code.insts[data.insts.start as usize].opcode == Opcode::Jump && wrapping[block] != Framing::Opens {
+        if data.insts.len() == 1
+            && code.insts[data.insts.start as usize].opcode == Opcode::Jump
+            && wrapping[block] != Framing::Opens
+        {
             onward[block] = onward[graph.edges_of(block)[0].to];
         }
     }

@@ -19,12 +19,22 @@ struct Exit {
     jump: Option<Block>,
 }
 
-pub fn write(graph: &Graph, code: &mut Code, input: &[MInst], order: &[Block], wrapping: &Wrapping, frame: &Frame, optimise: bool) {
+pub fn write(
+    graph: &Graph,
+    code: &mut Code,
+    input: &[MInst],
+    order: &[Block],
+    wrapping: &Wrapping,
+    frame: &Frame,
+    optimise: bool,
+) {
     let mut place = index_vec![0; graph.blocks.len()];
     order.iter().enumerate().for_each(|(index, &block)| place[block] = index);
-    let exits: Vec<_> = (0..order.len()).map(|index| exit(graph, code, input, order[index], order.get(index + 1).copied())).collect();
+    let exits: Vec<_> =
+        (0..order.len()).map(|index| exit(graph, code, input, order[index], order.get(index + 1).copied())).collect();
     let mut is_target = index_vec![false; graph.blocks.len()];
-    let (mut from_below, mut from_above): (IndexVec<Block, f32>, IndexVec<Block, f32>) = (index_vec![0.0; graph.blocks.len()], index_vec![0.0; graph.blocks.len()]);
+    let (mut from_below, mut from_above): (IndexVec<Block, f32>, IndexVec<Block, f32>) =
+        (index_vec![0.0; graph.blocks.len()], index_vec![0.0; graph.blocks.len()]);
     for (&block, exit) in order.iter().zip(&exits) {
         exit.jump.into_iter().chain(exit.branch.map(|branch| branch.0)).for_each(|to| is_target[to] = true);
         for edge in graph.edges_of(block) {
@@ -39,7 +49,8 @@ pub fn write(graph: &Graph, code: &mut Code, input: &[MInst], order: &[Block], w
     for (&block, exit) in order.iter().zip(exits) {
         let (data, framing) = (&graph.blocks[block], wrapping[block]);
         code.origin = input[data.insts.start as usize].origin;
-        let goes_round = from_below[block] >= ALIGN_TRIPS * from_above[block].max(1.0) && from_below[block] > 0.5 * data.frequency;
+        let goes_round =
+            from_below[block] >= ALIGN_TRIPS * from_above[block].max(1.0) && from_below[block] > 0.5 * data.frequency;
         if optimise && goes_round {
             code.pseudo(Opcode::AlignLoop, &[]);
         }
@@ -132,7 +143,10 @@ fn instruction(code: &mut Code, frame: &Frame, inst: MInst) {
         (Opcode::Copy, &[to @ Operand::Reg(reg), from]) => code.hook(Hook::Copy(reg.class), &[to, from]),
         (Opcode::Spill | Opcode::Reload, &[value @ Operand::Reg(reg), Operand::Number(slot)]) => {
             let [base, offset] = frame.spill(slot);
-            code.hook(if inst.opcode == Opcode::Spill { Hook::Spill(reg.class) } else { Hook::Reload(reg.class) }, &[value, base, offset]);
+            code.hook(
+                if inst.opcode == Opcode::Spill { Hook::Spill(reg.class) } else { Hook::Reload(reg.class) },
+                &[value, base, offset],
+            );
         }
         (Opcode::Incoming, &[to]) => {
             let [base, offset] = frame.incoming();

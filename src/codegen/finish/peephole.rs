@@ -50,7 +50,16 @@ fn before(graph: &Graph, code: &Code, inst: &MInst, after: Live) -> Live {
         // A jump through a table may need anything; a return, what the caller keeps.
         let is_exit = inst.marks.has(Marks::TAIL_CALL) || inst.marks.has(Marks::RETURN);
         let kept = machine.convention.preserved_units | machine.frame.link.map_or(0, |link| machine.units(link));
-        live = Live { units: if has_label { 0 } else if is_exit { kept } else { u64::MAX }, flags: false };
+        live = Live {
+            units: if has_label {
+                0
+            } else if is_exit {
+                kept
+            } else {
+                u64::MAX
+            },
+            flags: false,
+        };
     }
     if inst.marks.has(Marks::CALL) {
         written |= !machine.convention.preserved_units;

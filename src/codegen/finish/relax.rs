@@ -13,15 +13,29 @@ const MAX_PADDING: u64 = 64;
 
 pub fn run(graph: &mut Graph, code: &mut Code) -> Result<(), String> {
     let machine = code.machine;
-    let size = |inst: &MInst| machine.info(inst.opcode).map_or(if inst.opcode == Opcode::AlignLoop { MAX_PADDING } else { 0 }, |info| info.size.into());
+    let size = |inst: &MInst| {
+        machine
+            .info(inst.opcode)
+            .map_or(if inst.opcode == Opcode::AlignLoop { MAX_PADDING } else { 0 }, |info| info.size.into())
+    };
     let range = |inst: &MInst| machine.info(inst.opcode).and_then(|info| info.range).map_or(u64::MAX, u64::from);
-    let label = |code: &Code, inst: &MInst| code.operands(inst).iter().find_map(|operand| if let Operand::Label(block) = *operand { Some(block) } else { None });
-    let (total, shortest) = code.insts.iter().fold((0, u64::MAX), |(total, shortest), inst| (total + size(inst), shortest.min(range(inst))));
+    let label = |code: &Code, inst: &MInst| {
+        code.operands(inst)
+            .iter()
+            .find_map(|operand| if let Operand::Label(block) = *operand { Some(block) } else { None })
+    };
+    let (total, shortest) = code
+        .insts
+        .iter()
+        .fold((0, u64::MAX), |(total, shortest), inst| (total + size(inst), shortest.min(range(inst))));
     let mut changed = total >= shortest;
     while std::mem::take(&mut changed) {
         let (mut addresses, mut here) = (IndexVec::<Block, u64>::from_vec(vec![0; graph.blocks.len()]), 0);
         for inst in &code.insts {
-            label(code, inst).filter(|_| inst.opcode == Opcode::Label).into_iter().for_each(|block| addresses[block] = here);
+            label(code, inst)
+                .filter(|_| inst.opcode == Opcode::Label)
+                .into_iter()
+                .for_each(|block| addresses[block] = here);
             here += size(inst);
         }
         here = 0;

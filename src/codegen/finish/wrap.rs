@@ -37,7 +37,8 @@ pub fn survey(graph: &Graph, code: &Code) -> Usage {
     for block in &graph.blocks {
         let (mut written, mut uses_stack) = (0, false);
         for inst in &code.insts[block.insts.range()] {
-            uses_stack |= inst.marks.has(Marks::CALL) || matches!(inst.opcode, Opcode::Spill | Opcode::Reload | Opcode::Incoming);
+            uses_stack |=
+                inst.marks.has(Marks::CALL) || matches!(inst.opcode, Opcode::Spill | Opcode::Reload | Opcode::Incoming);
             written |= machine.info(inst.opcode).map_or(0, |info| info.clobbers);
             for operand in code.registers(inst) {
                 uses_stack |= operand.reg == graph.base;
@@ -50,23 +51,41 @@ pub fn survey(graph: &Graph, code: &Code) -> Usage {
     usage
 }
 
-pub fn place_frame(graph: &mut Graph, code: &mut Code, usage: Usage, frame: &Frame, settings: Settings<'_>) -> Wrapping {
+pub fn place_frame(
+    graph: &mut Graph,
+    code: &mut Code,
+    usage: Usage,
+    frame: &Frame,
+    settings: Settings<'_>,
+) -> Wrapping {
     if frame.is_empty() {
         return index_vec![Framing::Without; graph.blocks.len()];
     }
     let mut framed = usage.needs_frame;
     framed[Block::ENTRY] |= !settings.optimise || settings.keep_frame_pointer || graph.frame.dynamic;
     graph.spread(&mut framed);
-    let mut doors: Vec<Block> = graph.edges.iter().filter(|edge| !framed[edge.from] && framed[edge.to]).map(|edge| edge.to).collect();
+    let mut doors: Vec<Block> =
+        graph.edges.iter().filter(|edge| !framed[edge.from] && framed[edge.to]).map(|edge| edge.to).collect();
     doors.sort_unstable();
     doors.dedup();
     let leaves_early = graph.blocks.indices().any(|block| !framed[block] && graph.edges_of(block).is_empty());
-    let mut wrapping: Wrapping = framed.iter().map(|&framed| if framed { Framing::Within } else { Framing::Without }).collect();
+    let mut wrapping: Wrapping =
+        framed.iter().map(|&framed| if framed { Framing::Within } else { Framing::Without }).collect();
     if leaves_early && doors.len() <= MAX_PROLOGUES {
         for door in doors {
-            let entering: Vec<_> = graph.edges.indices().filter(|&id| graph.edges[id].to == door && wrapping[graph.edges[id].from] == Framing::Without).collect();
+            let entering: Vec<_> = graph
+                .edges
+                .indices()
+                .filter(|&id| graph.edges[id].to == door && wrapping[graph.edges[id].from] == Framing::Without)
+                .collect();
             let frequency = entering.iter().map(|&id| graph.edges[id].frequency).sum();
-            let prologue = graph.add_jump_block(single(code, Opcode::Jump), door, Span::default(), frequency, graph.blocks[door].live_in);
+            let prologue = graph.add_jump_block(
+                single(code, Opcode::Jump),
+                door,
+                Span::default(),
+                frequency,
+                graph.blocks[door].live_in,
+            );
             entering.into_iter().for_each(|id| graph.edges[id].to = prologue);
             wrapping.push(Framing::Opens);
         }
@@ -87,12 +106,14 @@ fn single(code: &mut Code, opcode: Opcode) -> Span {
 
 fn share_epilogue(graph: &mut Graph, code: &mut Code, wrapping: &mut Wrapping, optimise: bool) {
     let last = |graph: &Graph, block: Block| graph.blocks[block].insts.end as usize - 1;
-    let is_return = |&block: &Block| wrapping[block] == Framing::Within && code.insts[last(graph, block)].opcode == Opcode::Return;
+    let is_return =
+        |&block: &Block| wrapping[block] == Framing::Within && code.insts[last(graph, block)].opcode == Opcode::Return;
     let mut returns: Vec<_> = graph.blocks.indices().filter(is_return).collect();
     // The most frequent return runs into the shared epilogue.
     returns.sort_by(|&a, &b| graph.blocks[b].frequency.total_cmp(&graph.blocks[a].frequency));
     let first = returns.first().copied();
-    returns.retain(|&block| Some(block) == first || !optimise || graph.blocks[block].frequency < OWN_EPILOGUE_FREQUENCY);
+    returns
+        .retain(|&block| Some(block) == first || !optimise || graph.blocks[block].frequency < OWN_EPILOGUE_FREQUENCY);
     if returns.len() < 2 {
         return;
     }
@@ -101,11 +122,21 @@ fn share_epilogue(graph: &mut Graph, code: &mut Code, wrapping: &mut Wrapping, o
     code.insts.extend(results);
     let live_in = code.registers(&code.insts[start]).fold(0, |units, operand| units | code.machine.units(operand.reg));
     let frequency = returns.iter().map(|&block| graph.blocks[block].frequency).sum();
-    let shared = graph.blocks.push(crate::codegen::graph::MBlock { insts: Span::new(start, start + 1), frequency, live_in, ..Default::default() });
+    let shared = graph.blocks.push(crate::codegen::graph::MBlock {
+        insts: Span::new(start, start + 1),
+        frequency,
+        live_in,
+        ..Default::default()
+    });
     wrapping.push(Framing::Within);
     for from in returns {
         code.insts[last(graph, from)].opcode = Opcode::Jump;
-        let edge = graph.edges.push(crate::codegen::graph::MEdge { from, to: shared, args: Span::default(), frequency: graph.blocks[from].frequency });
+        let edge = graph.edges.push(crate::codegen::graph::MEdge {
+            from,
+            to: shared,
+            args: Span::default(),
+            frequency: graph.blocks[from].frequency,
+        });
         graph.blocks[from].edges = Span::new(edge.index(), edge.index() + 1);
     }
 }

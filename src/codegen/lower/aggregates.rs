@@ -43,7 +43,12 @@ impl Aggregates {
         self.0[aggregate].as_ref()
     }
 
-    fn gather<'a>(&self, globals: &Globals, fields: impl Iterator<Item = &'a Field>, has_union: bool) -> Option<Contents> {
+    fn gather<'a>(
+        &self,
+        globals: &Globals,
+        fields: impl Iterator<Item = &'a Field>,
+        has_union: bool,
+    ) -> Option<Contents> {
         let mut contents = Contents { scalars: Vec::new(), has_union };
         for field in fields {
             let one = |bytes, ty| (bytes, vec![Scalar { offset: 0, bytes, ty }]);
@@ -58,7 +63,9 @@ impl Aggregates {
                 }
             };
             for start in (0..field.count).map(|index| field.offset + index * stride) {
-                contents.scalars.extend(element.iter().map(|scalar| Scalar { offset: start + scalar.offset, ..*scalar }));
+                contents
+                    .scalars
+                    .extend(element.iter().map(|scalar| Scalar { offset: start + scalar.offset, ..*scalar }));
             }
         }
         contents.scalars.sort_unstable();

@@ -32,7 +32,9 @@ impl Lowering<'_> {
     pub(super) fn frame_is_private(&self, function: &Function, cfg: &Cfg) -> bool {
         let needs_memory = |ty: &AbiType| matches!(ty, AbiType::Aggregate(_) | AbiType::ResultAddress);
         let keeps_frame = |&value: &Value| match function[value].op {
-            Op::Call => needs_memory(&function.call(value).result) || self.returns_twice(function, function.call(value).callee),
+            Op::Call => {
+                needs_memory(&function.call(value).result) || self.returns_twice(function, function.call(value).callee)
+            }
             op => op == Op::Alloc,
         };
         let signature = &function.signature;
@@ -49,7 +51,8 @@ impl Lowering<'_> {
 
     /// `None` for a result that goes through a hidden pointer.
     fn result_plan(&self, result: AbiType, variadic: bool) -> Option<Plan> {
-        Some(Assigner::for_result(self.emitter.machine, variadic).assign(self, result, variadic)).filter(Plan::in_registers)
+        Some(Assigner::for_result(self.emitter.machine, variadic).assign(self, result, variadic))
+            .filter(Plan::in_registers)
     }
 
     fn hidden_pointer_plan(&self, assigner: &mut Assigner, result: &Option<Plan>) -> Option<Plan> {
@@ -66,7 +69,8 @@ impl Lowering<'_> {
         if variadic {
             self.save_variadic_registers(function, &assigner);
         }
-        self.entry.result_address = hidden.map(|(taken, plan)| self.receive(function, AbiType::ResultAddress, &plan, &taken));
+        self.entry.result_address =
+            hidden.map(|(taken, plan)| self.receive(function, AbiType::ResultAddress, &plan, &taken));
         let params = std::mem::take(&mut function[Block::ENTRY].params);
         for (index, param) in params.into_iter().enumerate() {
             let value = self.receive(function, types[index], &plans[index], &taken[index]);
@@ -82,7 +86,8 @@ impl Lowering<'_> {
         let (convention, word) = (&machine.convention, u64::from(pointer.bytes()));
         let banks = &convention.arguments;
         let integer_bytes = banks.integers.len() as u64 * word;
-        let mut saved: Vec<_> = (0..).zip(banks.integers).skip(named.used_integers).map(|(at, &reg)| (at * word, pointer, reg)).collect();
+        let mut saved: Vec<_> =
+            (0..).zip(banks.integers).skip(named.used_integers).map(|(at, &reg)| (at * word, pointer, reg)).collect();
         let linkage = i64::from(machine.frame.linkage_bytes);
         self.entry.variadic_stack = linkage + named.stack as i64;
         (self.entry.named_integers, self.entry.named_floats) = (named.used_integers, named.used_floats);
@@ -106,7 +111,10 @@ impl Lowering<'_> {
             }
         };
         self.entry.saved_registers = Some(area);
-        saved.iter().zip(values).for_each(|(&(offset, ..), value)| self.store_bytes(function, value, area, offset, word));
+        saved
+            .iter()
+            .zip(values)
+            .for_each(|(&(offset, ..), value)| self.store_bytes(function, value, area, offset, word));
     }
 
     pub(super) fn variadic_part(&mut self, function: &mut Function, op: Op) -> Value {
@@ -121,7 +129,8 @@ impl Lowering<'_> {
 
     /// Only while the parameters are being received.
     fn incoming(&mut self, function: &mut Function) -> Value {
-        let known = self.entry.incoming.unwrap_or_else(|| self.op(function, Op::Incoming, function.layout.pointer, &[]));
+        let known =
+            self.entry.incoming.unwrap_or_else(|| self.op(function, Op::Incoming, function.layout.pointer, &[]));
         *self.entry.incoming.insert(known)
     }
 
@@ -151,7 +160,9 @@ impl Lowering<'_> {
         let is_aggregate = matches!(ty, AbiType::Aggregate(_));
         let take = |&piece: &Piece| match piece.place {
             Place::Register(reg) if is_aggregate => self.register_result(function, piece.ty, reg),
-            Place::Register(reg) => self.register_result(function, self.carrier(ty.value_type(function.layout), piece), reg),
+            Place::Register(reg) => {
+                self.register_result(function, self.carrier(ty.value_type(function.layout), piece), reg)
+            }
             Place::Stack(_) => Value::NONE,
         };
         plan.pieces.iter().map(take).collect()
@@ -223,7 +234,10 @@ impl Lowering<'_> {
                 match piece.place {
                     Place::Register(reg) => registers.push((self.load_piece(function, value, piece), reg)),
                     Place::Stack(at) => {
-                        let (from, to) = (self.offset(function, value, piece.offset), function.leaf(Op::Outgoing, pointer, 0, at as i64));
+                        let (from, to) = (
+                            self.offset(function, value, piece.offset),
+                            function.leaf(Op::Outgoing, pointer, 0, at as i64),
+                        );
                         self.copy(function, from, to, piece.bytes);
                     }
                 }
@@ -269,11 +283,18 @@ impl Lowering<'_> {
     }
 
     /// Lowers a call of the input. `exit` is the block's terminator, where the frame may go before the call.
-    pub(super) fn call_instruction(&mut self, function: &mut Function, value: Value, exit: Option<Value>) -> Option<Value> {
+    pub(super) fn call_instruction(
+        &mut self,
+        function: &mut Function,
+        value: Value,
+        exit: Option<Value>,
+    ) -> Option<Value> {
         let call = function.call(value);
-        let (args, types) = (SmallVec::<[Value; 8]>::from_slice(call.args), SmallVec::<[AbiType; 8]>::from_slice(call.types));
+        let (args, types) =
+            (SmallVec::<[Value; 8]>::from_slice(call.args), SmallVec::<[AbiType; 8]>::from_slice(call.types));
         let hands_on_result = |&exit: &Value| {
-            let same_result = function[exit].args() == [value] && call.result == function.signature.result && call.fixed.is_none();
+            let same_result =
+                function[exit].args() == [value] && call.result == function.signature.result && call.fixed.is_none();
             function[exit].op == Op::Return && (function[exit].args().is_empty() || same_result)
         };
         let exit = exit.filter(hands_on_result);
@@ -329,7 +350,9 @@ impl Lowering<'_> {
     }
 
     fn size_and_align(&self, result: AbiType) -> (u64, u32) {
-        let AbiType::Aggregate(aggregate) = result else { unreachable!("the generator checks that every scalar result has registers") };
+        let AbiType::Aggregate(aggregate) = result else {
+            unreachable!("the generator checks that every scalar result has registers")
+        };
         (self.globals.aggregates[aggregate].size, self.globals.aggregates[aggregate].align)
     }
 
@@ -342,7 +365,9 @@ impl Lowering<'_> {
             (Some(value), None, Some(address)) => self.copy(function, value, address, self.size_and_align(ty).0),
             _ => {}
         }
-        if let Some(address) = self.entry.result_address.filter(|_| convention.returns_result_address && registers.is_empty()) {
+        if let Some(address) =
+            self.entry.result_address.filter(|_| convention.returns_result_address && registers.is_empty())
+        {
             registers.push((address, convention.results.integers[0]));
         }
         self.register_arguments(function, &registers);

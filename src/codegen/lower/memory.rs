@@ -53,7 +53,14 @@ impl Lowering<'_> {
     }
 
     /// Stores one or two bytes of `value`, or else all of it.
-    pub(super) fn store_bytes(&mut self, function: &mut Function, value: Value, address: Value, offset: u64, bytes: u64) {
+    pub(super) fn store_bytes(
+        &mut self,
+        function: &mut Function,
+        value: Value,
+        address: Value,
+        offset: u64,
+        bytes: u64,
+    ) {
         let op = match bytes {
             1 => Op::Store8,
             2 => Op::Store16,
@@ -90,6 +97,12 @@ impl Lowering<'_> {
 
     /// Stores a piece into a slot from [`Lowering::new_slot`].
     pub(super) fn store_piece(&mut self, function: &mut Function, value: Value, slot: Value, piece: Piece) {
-        self.store_bytes(function, value, slot, piece.offset, if piece.is_scalar { piece.bytes } else { piece.ty.bytes().into() });
+        self.store_bytes(
+            function,
+            value,
+            slot,
+            piece.offset,
+            if piece.is_scalar { piece.bytes } else { piece.ty.bytes().into() },
+        );
     }
 }

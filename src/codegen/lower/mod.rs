@@ -46,7 +46,12 @@ struct Lowering<'a> {
     entry: calls::Entry,
 }
 
-pub fn lower(emitter: &Emitter<'_>, globals: &Globals, function: &mut Function, fired: &mut Option<Vec<u16>>) -> Result<Lowered, String> {
+pub fn lower(
+    emitter: &Emitter<'_>,
+    globals: &Globals,
+    function: &mut Function,
+    fired: &mut Option<Vec<u16>>,
+) -> Result<Lowered, String> {
     let tables = switch::lower_all(function, emitter.machine);
     if emitter.settings.optimise {
         returns::duplicate(function);
@@ -54,7 +59,8 @@ pub fn lower(emitter: &Emitter<'_>, globals: &Globals, function: &mut Function, 
     let cfg = Cfg::new(function);
     let (out, frame, entry) = Default::default();
     let origin = function.origin;
-    let mut lowering = Lowering { emitter, globals, fired, out, origin, flags: Flags::NONE, depth: 0, looped: false, frame, entry };
+    let mut lowering =
+        Lowering { emitter, globals, fired, out, origin, flags: Flags::NONE, depth: 0, looped: false, frame, entry };
     let has_pairs = emitter.machine.class_of.contains(&None);
     if has_pairs {
         cfg.rpo()[1..].iter().for_each(|&block| lowering.split_params(function, block));
@@ -226,7 +232,13 @@ impl Lowering<'_> {
         value
     }
 
-    fn call_symbol(&mut self, function: &mut Function, symbol: crate::ir::Symbol, args: &[Value], result: Type) -> Value {
+    fn call_symbol(
+        &mut self,
+        function: &mut Function,
+        symbol: crate::ir::Symbol,
+        args: &[Value],
+        result: Type,
+    ) -> Value {
         let types: Vec<_> = args.iter().map(|&arg| AbiType::Value(function[arg].ty)).collect();
         let callee = function.address(symbol, 0);
         let call = Call { callee, args, types: &types, result: AbiType::Value(result), fixed: None };

@@ -71,7 +71,12 @@ impl Assigner {
         Assigner::new(machine, &machine.convention.results, machine.convention.result_strategies, of_variadic)
     }
 
-    fn new(machine: &'static Machine, banks: &'static Banks, strategies: &'static [Strategy], of_variadic: bool) -> Assigner {
+    fn new(
+        machine: &'static Machine,
+        banks: &'static Banks,
+        strategies: &'static [Strategy],
+        of_variadic: bool,
+    ) -> Assigner {
         let convention = &machine.convention;
         let no_floats = of_variadic && convention.variadic_floats == VariadicFloats::WholeCallInIntegers;
         Assigner {
@@ -99,7 +104,9 @@ impl Assigner {
     /// `of_variadic` says whether the callee has a `...`.
     pub fn assign(&mut self, lowering: &Lowering<'_>, ty: AbiType, of_variadic: bool) -> Plan {
         let pointer = self.machine.layout.pointer;
-        let fixed = |reg| smallvec![Piece { offset: 0, bytes: self.word, ty: pointer, is_scalar: true, place: Place::Register(reg) }];
+        let fixed = |reg| {
+            smallvec![Piece { offset: 0, bytes: self.word, ty: pointer, is_scalar: true, place: Place::Register(reg) }]
+        };
         let pieces = match (ty, self.convention.result_address) {
             (AbiType::Value(Type::Void), _) => Pieces::new(),
             (AbiType::Env, _) => {
@@ -142,8 +149,12 @@ impl Assigner {
         let with_floats = contents.filter(|_| self.uses_float_registers());
         for &strategy in self.strategies {
             let pieces = match strategy {
-                Strategy::WordClasses(limit) if size <= limit => contents.and_then(|contents| self.word_classes(contents, size)),
-                Strategy::HomogeneousFloats(limit) => with_floats.and_then(|contents| self.homogeneous(contents, size, align, limit)),
+                Strategy::WordClasses(limit) if size <= limit => {
+                    contents.and_then(|contents| self.word_classes(contents, size))
+                }
+                Strategy::HomogeneousFloats(limit) => {
+                    with_floats.and_then(|contents| self.homogeneous(contents, size, align, limit))
+                }
                 Strategy::Flattened(limit) => with_floats.and_then(|contents| self.flattened(contents, limit)),
                 Strategy::IntegerWords(limit) if size <= limit => Some(self.words(size, align)),
                 _ => None,
@@ -161,7 +172,11 @@ impl Assigner {
     fn word_classes(&mut self, contents: &Contents, size: u64) -> Option<Pieces> {
         let mut words = SmallVec::<[Scalar; 2]>::new();
         for offset in (0..size).step_by(self.word as usize) {
-            let mut inside = contents.scalars.iter().filter(|scalar| scalar.offset < offset + self.word && scalar.offset + scalar.bytes > offset).peekable();
+            let mut inside = contents
+                .scalars
+                .iter()
+                .filter(|scalar| scalar.offset < offset + self.word && scalar.offset + scalar.bytes > offset)
+                .peekable();
             // A word of nothing but padding takes no register.
             if inside.peek().is_some() {
                 let bytes = self.word.min(size - offset);
@@ -175,7 +190,8 @@ impl Assigner {
 
     fn flattened(&mut self, contents: &Contents, limit: u64) -> Option<Pieces> {
         let scalars = &contents.scalars;
-        let fits = scalars.len() as u64 <= limit && scalars.iter().all(|scalar| self.machine.class_of(scalar.ty).is_some());
+        let fits =
+            scalars.len() as u64 <= limit && scalars.iter().all(|scalar| self.machine.class_of(scalar.ty).is_some());
         let applies = fits && !contents.has_union && scalars.iter().any(|scalar| scalar.ty.is_float());
         self.one_register_each(applies.then_some(scalars)?, true)
     }
@@ -195,13 +211,24 @@ impl Assigner {
     fn homogeneous(&mut self, contents: &Contents, size: u64, align: u64, limit: u64) -> Option<Pieces> {
         let (scalars, ty) = (&contents.scalars, contents.scalars.first()?.ty);
         let count = scalars.len() as u64;
-        if !ty.is_float() || scalars.iter().any(|scalar| scalar.ty != ty) || count > limit || count * u64::from(ty.bytes()) != size {
+        if !ty.is_float()
+            || scalars.iter().any(|scalar| scalar.ty != ty)
+            || count > limit
+            || count * u64::from(ty.bytes()) != size
+        {
             return None;
         }
         // Where arguments shadow the stack, the members that find no float register go on as words.
         let fewest = if self.convention.shadows_stack { 1 } else { scalars.len() };
-        let registers = (fewest..=scalars.len()).rev().find_map(|count| self.float_registers(ty, count)).unwrap_or_default();
-        let in_register = |(scalar, &reg): (&Scalar, &Reg)| Piece { offset: scalar.offset, bytes: scalar.bytes, ty, is_scalar: true, place: Place::Register(reg) };
+        let registers =
+            (fewest..=scalars.len()).rev().find_map(|count| self.float_registers(ty, count)).unwrap_or_default();
+        let in_register = |(scalar, &reg): (&Scalar, &Reg)| Piece {
+            offset: scalar.offset,
+            bytes: scalar.bytes,
+            ty,
+            is_scalar: true,
+            place: Place::Register(reg),
+        };
         let mut pieces: Pieces = scalars.iter().zip(&registers).map(in_register).collect();
         match scalars.get(registers.len()) {
             None => self.shadow(size),
@@ -224,7 +251,11 @@ impl Assigner {
         let class = self.machine.class(self.machine.class_of(ty)?);
         let mut run = SmallVec::new();
         for &reg in self.floats.iter().filter(|&&reg| class.contains(reg)) {
-            if self.machine.units(reg) & self.float_units == 0 { run.push(reg) } else { run.clear() }
+            if self.machine.units(reg) & self.float_units == 0 {
+                run.push(reg)
+            } else {
+                run.clear()
+            }
             if run.len() == count {
                 self.float_units |= run.iter().fold(0, |units, &reg| units | self.machine.units(reg));
                 self.used_floats += count as u32;
@@ -257,7 +288,8 @@ impl Assigner {
     /// Bytes as they lie in memory: in integer registers, on the stack, or first one and then the other.
     fn words(&mut self, size: u64, align: u64) -> Pieces {
         let convention = self.convention;
-        let pairs = convention.even_pairs == EvenPairs::Always || convention.even_pairs == EvenPairs::WhenVariadic && self.variadic;
+        let pairs = convention.even_pairs == EvenPairs::Always
+            || convention.even_pairs == EvenPairs::WhenVariadic && self.variadic;
         if pairs && align > self.word && self.used_integers % 2 == 1 && self.used_integers < self.integers.len() {
             self.used_integers += 1;
             self.shadow(self.word);
@@ -268,7 +300,13 @@ impl Assigner {
         let (word, ty) = (self.word, self.machine.layout.pointer);
         let registers = self.integers[self.used_integers..].iter().zip((0..count).map(|index| index * word));
         let mut pieces: Pieces = registers
-            .map(|(&reg, offset)| Piece { offset, bytes: word.min(size - offset), ty, is_scalar: false, place: Place::Register(reg) })
+            .map(|(&reg, offset)| Piece {
+                offset,
+                bytes: word.min(size - offset),
+                ty,
+                is_scalar: false,
+                place: Place::Register(reg),
+            })
             .collect();
         self.used_integers += count as usize;
         self.shadow(count * word);

@@ -50,14 +50,18 @@ pub fn lower_all(function: &mut Function, machine: &Machine) -> Vec<Vec<u32>> {
         let mut runs: Vec<Run> = Vec::new();
         for case in function.cases(terminator).iter().filter(|case| edges[case.edge as usize] != edges[0]) {
             match runs.last_mut() {
-                Some(last) if last.high + 1 == case.value && edges[last.edge as usize] == edges[case.edge as usize] => last.high += 1,
+                Some(last) if last.high + 1 == case.value && edges[last.edge as usize] == edges[case.edge as usize] => {
+                    last.high += 1
+                }
                 _ => runs.push(Run { low: case.value, high: case.value, edge: case.edge }),
             }
         }
         let default = &function[edges[0].to];
         let total = default.insts.is_empty() && function[default.terminator].op == Op::Unreachable;
-        let clusters = cluster(&runs, &edges, function.layout.pointer, machine.has_rule(Op::Table, function.layout.pointer));
-        Switch { function, value: inst.arg(0), origin: inst.origin, edges, total, tables: &mut tables }.tree(block, &clusters);
+        let clusters =
+            cluster(&runs, &edges, function.layout.pointer, machine.has_rule(Op::Table, function.layout.pointer));
+        Switch { function, value: inst.arg(0), origin: inst.origin, edges, total, tables: &mut tables }
+            .tree(block, &clusters);
     }
     tables
 }
@@ -80,19 +84,24 @@ fn targets(runs: &[Run], edges: &[Edge]) -> Vec<u32> {
 fn cluster<'a>(mut runs: &'a [Run], edges: &[Edge], word: Type, has_tables: bool) -> Vec<(Method, &'a [Run])> {
     let mut clusters = Vec::new();
     while !runs.is_empty() {
-        let longest = |fits: &dyn Fn(&[Run]) -> bool| (1..=runs.len()).take_while(|&count| fits(&runs[..count])).count();
+        let longest =
+            |fits: &dyn Fn(&[Run]) -> bool| (1..=runs.len()).take_while(|&count| fits(&runs[..count])).count();
         // The slack lets a table start with a gap.
-        let is_dense = |runs: &[Run], slack| width(runs) <= (MAX_ENTRIES_PER_RUN * runs.len() as i128 + slack).min(MAX_TABLE_ENTRIES);
+        let is_dense = |runs: &[Run], slack: i128| {
+            width(runs) <= (MAX_ENTRIES_PER_RUN * runs.len() as i128 + slack).min(MAX_TABLE_ENTRIES)
+        };
         let reach = if has_tables { longest(&|runs| is_dense(runs, 48)) } else { 0 };
         let table = (MIN_TABLE_RUNS..=reach).rev().find(|&count| is_dense(&runs[..count], 0)).unwrap_or(0);
-        let bits = longest(&|runs| width(runs) <= word.bits().into() && targets(runs, edges).len() <= MIN_BIT_TEST_RUNS.len());
-        let (method, count) = if bits >= table.max(1) && bits >= MIN_BIT_TEST_RUNS[targets(&runs[..bits], edges).len() - 1] {
-            (Method::Bits, bits)
-        } else if table > 0 {
-            (Method::Table, table)
-        } else {
-            (Method::Compare, 1)
-        };
+        let bits =
+            longest(&|runs| width(runs) <= word.bits().into() && targets(runs, edges).len() <= MIN_BIT_TEST_RUNS.len());
+        let (method, count) =
+            if bits >= table.max(1) && bits >= MIN_BIT_TEST_RUNS[targets(&runs[..bits], edges).len() - 1] {
+                (Method::Bits, bits)
+            } else if table > 0 {
+                (Method::Table, table)
+            } else {
+                (Method::Compare, 1)
+            };
         clusters.push((method, &runs[..count]));
         runs = &runs[count..];
     }
@@ -113,10 +122,13 @@ impl Switch<'_> {
                     self.function.terminate_with_jump(block, self.edges[0].clone(), self.origin);
                     continue;
                 };
-                let otherwise = if rest.is_empty() { self.edges[0].clone() } else { Edge::new(self.function.add_block()) };
+                let otherwise =
+                    if rest.is_empty() { self.edges[0].clone() } else { Edge::new(self.function.add_block()) };
                 let (from, to) = (first.1[0].low, first.1[first.1.len() - 1].high);
                 let certain = rest.is_empty() && (self.total || (low, high) == (from, to));
-                work.extend((!rest.is_empty()).then(|| (otherwise.to, rest, if low == from { to + 1 } else { low }, high)));
+                work.extend(
+                    (!rest.is_empty()).then(|| (otherwise.to, rest, if low == from { to + 1 } else { low }, high)),
+                );
                 self.test(block, first, (!certain).then_some(otherwise), rest.is_empty());
             } else {
                 let (below, above) = clusters.split_at(clusters.len() / 2);
@@ -182,7 +194,8 @@ impl Switch<'_> {
             let shifted = self.function.append(block, Inst::new(Op::Shr, wide, &[mask, count], self.origin));
             let bit = self.with_constant(block, Op::And, wide, shifted, 1);
             let is_set = self.with_constant(block, Op::Ne, Type::I32, bit, 0);
-            let next = if at + 1 == targets.len() { self.edges[0].clone() } else { Edge::new(self.function.add_block()) };
+            let next =
+                if at + 1 == targets.len() { self.edges[0].clone() } else { Edge::new(self.function.add_block()) };
             let following = next.to;
             self.branch(block, is_set, [self.edges[edge as usize].clone(), next], Flags::NONE);
             block = following;
@@ -200,6 +213,10 @@ impl Switch<'_> {
     }
 
     fn branch(&mut self, block: Block, condition: Value, edges: [Edge; 2], hint: Flags) {
-        self.function.terminate(block, Inst::new(Op::Branch, Type::Void, &[condition], self.origin).with_flags(hint), edges);
+        self.function.terminate(
+            block,
+            Inst::new(Op::Branch, Type::Void, &[condition], self.origin).with_flags(hint),
+            edges,
+        );
     }
 }

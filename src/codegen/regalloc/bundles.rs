@@ -73,7 +73,8 @@ impl Bundles {
             std::mem::swap(&mut large, &mut small);
         }
         let (kept, added) = (self.ranges(live, large), self.ranges(live, small));
-        let overlaps = |new: &Range| kept.get(kept.partition_point(|old| old.to < new.from)).is_some_and(|old| old.from <= new.to);
+        let overlaps =
+            |new: &Range| kept.get(kept.partition_point(|old| old.to < new.from)).is_some_and(|old| old.from <= new.to);
         if kept.len() + added.len() > MAX_RANGES || added.iter().any(overlaps) {
             return false;
         }

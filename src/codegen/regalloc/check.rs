@@ -24,7 +24,9 @@ pub fn check(graph: &Graph, code: &Code, before: &[Operand]) -> Result<(), Strin
     entries[Block::ENTRY] = Some(State::new());
     // A block on an edge is due with the block that it leads to.
     let rank = |block: Block| match graph.edges_of(block) {
-        [edge] if block.index() > 0 && graph.blocks[block].insts.start > graph.blocks[edge.to].insts.start => (edge.to, false, block),
+        [edge] if block.index() > 0 && graph.blocks[block].insts.start > graph.blocks[edge.to].insts.start => {
+            (edge.to, false, block)
+        }
         _ => (block, true, block),
     };
     let mut due = BTreeSet::from([rank(Block::ENTRY)]);
@@ -32,7 +34,8 @@ pub fn check(graph: &Graph, code: &Code, before: &[Operand]) -> Result<(), Strin
         let mut state = entries[block].clone().unwrap_or_default();
         for (index, inst) in code.insts[graph.blocks[block].insts.range()].iter().enumerate() {
             // States only shrink, so what fails now would fail at the fixed point.
-            step(code, before, inst, &mut state).map_err(|why| format!("block {}, instruction {index} ({:?}): {why}", block.index(), inst.opcode))?;
+            step(code, before, inst, &mut state)
+                .map_err(|why| format!("block {}, instruction {index} ({:?}): {why}", block.index(), inst.opcode))?;
         }
         for edge in graph.edges_of(block) {
             let arriving = along(graph, edge, &state);
@@ -52,7 +55,8 @@ fn along(graph: &Graph, edge: &MEdge, state: &State) -> State {
         return state.clone();
     }
     let params = graph.list(graph.blocks[edge.to].params);
-    let mut heirs: FxHashMap<VReg, (bool, Vec<VReg>)> = params.iter().map(|&param| (param, (true, Vec::new()))).collect();
+    let mut heirs: FxHashMap<VReg, (bool, Vec<VReg>)> =
+        params.iter().map(|&param| (param, (true, Vec::new()))).collect();
     params.iter().zip(graph.list(edge.args)).for_each(|(&param, &arg)| heirs.entry(arg).or_default().1.push(param));
     let mut next = State::new();
     for &(cell, vreg, part) in state {
@@ -63,7 +67,9 @@ fn along(graph: &Graph, edge: &MEdge, state: &State) -> State {
 }
 
 fn cells(units: u64) -> impl Iterator<Item = Cell> {
-    std::iter::successors(Some(units), |rest| Some(rest & rest.wrapping_sub(1))).take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros().into())
+    std::iter::successors(Some(units), |rest| Some(rest & rest.wrapping_sub(1)))
+        .take_while(|&rest| rest != 0)
+        .map(|rest| rest.trailing_zeros().into())
 }
 
 fn contents(state: &State, cells: std::ops::Range<Cell>) -> Vec<(Cell, VReg, u8)> {
@@ -71,11 +77,15 @@ fn contents(state: &State, cells: std::ops::Range<Cell>) -> Vec<(Cell, VReg, u8)
 }
 
 fn clear(state: &mut State, cells: std::ops::Range<Cell>) {
-    contents(state, cells).iter().for_each(|fact| drop(state.remove(fact)));
+    for fact in contents(state, cells) {
+        state.remove(&fact);
+    }
 }
 
 fn copy(state: &mut State, from: Vec<Cell>, to: Vec<Cell>) {
-    let moved = from.iter().zip(&to).flat_map(|(&from, &to)| contents(state, from..from + 1).into_iter().map(move |(_, vreg, part)| (to, vreg, part)));
+    let moved = from.iter().zip(&to).flat_map(|(&from, &to)| {
+        contents(state, from..from + 1).into_iter().map(move |(_, vreg, part)| (to, vreg, part))
+    });
     let moved: Vec<_> = moved.collect();
     to.into_iter().for_each(|cell| clear(state, cell..cell + 1));
     state.extend(moved);
@@ -84,22 +94,36 @@ fn copy(state: &mut State, from: Vec<Cell>, to: Vec<Cell>) {
 fn step(code: &Code, before: &[Operand], inst: &MInst, state: &mut State) -> Result<(), String> {
     let machine = code.machine;
     let of_register = |reg: Reg| cells(machine.units(reg)).collect::<Vec<_>>();
-    let of_slot = |slot: i64, reg: Reg| (0..of_register(reg).len() as u64).map(|unit| 64 * (slot as u64 + 1) + unit).collect();
+    let of_slot =
+        |slot: i64, reg: Reg| (0..of_register(reg).len() as u64).map(|unit| 64 * (slot as u64 + 1) + unit).collect();
     match (inst.opcode, code.operands(inst)) {
-        (Opcode::Copy, [Operand::Reg(to), Operand::Reg(from)]) => copy(state, of_register(from.reg), of_register(to.reg)),
-        (Opcode::Reload, &[Operand::Reg(to), Operand::Number(slot)]) => copy(state, of_slot(slot, to.reg), of_register(to.reg)),
-        (Opcode::Spill, &[Operand::Reg(from), Operand::Number(slot)]) => copy(state, of_register(from.reg), of_slot(slot, from.reg)),
+        (Opcode::Copy, [Operand::Reg(to), Operand::Reg(from)]) => {
+            copy(state, of_register(from.reg), of_register(to.reg))
+        }
+        (Opcode::Reload, &[Operand::Reg(to), Operand::Number(slot)]) => {
+            copy(state, of_slot(slot, to.reg), of_register(to.reg))
+        }
+        (Opcode::Spill, &[Operand::Reg(from), Operand::Number(slot)]) => {
+            copy(state, of_register(from.reg), of_slot(slot, from.reg))
+        }
         _ => {
             constraints(machine, code, before, inst)?;
             let operands = || code.registers(inst).filter(|operand| operand.vreg != VReg::NONE);
             for operand in operands().filter(|operand| operand.input() != VReg::NONE) {
-                if !cells(machine.units(operand.reg)).zip(0..).all(|(cell, part)| state.contains(&(cell, operand.input(), part))) {
-                    return Err(format!("{} does not hold v{}", machine.registers[usize::from(operand.reg.0)].texts[0], operand.input().index()));
+                if !cells(machine.units(operand.reg))
+                    .zip(0..)
+                    .all(|(cell, part)| state.contains(&(cell, operand.input(), part)))
+                {
+                    return Err(format!(
+                        "{} does not hold v{}",
+                        machine.registers[usize::from(operand.reg.0)].texts[0],
+                        operand.input().index()
+                    ));
                 }
             }
             let by_call = if inst.marks.has(Marks::CALL) { !machine.convention.preserved_units } else { 0 };
             let lost = by_call | machine.info(inst.opcode).map_or(0, |info| info.clobbers);
-            contents(state, 0..if lost == 0 { 0 } else { 64 }).iter().filter(|fact| lost >> fact.0 & 1 != 0).for_each(|fact| drop(state.remove(fact)));
+            cells(lost).for_each(|cell| clear(state, cell..cell + 1));
             for operand in operands().filter(|operand| operand.role != Role::Use) {
                 for (cell, part) in cells(machine.units(operand.reg)).zip(0..) {
                     clear(state, cell..cell + 1);
@@ -112,12 +136,16 @@ fn step(code: &Code, before: &[Operand], inst: &MInst, state: &mut State) -> Res
 }
 
 fn constraints(machine: &Machine, code: &Code, before: &[Operand], inst: &MInst) -> Result<(), String> {
-    let operands = || inst.range().filter_map(|at| Some((at, code.pool[at].as_reg().filter(|operand| operand.vreg != VReg::NONE)?)));
+    let operands = || {
+        inst.range().filter_map(|at| Some((at, code.pool[at].as_reg().filter(|operand| operand.vreg != VReg::NONE)?)))
+    };
     let clobbers = machine.info(inst.opcode).map_or(0, |info| info.clobbers);
     for (at, operand) in operands() {
         let fixed = before.get(at).and_then(|given| given.as_reg()).map_or(Reg::NONE, |given| given.reg);
         let is_allowed = match fixed {
-            Reg::NONE => machine.class(operand.class).contains(operand.reg) && machine.units(operand.reg) & clobbers == 0,
+            Reg::NONE => {
+                machine.class(operand.class).contains(operand.reg) && machine.units(operand.reg) & clobbers == 0
+            }
             fixed => operand.reg == fixed,
         };
         if !is_allowed {

@@ -19,14 +19,16 @@ impl Local<'_> {
         let states = std::mem::take(&mut self.states);
         for (block, data) in self.graph.blocks.iter_enumerated() {
             let exit = &states[self.exits[block].range()];
-            exit.iter().for_each(|held| (self.values[held.vreg].reg, self.values[held.vreg].stored) = (held.reg, held.stored));
+            exit.iter()
+                .for_each(|held| (self.values[held.vreg].reg, self.values[held.vreg].stored) = (held.reg, held.stored));
             for id in data.edges.range().map(EdgeId::new) {
                 let edge = &self.graph.edges[id];
                 let keep = self.moves_on(edge, exit, &states[self.entries[edge.to].range()], &mut moves);
                 if moves.is_empty() {
                     continue;
                 }
-                let units = |each: &Move| if let Source::Register(reg) = each.from { self.machine.units(reg) } else { 0 };
+                let units =
+                    |each: &Move| if let Source::Register(reg) = each.from { self.machine.units(reg) } else { 0 };
                 let (start, live_in) = (self.code.insts.len(), moves.iter().fold(keep, |all, each| all | units(each)));
                 self.code.origin = self.input[data.insts.end as usize - 1].origin;
                 self.parallel_move(&mut moves, keep);
@@ -64,14 +66,22 @@ impl Local<'_> {
             match self.home_at(param, entry_of(graph, edge.to)) {
                 _ if self.live.info[param].uses.len() == 0 => {}
                 Reg::NONE if self.bundles.leader[param] == self.bundles.leader[arg] && is_in_slot => {}
-                Reg::NONE => moves.push(Move { to: Target::Slot(self.slot(param)), from: self.source(arg), class: self.code.classes[arg] }),
+                Reg::NONE => moves.push(Move {
+                    to: Target::Slot(self.slot(param)),
+                    from: self.source(arg),
+                    class: self.code.classes[arg],
+                }),
                 reg => into_register(self, moves, arg, reg),
             }
         }
         for &Held { vreg, reg, .. } in exit.iter().filter(|held| !held.stored) {
             let stays_unstored = || entry.iter().any(|other| other.vreg == vreg && !other.stored);
             if !self.live.info[vreg].is_constant && !stays_unstored() && self.is_live_into(vreg, edge.to) {
-                moves.push(Move { to: Target::Slot(self.slot(vreg)), from: Source::Register(reg), class: self.code.classes[vreg] });
+                moves.push(Move {
+                    to: Target::Slot(self.slot(vreg)),
+                    from: Source::Register(reg),
+                    class: self.code.classes[vreg],
+                });
             }
         }
         keep

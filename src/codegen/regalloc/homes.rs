@@ -82,25 +82,45 @@ pub struct Claim {
     pub weight: f32,
 }
 
-pub fn plan(graph: &Graph, code: &Code, live: &Liveness, bundles: &Bundles, occupancy: &mut Occupancy, optimise: bool) -> Homes {
+pub fn plan(
+    graph: &Graph,
+    code: &Code,
+    live: &Liveness,
+    bundles: &Bundles,
+    occupancy: &mut Occupancy,
+    optimise: bool,
+) -> Homes {
     let machine = code.machine;
     occupancy.reset(2 * code.insts.len() + 1);
     for &(position, busy) in &live.taken {
         occupancy.mark(Range { from: position, to: position }, Units { busy, wanted: 0 });
     }
     let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.is_local(graph, vreg);
-    let mut wishes: Vec<_> = live.fixed.iter().map(|&(vreg, reg, weight)| (bundles.leader[vreg].index(), (Wish::Register(reg), weight))).collect();
+    let mut wishes: Vec<_> = live
+        .fixed
+        .iter()
+        .map(|&(vreg, reg, weight)| (bundles.leader[vreg].index(), (Wish::Register(reg), weight)))
+        .collect();
     for &(a, b, weight) in &bundles.wishes {
-        let wish = |own: VReg, other: VReg| (bundles.leader[own].index(), (Wish::Partner(bundles.leader[other], live.info[other].defined), weight));
+        let wish = |own: VReg, other: VReg| {
+            (bundles.leader[own].index(), (Wish::Partner(bundles.leader[other], live.info[other].defined), weight))
+        };
         wishes.extend([wish(a, b), wish(b, a)]);
     }
-    let homes = Homes { by_leader: index_vec![Reg::NONE; live.info.len()], regions: FxHashMap::default(), open: !machine.convention.preserved_units };
+    let homes = Homes {
+        by_leader: index_vec![Reg::NONE; live.info.len()],
+        regions: FxHashMap::default(),
+        open: !machine.convention.preserved_units,
+    };
     let wishes = Groups::new(live.info.len(), wishes.iter().copied());
     let mut planner = Planner { machine, graph, live, bundles, occupancy, homes, wishes, save_cost: SAVE_COST };
 
     let mut claims: Vec<(u64, Claim)> = Vec::new();
     for leader in live.info.indices().filter(|&vreg| bundles.leader[vreg] == vreg && live.info[vreg].ranges.len() > 0) {
-        if let Some(claim) = Some(leader).filter(|&leader| bundles.members(leader).any(is_planned)).and_then(|leader| planner.claim(leader)) {
+        if let Some(claim) = Some(leader)
+            .filter(|&leader| bundles.members(leader).any(is_planned))
+            .and_then(|leader| planner.claim(leader))
+        {
             let length: u32 = bundles.ranges(live, leader).iter().map(|range| range.to - range.from + 1).sum();
             // Worth comes first, but a short life stands in the way of fewer others.
             let priority = claim.weight / (length as f32).sqrt().sqrt();
@@ -129,13 +149,21 @@ impl Planner<'_> {
             class = if own.order.len() < class.order.len() { own } else { class };
             weight += info.weight;
         }
-        weight += self.wishes.get(leader.index()).iter().filter(|wish| matches!(wish.0, Wish::Partner(..))).map(|wish| wish.1).sum::<f32>();
+        weight += self
+            .wishes
+            .get(leader.index())
+            .iter()
+            .filter(|wish| matches!(wish.0, Wish::Partner(..)))
+            .map(|wish| wish.1)
+            .sum::<f32>();
         (weight > 0.0).then_some(Claim { leader, class, weight })
     }
 
     /// Asks others to stay out of the register that a short life has to end or start in.
     fn announce(&mut self, leader: VReg, length: u32) {
-        if let Some(&(Wish::Register(reg), _)) = self.wishes.get(leader.index()).first().filter(|_| (2..96).contains(&length)) {
+        if let Some(&(Wish::Register(reg), _)) =
+            self.wishes.get(leader.index()).first().filter(|_| (2..96).contains(&length))
+        {
             let units = Units { busy: 0, wanted: self.machine.units(reg) };
             self.bundles.ranges(self.live, leader).iter().for_each(|&range| self.occupancy.mark(range, units));
         }
@@ -144,7 +172,8 @@ impl Planner<'_> {
     fn place_quickly(&mut self, claim: Claim) {
         let ranges = self.bundles.ranges(self.live, claim.leader);
         let mut units = self.occupancy.over_all(ranges);
-        units.wanted |= claim.class.order.iter().take(LEFT_TO_LOCALS).fold(0, |all, &reg| all | self.machine.units(reg));
+        units.wanted |=
+            claim.class.order.iter().take(LEFT_TO_LOCALS).fold(0, |all, &reg| all | self.machine.units(reg));
         if let Some(reg) = self.choose(claim, units, Reg::NONE) {
             self.assign_whole(claim.leader, reg);
         }
@@ -174,9 +203,12 @@ impl Planner<'_> {
         if let Some(&(reg, _)) = scores.iter().max_by(|a, b| a.1.total_cmp(&b.1)) {
             return Some(reg);
         }
-        let first_outside = |units: u64| claim.class.order.iter().copied().find(|&reg| self.machine.units(reg) & units == 0);
+        let first_outside =
+            |units: u64| claim.class.order.iter().copied().find(|&reg| self.machine.units(reg) & units == 0);
         let closed = !self.homes.open;
-        first_outside(busy | taken.wanted | closed).or_else(|| first_outside(busy | closed)).or_else(|| first_outside(busy))
+        first_outside(busy | taken.wanted | closed)
+            .or_else(|| first_outside(busy | closed))
+            .or_else(|| first_outside(busy))
     }
 
     fn occupy(&mut self, ranges: &[Range], reg: Reg) {
@@ -208,7 +240,16 @@ impl Planner<'_> {
 
     /// The part of `range` in each block that it touches.
     pub fn by_block(&self, range: Range) -> impl Iterator<Item = (crate::ir::Block, Range)> {
-        let blocks = (self.live.block_at(range.from).index()..=self.live.block_at(range.to).index()).map(crate::ir::Block::new);
-        blocks.map(move |block| (block, Range { from: range.from.max(entry_of(self.graph, block)), to: range.to.min(exit_of(self.graph, block)) }))
+        let blocks =
+            (self.live.block_at(range.from).index()..=self.live.block_at(range.to).index()).map(crate::ir::Block::new);
+        blocks.map(move |block| {
+            (
+                block,
+                Range {
+                    from: range.from.max(entry_of(self.graph, block)),
+                    to: range.to.min(exit_of(self.graph, block)),
+                },
+            )
+        })
     }
 }

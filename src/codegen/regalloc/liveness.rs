@@ -63,7 +63,18 @@ pub struct Liveness {
 impl Default for Liveness {
     fn default() -> Liveness {
         let (info, ranges, uses, block_of_inst, fixed, tied, taken, found, stamps) = Default::default();
-        Liveness { info, ranges, uses, preds: Groups::new(0, std::iter::empty()), block_of_inst, fixed, tied, taken, found, stamps }
+        Liveness {
+            info,
+            ranges,
+            uses,
+            preds: Groups::new(0, std::iter::empty()),
+            block_of_inst,
+            fixed,
+            tied,
+            taken,
+            found,
+            stamps,
+        }
     }
 }
 
@@ -115,7 +126,8 @@ impl Liveness {
     }
 
     pub fn compute(&mut self, graph: &Graph, code: &Code) {
-        self.preds = Groups::new(graph.blocks.len(), graph.edges.iter_enumerated().map(|(id, edge)| (edge.to.index(), id)));
+        self.preds =
+            Groups::new(graph.blocks.len(), graph.edges.iter_enumerated().map(|(id, edge)| (edge.to.index(), id)));
         self.info.clear();
         self.info.extend(code.classes.iter().map(|&class| VRegInfo {
             defined: 0,
@@ -136,9 +148,12 @@ impl Liveness {
         for (block, data) in graph.blocks.iter_enumerated() {
             self.block_of_inst.resize(data.insts.end as usize, block);
             for &param in graph.list(data.params) {
-                self.info[param] = VRegInfo { defined: entry_of(graph, block), block, is_param: true, ..self.info[param] };
+                self.info[param] =
+                    VRegInfo { defined: entry_of(graph, block), block, is_param: true, ..self.info[param] };
             }
-            data.insts.range().for_each(|index| self.scan(code, &code.insts[index], 2 * index as u32, block, data.frequency));
+            data.insts
+                .range()
+                .for_each(|index| self.scan(code, &code.insts[index], 2 * index as u32, block, data.frequency));
             for &arg in graph.edges_of(block).iter().flat_map(|edge| graph.list(edge.args)) {
                 self.add_use(arg, Use { position: exit_of(graph, block), weight: 0.0 });
             }
@@ -189,24 +204,35 @@ impl Liveness {
                     info.hint = operand.reg;
                     self.fixed.push((vreg, operand.reg, frequency));
                     taken |= machine.units(operand.reg);
-                } else if operand.class != info.class && machine.class(operand.class).order.len() < machine.class(info.class).order.len() {
+                } else if operand.class != info.class
+                    && machine.class(operand.class).order.len() < machine.class(info.class).order.len()
+                {
                     info.class = operand.class;
                 }
             }
             if input != VReg::NONE {
                 let is_moved = is_fixed || operand.role == Role::InOut;
-                let weight = match self.info[input].is_constant.then(|| &code.insts[self.info[input].defined as usize / 2 - 1]) {
+                let weight = match self.info[input]
+                    .is_constant
+                    .then(|| &code.insts[self.info[input].defined as usize / 2 - 1])
+                {
                     Some(_) if is_moved => 0.0,
-                    Some(source) if machine.info(source.opcode).is_some_and(|info| !info.touches_memory) => 0.4 * frequency,
+                    Some(source) if machine.info(source.opcode).is_some_and(|info| !info.touches_memory) => {
+                        0.4 * frequency
+                    }
                     _ => frequency,
                 };
-                self.add_use(input, Use { position: gap + u32::from(is_late && !is_moved && input != tied_input), weight });
+                self.add_use(
+                    input,
+                    Use { position: gap + u32::from(is_late && !is_moved && input != tied_input), weight },
+                );
             }
             if output != VReg::NONE {
                 let info = &mut self.info[output];
                 info.is_constant = inst.marks.has(Marks::CONSTANT);
                 let is_early = operand.role != Role::Out && !is_fixed && !info.is_constant;
-                (info.defined, info.block) = (if is_early || operand.role == Role::Temp { gap + 1 } else { gap + 2 }, block);
+                (info.defined, info.block) =
+                    (if is_early || operand.role == Role::Temp { gap + 1 } else { gap + 2 }, block);
                 info.weight += if info.is_constant { 0.0 } else { frequency };
                 if input != VReg::NONE && !is_fixed {
                     self.tied.push((output, input, frequency));
@@ -243,7 +269,11 @@ impl Liveness {
     /// Gives `pieces` the ranges of a value that leaves its block, in any order and perhaps overlapping.
     fn walk(&mut self, graph: &Graph, vreg: VReg, work: &mut Vec<(Block, u32)>, pieces: &mut Vec<Range>) {
         let VRegInfo { defined, block: home, uses, .. } = self.info[vreg];
-        work.extend(self.uses[uses.range()].iter().map(|found| (self.block_of_inst[found.position as usize / 2], found.position)));
+        work.extend(
+            self.uses[uses.range()]
+                .iter()
+                .map(|found| (self.block_of_inst[found.position as usize / 2], found.position)),
+        );
         while let Some((mut block, mut until)) = work.pop() {
             if block == home {
                 pieces.push(Range { from: defined, to: until });

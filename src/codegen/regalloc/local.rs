@@ -72,7 +72,13 @@ impl<'a> Local<'a> {
         homes: &'a Homes,
         occupancy: &'a Occupancy,
     ) -> Local<'a> {
-        let value = |info: &super::liveness::VRegInfo| Value { reg: Reg::NONE, stored: false, stored_at_once: false, next_use: info.uses.start, range: info.ranges.start };
+        let value = |info: &super::liveness::VRegInfo| Value {
+            reg: Reg::NONE,
+            stored: false,
+            stored_at_once: false,
+            next_use: info.uses.start,
+            range: info.ranges.start,
+        };
         Local {
             machine: code.machine,
             graph,
@@ -122,7 +128,9 @@ impl<'a> Local<'a> {
     fn homes_on_entry(&mut self) -> Groups<(VReg, Reg)> {
         let (graph, live) = (self.graph, self.live);
         let mut found = Vec::new();
-        for (vreg, info) in live.info.iter_enumerated().filter(|&(vreg, info)| info.ranges.len() > 0 && !live.is_local(graph, vreg)) {
+        for (vreg, info) in
+            live.info.iter_enumerated().filter(|&(vreg, info)| info.ranges.len() > 0 && !live.is_local(graph, vreg))
+        {
             let leader = self.bundles.leader[vreg];
             let mut departures = 0.0;
             for range in live.ranges_of(vreg).iter().filter(|_| !self.homes.has_none(leader)) {
@@ -132,14 +140,18 @@ impl<'a> Local<'a> {
                     match self.homes.at(leader, entry_of(graph, block)) {
                         Reg::NONE => {
                             let edges = live.preds.get(block.index()).iter().map(|&edge| &graph.edges[edge]);
-                            departures += edges.filter(|edge| self.homes.at(leader, exit_of(graph, edge.from)) != Reg::NONE).map(|edge| edge.frequency).sum::<f32>();
+                            departures += edges
+                                .filter(|edge| self.homes.at(leader, exit_of(graph, edge.from)) != Reg::NONE)
+                                .map(|edge| edge.frequency)
+                                .sum::<f32>();
                         }
                         reg => found.push((block.index(), (vreg, reg))),
                     }
                 }
             }
             let leaves_at_once = self.homes.at(leader, info.defined) == Reg::NONE;
-            self.values[vreg].stored_at_once = !info.is_constant && (leaves_at_once || departures >= 0.99 * graph.blocks[info.block].frequency);
+            self.values[vreg].stored_at_once =
+                !info.is_constant && (leaves_at_once || departures >= 0.99 * graph.blocks[info.block].frequency);
         }
         Groups::new(graph.blocks.len(), found.iter().copied())
     }
@@ -151,7 +163,8 @@ impl<'a> Local<'a> {
             _ => None,
         };
         for &(vreg, reg) in at_home {
-            let stored = !self.is_param_of(vreg, self.block) && (only_pred.is_some() || self.values[vreg].stored_at_once);
+            let stored =
+                !self.is_param_of(vreg, self.block) && (only_pred.is_some() || self.values[vreg].stored_at_once);
             self.hold(vreg, reg, stored);
         }
         for index in only_pred.unwrap_or_default().range() {
@@ -267,7 +280,12 @@ impl<'a> Local<'a> {
             let ranges = self.bundles.ranges(live, leader);
             let mut extent = Range { from: ranges[0].from.saturating_sub(1), to: ranges[ranges.len() - 1].to + 1 };
             for info in self.bundles.members(leader).map(|member| &live.info[member]).filter(|info| info.is_param) {
-                for exit in live.preds.get(info.block.index()).iter().map(|&edge| exit_of(self.graph, self.graph.edges[edge].from)) {
+                for exit in live
+                    .preds
+                    .get(info.block.index())
+                    .iter()
+                    .map(|&edge| exit_of(self.graph, self.graph.edges[edge].from))
+                {
                     extent = Range { from: extent.from.min(exit), to: extent.to.max(exit) };
                 }
             }
@@ -291,7 +309,13 @@ impl<'a> Local<'a> {
     }
 
     pub fn emit_copy(&mut self, class: Class, to: Reg, from: Reg) {
-        self.code.pseudo(Opcode::Copy, &[Operand::assigned(VReg::NONE, to, class, Role::Out), Operand::assigned(VReg::NONE, from, class, Role::Use)]);
+        self.code.pseudo(
+            Opcode::Copy,
+            &[
+                Operand::assigned(VReg::NONE, to, class, Role::Out),
+                Operand::assigned(VReg::NONE, from, class, Role::Use),
+            ],
+        );
     }
 
     pub fn emit_constant(&mut self, vreg: VReg, to: Reg) {
@@ -334,7 +358,8 @@ impl<'a> Local<'a> {
         let (home, until) = (self.home(vreg), self.next_use(vreg).min(self.live_until(vreg)));
         let class = self.machine.class(self.code.classes[vreg]);
         let taken = avoid | self.occupied | self.graph.reserved;
-        let is_cheap_to_drop = self.live.info[vreg].is_constant || self.values[vreg].stored && until >= exit_of(self.graph, self.block);
+        let is_cheap_to_drop =
+            self.live.info[vreg].is_constant || self.values[vreg].stored && until >= exit_of(self.graph, self.block);
         let refuge = match home {
             Reg::NONE if is_cheap_to_drop => None,
             _ if home != Reg::NONE && self.machine.units(home) & taken == 0 => Some(home),
@@ -385,7 +410,9 @@ impl<'a> Local<'a> {
             let next = self.next_use(vreg);
             self.first_outside(class, taken | self.busy_until(next) | !self.open)
         });
-        if let Some(reg) = free.or_else(|| self.first_outside(class, taken | !self.open)).or_else(|| self.first_outside(class, taken)) {
+        if let Some(reg) =
+            free.or_else(|| self.first_outside(class, taken | !self.open)).or_else(|| self.first_outside(class, taken))
+        {
             return reg;
         }
         let mut best = None;
@@ -396,7 +423,9 @@ impl<'a> Local<'a> {
             let is_guest = self.home(victim) != reg;
             best = best.max(Some((distance << (u32::from(is_cheap) + u32::from(is_guest)), reg)));
         }
-        let (_, reg) = best.unwrap_or_else(|| panic!("an instruction of {} needs more registers than its class has", self.machine.name));
+        let (_, reg) = best.unwrap_or_else(|| {
+            panic!("an instruction of {} needs more registers than its class has", self.machine.name)
+        });
         self.vacate(reg, avoid | needed)
     }
 

@@ -49,19 +49,30 @@ impl Local<'_> {
             (Target::Register(to), Source::Register(from)) => Some((to, from)),
             _ => None,
         };
-        let targets = moves.iter().fold(0, |units, each| if let Target::Register(reg) = each.to { units | self.machine.units(reg) } else { units });
-        let mut waiting: SmallVec<[usize; 8]> = (0..moves.len()).filter(|&index| between_registers(&moves[index]).is_some()).collect();
+        let targets = moves.iter().fold(0, |units, each| {
+            if let Target::Register(reg) = each.to { units | self.machine.units(reg) } else { units }
+        });
+        let mut waiting: SmallVec<[usize; 8]> =
+            (0..moves.len()).filter(|&index| between_registers(&moves[index]).is_some()).collect();
         while let Some(&first) = waiting.first() {
             let unread = waiting.iter().fold(0, |units, &index| units | self.source_units(moves[index].from));
-            let is_ready = |&index: &usize| between_registers(&moves[index]).is_some_and(|(to, _)| self.machine.units(to) & unread == 0);
+            let is_ready = |&index: &usize| {
+                between_registers(&moves[index]).is_some_and(|(to, _)| self.machine.units(to) & unread == 0)
+            };
             if let Some(at) = waiting.iter().position(is_ready) {
                 let each = moves[waiting.remove(at)];
                 self.make(each.class, each.from, each.to);
                 continue;
             }
             // Only cycles are left, so one source that a move waits for steps aside.
-            let Move { from: blocker, class, .. } = waiting.iter().map(|&index| moves[index]).find(|each| self.source_units(each.from) & targets != 0).unwrap_or(moves[first]);
-            let (aside, target) = match self.first_outside(self.machine.class(class), keep | unread | targets | !self.open | self.graph.reserved) {
+            let Move { from: blocker, class, .. } = waiting
+                .iter()
+                .map(|&index| moves[index])
+                .find(|each| self.source_units(each.from) & targets != 0)
+                .unwrap_or(moves[first]);
+            let (aside, target) = match self
+                .first_outside(self.machine.class(class), keep | unread | targets | !self.open | self.graph.reserved)
+            {
                 Some(reg) => (Source::Register(reg), Target::Register(reg)),
                 None => {
                     let slot = self.next_temporary(&mut temporaries);
@@ -69,10 +80,15 @@ impl Local<'_> {
                 }
             };
             self.make(class, blocker, target);
-            waiting.iter().for_each(|&index| moves[index].from = if moves[index].from == blocker { aside } else { moves[index].from });
+            waiting.iter().for_each(|&index| {
+                moves[index].from = if moves[index].from == blocker { aside } else { moves[index].from }
+            });
             waiting.retain(|index| between_registers(&moves[*index]).is_some());
         }
-        for each in moves.iter().filter(|each| matches!(each.to, Target::Register(_)) && !matches!(each.from, Source::Register(_))) {
+        for each in moves
+            .iter()
+            .filter(|each| matches!(each.to, Target::Register(_)) && !matches!(each.from, Source::Register(_)))
+        {
             self.make(each.class, each.from, each.to);
         }
     }
@@ -85,7 +101,9 @@ impl Local<'_> {
     fn write_slots(&mut self, moves: &mut [Move], keep: u64, temporaries: &mut usize) {
         // A slot that is both written and read is first copied to a temporary, which its readers then use.
         if moves.iter().any(|each| matches!(each.from, Source::Slot(_))) {
-            let written = moves.iter().filter_map(|each| if let Target::Slot(slot) = each.to { Some((slot, None)) } else { None });
+            let written = moves
+                .iter()
+                .filter_map(|each| if let Target::Slot(slot) = each.to { Some((slot, None)) } else { None });
             let mut copies: FxHashMap<u32, Option<u32>> = written.collect();
             for each in moves.iter_mut() {
                 if let Source::Slot(slot) = each.from

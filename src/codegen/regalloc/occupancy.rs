@@ -63,7 +63,12 @@ impl Occupancy {
 
     /// Calls `whole` on runs of cells that together make up the range, and `above` on the cells over its two ends.
     #[inline]
-    fn cover(levels: &[usize], range: Range, mut whole: impl FnMut(std::ops::Range<usize>), mut above: impl FnMut(usize)) {
+    fn cover(
+        levels: &[usize],
+        range: Range,
+        mut whole: impl FnMut(std::ops::Range<usize>),
+        mut above: impl FnMut(usize),
+    ) {
         let (mut first, mut last) = (range.from as usize, range.to as usize);
         let (mut start, mut end) = (first, last + 1);
         for (level, &base) in levels.iter().enumerate() {
@@ -129,7 +134,8 @@ mod tests {
                 occupancy.mark(marked, Units { busy: 1 << unit, wanted: 0 });
                 plain[marked.from as usize..=marked.to as usize].iter_mut().for_each(|cell| *cell |= 1 << unit);
                 for asked in std::iter::repeat_with(&mut range).take(40) {
-                    let expected = plain[asked.from as usize..=asked.to as usize].iter().fold(0, |all, cell| all | cell);
+                    let expected =
+                        plain[asked.from as usize..=asked.to as usize].iter().fold(0, |all, cell| all | cell);
                     assert_eq!(occupancy.over(asked).busy, expected, "{asked:?} of {positions}");
                 }
             }

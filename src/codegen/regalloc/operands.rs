@@ -28,7 +28,8 @@ type Operands = SmallVec<[(usize, RegOperand); 8]>;
 impl Local<'_> {
     pub(super) fn instruction(&mut self, inst: MInst, is_last: bool) {
         self.code.origin = inst.origin;
-        let mut demands = Demands { early: self.machine.info(inst.opcode).map_or(0, |info| info.clobbers), ..Demands::default() };
+        let mut demands =
+            Demands { early: self.machine.info(inst.opcode).map_or(0, |info| info.clobbers), ..Demands::default() };
         let mut operands = Operands::new();
         for at in inst.range() {
             let Operand::Reg(operand) = self.code.pool[at] else { continue };
@@ -46,16 +47,21 @@ impl Local<'_> {
         if inst.marks.has(Marks::CONSTANT) && self.home(operands[0].1.vreg) == Reg::NONE {
             return;
         }
-        demands.late = demands.written | if inst.marks.has(Marks::CALL) { !self.machine.convention.preserved_units } else { 0 };
+        demands.late =
+            demands.written | if inst.marks.has(Marks::CALL) { !self.machine.convention.preserved_units } else { 0 };
 
         for (_, operand) in operands.iter().filter(|(_, operand)| operand.input() != VReg::NONE) {
             demands.read |= self.units_of(operand.input());
         }
         let mut in_place = 0;
-        for (_, operand) in operands.iter_mut().filter(|(_, operand)| operand.role == Role::Use && operand.reg == Reg::NONE) {
+        for (_, operand) in
+            operands.iter_mut().filter(|(_, operand)| operand.role == Role::Use && operand.reg == Reg::NONE)
+        {
             self.free_input(operand, &mut demands, &mut in_place);
         }
-        let fixed = SmallVec::<[bool; 8]>::from_iter(operands.iter().map(|(at, _)| self.code.pool[*at].as_reg().is_some_and(|given| given.reg != Reg::NONE)));
+        let fixed = SmallVec::<[bool; 8]>::from_iter(
+            operands.iter().map(|(at, _)| self.code.pool[*at].as_reg().is_some_and(|given| given.reg != Reg::NONE)),
+        );
         if demands.fixed | demands.early | demands.late != 0 {
             self.fixed_inputs(&operands, &fixed, &mut demands, in_place);
         }
@@ -72,7 +78,8 @@ impl Local<'_> {
         }
         for (_, operand) in operands.iter_mut().filter(|(_, operand)| operand.reg == Reg::NONE) {
             let overlap = if operand.role == Role::Out { 0 } else { in_place };
-            let avoid = demands.written | demands.early | overlap | if inst.marks.has(Marks::CALL) { demands.late } else { 0 };
+            let avoid =
+                demands.written | demands.early | overlap | if inst.marks.has(Marks::CALL) { demands.late } else { 0 };
             operand.reg = self.pick(operand.vreg, self.machine.class(operand.class), avoid, in_place | demands.late);
             demands.written |= self.machine.units(operand.reg);
         }
@@ -107,12 +114,22 @@ impl Local<'_> {
     }
 
     fn fixed_inputs(&mut self, operands: &Operands, is_fixed: &[bool], demands: &mut Demands, in_place: u64) {
-        let fixed = || operands.iter().zip(is_fixed).filter(|((_, operand), fixed)| **fixed && operand.input() != VReg::NONE).map(|((_, operand), _)| operand);
+        let fixed = || {
+            operands
+                .iter()
+                .zip(is_fixed)
+                .filter(|((_, operand), fixed)| **fixed && operand.input() != VReg::NONE)
+                .map(|((_, operand), _)| operand)
+        };
         let mut moves = SmallVec::<[Move; 8]>::new();
         let (mut sources, mut unmoved) = (0, 0);
         for operand in fixed() {
             let (vreg, class) = (operand.input(), self.code.classes[operand.input()]);
-            let from = if self.values[vreg].reg == Reg::NONE { self.resting_place(vreg) } else { Source::Register(self.values[vreg].reg) };
+            let from = if self.values[vreg].reg == Reg::NONE {
+                self.resting_place(vreg)
+            } else {
+                Source::Register(self.values[vreg].reg)
+            };
             sources |= self.units_of(vreg);
             if from == Source::Register(operand.reg) {
                 unmoved |= self.units_of(vreg);
@@ -120,7 +137,8 @@ impl Local<'_> {
                 moves.push(Move { to: Target::Register(operand.reg), from, class });
             }
         }
-        let (taken, mut lost) = (demands.fixed | demands.early | demands.late, demands.fixed & !unmoved | demands.early | demands.late);
+        let (taken, mut lost) =
+            (demands.fixed | demands.early | demands.late, demands.fixed & !unmoved | demands.early | demands.late);
         while let Some(vreg) = self.occupant(lost) {
             lost &= !self.units_of(vreg);
             let is_tied = operands.iter().zip(is_fixed).any(|((_, operand), fixed)| !fixed && operand.source == vreg);
@@ -145,10 +163,15 @@ impl Local<'_> {
         let inputs = others.fold(0, |units, (_, other)| units | self.machine.units(other.reg));
         let (avoid, home) = (inputs | demands.fixed | demands.early | demands.late | demands.written, self.home(vreg));
         let can_stay = class.contains(current) && self.machine.units(current) & avoid == 0;
-        let home_is_elsewhere = home != Reg::NONE && home != current && self.machine.units(home) & (avoid | self.occupied) == 0;
+        let home_is_elsewhere =
+            home != Reg::NONE && home != current && self.machine.units(home) & (avoid | self.occupied) == 0;
         let ends_here = !is_shared && !self.survives(source);
         let reg = if can_stay && (home == current || ends_here && !home_is_elsewhere) {
-            if ends_here { self.release(source) } else { self.displace(source, avoid | in_place) }
+            if ends_here {
+                self.release(source)
+            } else {
+                self.displace(source, avoid | in_place)
+            }
             current
         } else {
             let reg = self.pick(vreg, class, avoid | self.units_of(source), in_place);
@@ -163,7 +186,8 @@ impl Local<'_> {
 
     #[inline]
     fn outputs(&mut self, operands: &Operands, is_last: bool) {
-        let outputs = || operands.iter().map(|(_, operand)| operand).filter(|operand| operand.role != Role::Use && !is_last);
+        let outputs =
+            || operands.iter().map(|(_, operand)| operand).filter(|operand| operand.role != Role::Use && !is_last);
         let mut strays = SmallVec::<[VReg; 8]>::new();
         for &RegOperand { vreg, reg, .. } in outputs() {
             self.open |= self.machine.units(reg);

@@ -83,7 +83,10 @@ impl Regions {
             (front, ranges) = partition(planner, &ranges, |block| self.frameless[block]);
             let mut taken_in_front = planner.occupancy.over_all(&front);
             taken_in_front.busy |= planner.machine.convention.preserved_units;
-            planner.choose(claim, taken_in_front, Reg::NONE).into_iter().for_each(|reg| planner.assign_region(claim.leader, &front, reg));
+            planner
+                .choose(claim, taken_in_front, Reg::NONE)
+                .into_iter()
+                .for_each(|reg| planner.assign_region(claim.leader, &front, reg));
             taken = planner.occupancy.over_all(&ranges);
             choice = planner.choose(claim, taken, Reg::NONE);
         }
@@ -92,7 +95,9 @@ impl Regions {
                 return;
             }
             let is_settled = choice.is_some_and(|reg| planner.is_open(reg)) || !self.spend(planner, &ranges);
-            let split = (!is_settled).then(|| self.split(planner, claim, &ranges, uses.get_or_insert_with(|| uses_of(planner, claim)), choice));
+            let split = (!is_settled).then(|| {
+                self.split(planner, claim, &ranges, uses.get_or_insert_with(|| uses_of(planner, claim)), choice)
+            });
             let (reg, inside, outside) = match split {
                 None => return choice.into_iter().for_each(|reg| planner.assign_region(claim.leader, &ranges, reg)),
                 Some(None) => return,
@@ -117,21 +122,32 @@ impl Regions {
 
     /// Takes the cost of visiting the blocks of `ranges` from the budget, if it is there.
     fn spend(&mut self, planner: &Planner<'_>, ranges: &[Range]) -> bool {
-        let blocks = |range: &Range| planner.live.block_at(range.to).index() - planner.live.block_at(range.from).index() + 1;
+        let blocks =
+            |range: &Range| planner.live.block_at(range.to).index() - planner.live.block_at(range.from).index() + 1;
         self.budget.checked_sub(ranges.iter().map(blocks).sum()).map(|left| self.budget = left).is_some()
     }
 
     /// `None` where the bundle is used in every crowded loop that it spans.
-    fn without_idle_loops(&mut self, planner: &Planner<'_>, claim: Claim, whole: &[Range], uses: &mut Option<Vec<Use>>) -> Option<Vec<Range>> {
+    fn without_idle_loops(
+        &mut self,
+        planner: &Planner<'_>,
+        claim: Claim,
+        whole: &[Range],
+        uses: &mut Option<Vec<Use>>,
+    ) -> Option<Vec<Range>> {
         let (graph, already) = (planner.graph, self.idle.len());
-        let first_from = |position: u32| graph.loops.raw.partition_point(|span| entry_of(graph, span.header) < position);
+        let first_from =
+            |position: u32| graph.loops.raw.partition_point(|span| entry_of(graph, span.header) < position);
         for range in whole.iter().filter(|_| !graph.loops.is_empty()) {
             let mut index = first_from(range.from);
-            while let Some(span) = graph.loops.raw.get(index).filter(|span| entry_of(graph, span.header) < range.to && self.budget > 0) {
+            while let Some(span) =
+                graph.loops.raw.get(index).filter(|span| entry_of(graph, span.header) < range.to && self.budget > 0)
+            {
                 let inside = Range { from: entry_of(graph, span.header), to: exit_of(graph, span.end - 1) };
                 let mut is_idle = || {
                     let uses = uses.get_or_insert_with(|| uses_of(planner, claim));
-                    uses.get(uses.partition_point(|found| found.position < inside.from)).is_none_or(|next| next.position > inside.to)
+                    uses.get(uses.partition_point(|found| found.position < inside.from))
+                        .is_none_or(|next| next.position > inside.to)
                 };
                 self.budget -= 1;
                 if self.crowded.raw[index] & claim.class.units == 0 {
@@ -159,7 +175,14 @@ impl Regions {
 
     /// The register and the ranges inside and outside its most profitable region, if any is.
     /// `whole` is a register that is free throughout.
-    fn split(&mut self, planner: &Planner<'_>, claim: Claim, ranges: &[Range], uses: &[Use], whole: Option<Reg>) -> Option<(Reg, Vec<Range>, Vec<Range>)> {
+    fn split(
+        &mut self,
+        planner: &Planner<'_>,
+        claim: Claim,
+        ranges: &[Range],
+        uses: &[Use],
+        whole: Option<Reg>,
+    ) -> Option<(Reg, Vec<Range>, Vec<Range>)> {
         let (graph, machine) = (planner.graph, planner.machine);
         let parts = self.parts(planner, ranges, uses);
         let mut links = Vec::new();
@@ -175,21 +198,30 @@ impl Regions {
         // What a register can gain at best, less a little for the traffic in the blocks that it cannot have.
         let promise = |reg: Reg| {
             let units = machine.units(reg);
-            let worth = |part: &Part| if part.busy & units == 0 { part.gain } else { -0.5 * graph.blocks[part.block].frequency };
+            let worth = |part: &Part| {
+                if part.busy & units == 0 { part.gain } else { -0.5 * graph.blocks[part.block].frequency }
+            };
             parts.iter().map(worth).sum::<f32>() - price(reg)
         };
         let best_of = |preserved: bool| {
             let is_candidate = |reg: &Reg| {
                 let units = machine.units(*reg);
-                units & graph.reserved == 0 && (units & machine.convention.preserved_units != 0) == preserved && Some(*reg) != whole
+                units & graph.reserved == 0
+                    && (units & machine.convention.preserved_units != 0) == preserved
+                    && Some(*reg) != whole
             };
             let scored = claim.class.order.iter().rev().copied().filter(is_candidate).map(|reg| (promise(reg), reg));
             scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
         };
         let candidates = [best_of(false), whole.is_none().then(|| best_of(true)).flatten()];
         let regions = candidates.into_iter().flatten().map(|reg| grow(&parts, &links, reg, machine.units(reg)));
-        let everywhere = whole.map(|reg| Region { reg, inside: vec![true; parts.len()], profit: parts.iter().map(|part| part.gain).sum() });
-        let best = regions.chain(everywhere).max_by(|a, b| (a.profit - price(a.reg)).total_cmp(&(b.profit - price(b.reg))))?;
+        let everywhere = whole.map(|reg| Region {
+            reg,
+            inside: vec![true; parts.len()],
+            profit: parts.iter().map(|part| part.gain).sum(),
+        });
+        let best =
+            regions.chain(everywhere).max_by(|a, b| (a.profit - price(a.reg)).total_cmp(&(b.profit - price(b.reg))))?;
         let (inside, outside) = partition(planner, ranges, |block| best.inside[self.part_of[block] as usize]);
         (best.profit > price(best.reg)).then_some((best.reg, inside, outside))
     }
@@ -199,7 +231,13 @@ impl Regions {
         for (block, range) in ranges.iter().flat_map(|&range| planner.by_block(range)) {
             if parts.last().is_none_or(|last| last.block != block) {
                 self.part_of[block] = parts.len() as u32;
-                parts.push(Part { block, busy: 0, gain: 0.0, at_entry: range.from == entry_of(graph, block), at_exit: false });
+                parts.push(Part {
+                    block,
+                    busy: 0,
+                    gain: 0.0,
+                    at_entry: range.from == entry_of(graph, block),
+                    at_exit: false,
+                });
             }
             let Some(part) = parts.last_mut() else { continue };
             let Units { busy, .. } = planner.occupancy.over(range);
@@ -239,12 +277,14 @@ fn grow(parts: &[Part], links: &[(usize, usize, f32)], reg: Reg, units: u64) -> 
     let mut inside: Vec<bool> = parts.iter().map(|part| part.busy & units == 0).collect();
     let both_ways = links.iter().flat_map(|&(a, b, cost)| [(a, (b, cost)), (b, (a, cost))]);
     let neighbours = crate::analysis::Groups::new(parts.len(), both_ways);
-    let mut work: Vec<usize> = links.iter().filter(|link| inside[link.0] != inside[link.1]).flat_map(|link| [link.0, link.1]).collect();
+    let mut work: Vec<usize> =
+        links.iter().filter(|link| inside[link.0] != inside[link.1]).flat_map(|link| [link.0, link.1]).collect();
     // Bounded, since a block with very many edges is weighed again for each neighbour that leaves.
     let mut fuel = 16 * (links.len() + 1);
     while let Some(part) = work.pop().filter(|_| fuel > 0) {
         if inside[part] {
-            let pull: f32 = neighbours.get(part).iter().map(|&(other, cost)| if inside[other] { cost } else { -cost }).sum();
+            let pull: f32 =
+                neighbours.get(part).iter().map(|&(other, cost)| if inside[other] { cost } else { -cost }).sum();
             fuel = fuel.saturating_sub(neighbours.get(part).len());
             if parts[part].gain + pull <= -0.001 * pull.abs() {
                 inside[part] = false;
@@ -281,10 +321,19 @@ fn frameless_blocks(graph: &Graph, code: &Code) -> IndexVec<Block, bool> {
         return IndexVec::new();
     }
     let insts = |block: Block| &code.insts[graph.blocks[block].insts.range()];
-    let mut framed: IndexVec<Block, bool> = graph.blocks.indices().map(|block| insts(block).iter().any(|inst| inst.marks.has(Marks::CALL))).collect();
+    let mut framed: IndexVec<Block, bool> =
+        graph.blocks.indices().map(|block| insts(block).iter().any(|inst| inst.marks.has(Marks::CALL))).collect();
     graph.spread(&mut framed);
-    let leaves = |block: Block| graph.edges_of(block).is_empty() && insts(block).last().is_some_and(|last| last.opcode == Opcode::Return || last.marks.has(Marks::LEAVES));
-    let early: f32 = graph.blocks.indices().filter(|&block| !framed[block] && leaves(block)).map(|block| graph.blocks[block].frequency).sum();
+    let leaves = |block: Block| {
+        graph.edges_of(block).is_empty()
+            && insts(block).last().is_some_and(|last| last.opcode == Opcode::Return || last.marks.has(Marks::LEAVES))
+    };
+    let early: f32 = graph
+        .blocks
+        .indices()
+        .filter(|&block| !framed[block] && leaves(block))
+        .map(|block| graph.blocks[block].frequency)
+        .sum();
     if early < 0.05 { IndexVec::new() } else { framed.into_iter().map(|framed| !framed).collect() }
 }
 
@@ -292,16 +341,26 @@ fn crowded_loops(planner: &Planner<'_>, code: &Code) -> IndexVec<LoopId, u64> {
     let (graph, live, machine) = (planner.graph, planner.live, planner.machine);
     let mut crowded = index_vec![0; graph.loops.len()];
     let mut changes = Vec::new();
-    for (index, class) in machine.classes.iter().enumerate().filter(|(index, class)| !graph.loops.is_empty() && usize::from(class.main.0) == *index) {
+    for (index, class) in machine
+        .classes
+        .iter()
+        .enumerate()
+        .filter(|(index, class)| !graph.loops.is_empty() && usize::from(class.main.0) == *index)
+    {
         changes.clear();
-        for vreg in live.info.indices().filter(|&vreg| usize::from(code.classes[vreg].0) == index && live.info[vreg].weight > 0.0) {
+        for vreg in live
+            .info
+            .indices()
+            .filter(|&vreg| usize::from(code.classes[vreg].0) == index && live.info[vreg].weight > 0.0)
+        {
             changes.resize(2 * code.insts.len() + 2, 0i32);
             for range in live.ranges_of(vreg) {
                 changes[range.from as usize] += 1;
                 changes[range.to as usize + 1] -= 1;
             }
         }
-        let preserved = class.order.iter().filter(|&&reg| machine.units(reg) & machine.convention.preserved_units != 0).count();
+        let preserved =
+            class.order.iter().filter(|&&reg| machine.units(reg) & machine.convention.preserved_units != 0).count();
         let mut count = 0;
         for (at, (inst, change)) in code.insts.iter().zip(changes.chunks_exact(2)).enumerate() {
             let before = count + change[0];

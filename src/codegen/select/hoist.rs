@@ -26,7 +26,14 @@ impl Hoisted {
 
     /// Takes the constants among the instructions from `start` on, which belong to `block`.
     #[inline]
-    pub fn take_constants(&mut self, graph: &Graph, block: Block, code: &mut Code, start: usize, aliases: &mut Vec<(VReg, VReg)>) {
+    pub fn take_constants(
+        &mut self,
+        graph: &Graph,
+        block: Block,
+        code: &mut Code,
+        start: usize,
+        aliases: &mut Vec<(VReg, VReg)>,
+    ) {
         let Some(id) = graph.blocks[block].innermost else { return };
         if graph.blocks[block].frequency < MIN_SHARE * graph.blocks[graph.loops[id].header].frequency {
             return;

@@ -64,7 +64,20 @@ pub fn select(
     demanded.clear();
     demanded.resize(function.insts.len(), VReg::NONE);
     let (block, aliases, hoisted) = (Block::ENTRY, Vec::new(), Hoisted::new(hosts));
-    let mut selector = Selector { emitter, globals, function, graph, code, forest, uses, demanded, slot_offsets, block, aliases, hoisted };
+    let mut selector = Selector {
+        emitter,
+        globals,
+        function,
+        graph,
+        code,
+        forest,
+        uses,
+        demanded,
+        slot_offsets,
+        block,
+        aliases,
+        hoisted,
+    };
     for (block, &source) in order.iter_enumerated().rev() {
         selector.block = block;
         let start = selector.code.insts.len();
@@ -74,7 +87,10 @@ pub fn select(
     let Selector { mut graph, aliases, .. } = selector;
     code.insts.reverse();
     let count = code.insts.len() as u32;
-    graph.blocks.iter_mut().for_each(|block| block.insts = Span { start: count - block.insts.end, end: count - block.insts.start });
+    graph
+        .blocks
+        .iter_mut()
+        .for_each(|block| block.insts = Span { start: count - block.insts.end, end: count - block.insts.start });
     apply_aliases(&mut graph, code, &aliases);
     Ok(graph)
 }
@@ -96,10 +112,17 @@ impl Selector<'_> {
             self.code.origin = inst.origin;
             match inst.op {
                 Op::Result if vreg == VReg::NONE => {}
-                Op::Result => results.push(Operand::assigned(vreg, Reg(inst.data() as u8), self.code.classes[vreg], Role::Out)),
-                Op::Invoke => self.backwards(|this| this.transfer(value, &mut rest, std::mem::take(&mut results), Marks::CALL)),
+                Op::Result => {
+                    results.push(Operand::assigned(vreg, Reg(inst.data() as u8), self.code.classes[vreg], Role::Out))
+                }
+                Op::Invoke => {
+                    self.backwards(|this| this.transfer(value, &mut rest, std::mem::take(&mut results), Marks::CALL))
+                }
                 Op::Incoming => {
-                    self.code.pseudo(Opcode::Incoming, &[Operand::assigned(vreg, Reg::NONE, self.code.classes[vreg], Role::Out)]);
+                    self.code.pseudo(
+                        Opcode::Incoming,
+                        &[Operand::assigned(vreg, Reg::NONE, self.code.classes[vreg], Role::Out)],
+                    );
                     self.code.mark(Marks::CONSTANT);
                 }
                 _ => self.backwards(|this| this.root(value)),
@@ -213,7 +236,9 @@ impl Selector<'_> {
             self.aliases.push((wanted, result));
         }
         if inst.op == Op::Table {
-            let tables = (start..self.code.insts.len()).filter(|&at| self.code.operands(&self.code.insts[at]).iter().any(|operand| matches!(operand, Operand::Table(_))));
+            let tables = (start..self.code.insts.len()).filter(|&at| {
+                self.code.operands(&self.code.insts[at]).iter().any(|operand| matches!(operand, Operand::Table(_)))
+            });
             let tables: SmallVec<[usize; 2]> = tables.collect();
             let reducer = &mut Reducer { tree: self.forest, code: self.code, demanded: self.demanded };
             tables.into_iter().for_each(|at| reducer.mark_if_repeatable(at));
@@ -228,7 +253,9 @@ impl Selector<'_> {
 
     /// Gives the name `wanted` to `result`, if that is the newest register and the last instruction defines it.
     fn rename_newest(&mut self, start: usize, result: VReg, wanted: VReg) -> bool {
-        let Some(last) = self.code.insts[start..].last().filter(|_| result == self.code.classes.last_idx()) else { return false };
+        let Some(last) = self.code.insts[start..].last().filter(|_| result == self.code.classes.last_idx()) else {
+            return false;
+        };
         for operand in &mut self.code.pool[last.range()] {
             if let Operand::Reg(operand) = operand
                 && operand.output() == result

@@ -9,12 +9,21 @@ use crate::codegen::lower::Lowered;
 use crate::ir::{Block, Function, Op};
 
 /// The graph without instructions, the IR block of each of its blocks, and the block that dominates each loop.
-pub fn graph(emitter: &Emitter<'_>, function: &Function, lowered: Lowered) -> (Graph, IndexVec<Block, Block>, IndexVec<LoopId, Block>) {
+pub fn graph(
+    emitter: &Emitter<'_>,
+    function: &Function,
+    lowered: Lowered,
+) -> (Graph, IndexVec<Block, Block>, IndexVec<LoopId, Block>) {
     let Lowered { cfg, frame, mut tables } = lowered;
     let machine = emitter.machine;
     let frame_pointer = machine.frame.frame_pointer.filter(|_| emitter.settings.keep_frame_pointer);
     let pointers = machine.class(machine.class_holding(machine.layout.pointer));
-    let mut spare = machine.convention.preserved.iter().copied().filter(|&reg| pointers.contains(reg) && Some(reg) != frame_pointer);
+    let mut spare = machine
+        .convention
+        .preserved
+        .iter()
+        .copied()
+        .filter(|&reg| pointers.contains(reg) && Some(reg) != frame_pointer);
     let base = spare.next().filter(|_| frame.dynamic).unwrap_or(machine.frame.stack_pointer);
     let mut graph = Graph {
         blocks: index_vec![MBlock { frequency: 1.0, ..MBlock::default() }; cfg.rpo().len()],
@@ -38,7 +47,12 @@ pub fn graph(emitter: &Emitter<'_>, function: &Function, lowered: Lowered) -> (G
     cfg.rpo().iter().for_each(|&block| order[number[block]] = block);
     for (from, &source) in order.iter_enumerated() {
         let (data, start) = (&function[source], graph.edges.len());
-        graph.edges.extend(data.edges.iter().map(|edge| MEdge { from, to: number[edge.to], args: Span::default(), frequency: 1.0 }));
+        graph.edges.extend(data.edges.iter().map(|edge| MEdge {
+            from,
+            to: number[edge.to],
+            args: Span::default(),
+            frequency: 1.0,
+        }));
         graph.blocks[from].edges = Span::new(start, graph.edges.len());
         if function[data.terminator].op == Op::Table {
             let table = function[data.terminator].data() as usize;
@@ -49,7 +63,12 @@ pub fn graph(emitter: &Emitter<'_>, function: &Function, lowered: Lowered) -> (G
 }
 
 /// Each loop reserves a run of numbers within its parent's when its header is met.
-fn number_by_loops(function: &Function, cfg: &Cfg, graph: &mut Graph, number: &mut IndexVec<Block, Block>) -> IndexVec<LoopId, Block> {
+fn number_by_loops(
+    function: &Function,
+    cfg: &Cfg,
+    graph: &mut Graph,
+    number: &mut IndexVec<Block, Block>,
+) -> IndexVec<LoopId, Block> {
     let dominators = Dominators::new(cfg);
     let loops = Loops::new(function, cfg, &dominators);
     let (mut next_in, mut next_outside) = (vec![0; loops.all().len()], 0);

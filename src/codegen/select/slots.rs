@@ -13,7 +13,12 @@ const MAX_LOCAL_BYTES: u64 = (1 << 31) - (1 << 27);
 /// For a slot aligned beyond the stack, the start of a space large enough to align it in.
 pub type Offsets = IndexVec<Slot, u64>;
 
-pub fn place(machine: &Machine, function: &Function, mut used: Vec<Slot>, frame: &mut FrameNeeds) -> Result<Offsets, String> {
+pub fn place(
+    machine: &Machine,
+    function: &Function,
+    mut used: Vec<Slot>,
+    frame: &mut FrameNeeds,
+) -> Result<Offsets, String> {
     let stack_align = u64::from(machine.frame.align);
     if frame.dynamic {
         frame.outgoing_bytes = frame.outgoing_bytes.next_multiple_of(stack_align.max(16));

@@ -48,7 +48,8 @@ impl Selector<'_> {
         let inst = &self.function[value];
         let mut node = self.blank(inst.op, inst.ty, value);
         (node.ty, node.origin, node.held) = (self.function.controlling_type(inst), inst.origin, at.held_depth > 0);
-        let swap = inst.op.has(Properties::COMMUTATIVE) && self.expendability(inst.arg(1)) > self.expendability(inst.arg(0));
+        let swap =
+            inst.op.has(Properties::COMMUTATIVE) && self.expendability(inst.arg(1)) > self.expendability(inst.arg(0));
         for (index, &arg) in inst.args().iter().enumerate() {
             let purpose = match inst.op {
                 Op::Branch | Op::Select if index == 0 => Purpose::Condition,
@@ -74,7 +75,10 @@ impl Selector<'_> {
     /// How good a value is as the operand that a two-address instruction overwrites.
     fn expendability(&self, value: Value) -> u8 {
         let (op, uses) = (self.function[value].op, &self.uses[value]);
-        let is_near = || uses.block == self.block.raw() || self.graph.blocks.raw[uses.block as usize].innermost == self.graph.blocks[self.block].innermost;
+        let is_near = || {
+            uses.block == self.block.raw()
+                || self.graph.blocks.raw[uses.block as usize].innermost == self.graph.blocks[self.block].innermost
+        };
         match op {
             Op::Const => 0,
             _ if op.is_leaf() || uses.read_later || !is_near() => 1,
@@ -107,7 +111,9 @@ impl Selector<'_> {
         let by_constant = || self.function[inst.arg(1)].op == Op::Const;
         match (purpose, inst.op) {
             _ if is_local && uses.count == 1 => true,
-            (Purpose::Address, Op::Add) => uses.count == uses.as_address && (is_local || adds_constant(self.function, inst)),
+            (Purpose::Address, Op::Add) => {
+                uses.count == uses.as_address && (is_local || adds_constant(self.function, inst))
+            }
             (Purpose::Address, Op::Shl) => is_local && by_constant(),
             (Purpose::Condition, op) => op.is_comparison() && (is_local || by_constant()),
             _ => false,
@@ -121,7 +127,8 @@ impl Selector<'_> {
             Op::Dynamic => return self.number(inst.ty, self.graph.frame.outgoing_bytes as i64, value),
             Op::Outgoing => (self.stack(stack_pointer), inst.number()),
             Op::Slot => {
-                let (start, align) = (self.slot_offsets[inst.slot()] as i64, i64::from(self.function.slots[inst.slot()].align));
+                let (start, align) =
+                    (self.slot_offsets[inst.slot()] as i64, i64::from(self.function.slots[inst.slot()].align));
                 let (base, slack) = (self.stack(self.graph.base), align - i64::from(self.emitter.machine.frame.align));
                 if slack > 0 {
                     let beyond = self.with_number(Op::Add, base, start + slack);
@@ -131,11 +138,18 @@ impl Selector<'_> {
                 }
             }
             _ => {
-                let op = if is_callee && inst.number() == 0 && !self.globals.symbols[inst.symbol()].thread_local { Op::Addr } else { self.access(inst) };
+                let op = if is_callee && inst.number() == 0 && !self.globals.symbols[inst.symbol()].thread_local {
+                    Op::Addr
+                } else {
+                    self.access(inst)
+                };
                 let is_direct = matches!(op, Op::Addr | Op::Tls) && inst.number().unsigned_abs() < MAX_SYMBOL_OFFSET;
                 let folded = if is_direct { inst.number() } else { 0 };
                 let leaf = Operand::Symbol(inst.symbol(), folded);
-                (self.add(Node { leaf, constant: true, ..self.blank(op, inst.ty, Value::NONE) }), inst.number() - folded)
+                (
+                    self.add(Node { leaf, constant: true, ..self.blank(op, inst.ty, Value::NONE) }),
+                    inst.number() - folded,
+                )
             }
         };
         let node = if offset == 0 { base } else { self.with_number(Op::Add, base, offset) };
@@ -146,9 +160,11 @@ impl Selector<'_> {
     /// How code reaches the symbol of an address leaf.
     fn access(&self, leaf: &Inst) -> Op {
         let (symbol, pic) = (&self.globals.symbols[leaf.symbol()], self.emitter.settings.pic);
-        let is_fixed = symbol.visibility != Visibility::Default || !(pic && self.emitter.names.is_exported(leaf.symbol()));
+        let is_fixed =
+            symbol.visibility != Visibility::Default || !(pic && self.emitter.names.is_exported(leaf.symbol()));
         let may_be_null = symbol.weak && !symbol.defined;
-        let is_local = !may_be_null && symbol.binds_locally.unwrap_or(symbol.defined && is_fixed || symbol.visibility == Visibility::Hidden);
+        let is_local = !may_be_null
+            && symbol.binds_locally.unwrap_or(symbol.defined && is_fixed || symbol.visibility == Visibility::Hidden);
         match (symbol.thread_local, is_local) {
             (true, true) if !pic => Op::Tls,
             (true, _) => Op::Gottls,
@@ -176,7 +192,19 @@ impl Selector<'_> {
     fn blank(&self, op: Op, ty: Type, value: Value) -> Node {
         let facts = self.uses.get(value).map_or(0, |uses| uses.facts);
         let (kids, origin) = ([NodeId::from_raw(0); 3], self.code.origin);
-        Node { op, ty, result: ty, held: false, constant: false, need: 0, facts, kids, value, origin, leaf: Operand::Nothing }
+        Node {
+            op,
+            ty,
+            result: ty,
+            held: false,
+            constant: false,
+            need: 0,
+            facts,
+            kids,
+            value,
+            origin,
+            leaf: Operand::Nothing,
+        }
     }
 
     #[inline]

@@ -34,7 +34,12 @@ pub fn adds_constant(function: &Function, inst: &Inst) -> bool {
 }
 
 /// Fills in `uses`, and gives the slots that the function refers to.
-pub fn count(emitter: &Emitter<'_>, function: &Function, order: &IndexVec<Block, Block>, uses: &mut IndexVec<Value, Uses>) -> Vec<Slot> {
+pub fn count(
+    emitter: &Emitter<'_>,
+    function: &Function,
+    order: &IndexVec<Block, Block>,
+    uses: &mut IndexVec<Value, Uses>,
+) -> Vec<Slot> {
     uses.clear();
     uses.resize(function.insts.len(), Uses::default());
     let (mut slots, mut epoch) = (Vec::new(), 0);
