@@ -21,6 +21,7 @@ pub struct Cfg {
     preds: Groups<Pred>,
     rpo: Vec<Block>,
     rpo_index: IndexVec<Block, u32>,
+    has_cycle: bool,
     /// The search's blocks as it first met them, each with the position here of its parent.
     pub(super) search: Vec<(Block, u32)>,
 }
@@ -59,14 +60,25 @@ impl Cfg {
             }
         }
         rpo.reverse();
-        let mut edges = Vec::with_capacity(succs.len());
+        let (mut edges, mut has_cycle) = (Vec::with_capacity(succs.len()), false);
         for (index, &block) in rpo.iter().enumerate() {
             rpo_index[block] = index as u32;
-            let targets = &succs[succ_starts[block.index()] as usize..succ_starts[block.index() + 1] as usize];
-            edges.extend(targets.iter().zip(0..).map(|(&to, edge)| (to, Pred { block, edge })));
+        }
+        for &block in &rpo {
+            let start = succ_starts[block.index()];
+            for at in start..succ_starts[block.index() + 1] {
+                let to = succs[at as usize];
+                has_cycle |= rpo_index[to] <= rpo_index[block];
+                edges.push((to, Pred { block, edge: at - start }));
+            }
         }
         let preds = Groups::new(count, edges.iter().map(|&(to, pred)| (to.index(), pred)));
-        Cfg { succ_starts, succs, preds, rpo, rpo_index, search }
+        Cfg { succ_starts, succs, preds, rpo, rpo_index, has_cycle, search }
+    }
+
+    #[inline]
+    pub fn has_cycle(&self) -> bool {
+        self.has_cycle
     }
 
     /// Whether `function` still has exactly this graph.

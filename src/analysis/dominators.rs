@@ -109,7 +109,7 @@ struct Vertex {
 }
 
 fn immediate_dominators(cfg: &Cfg) -> Vec<Vertex> {
-    let mut position = index_vec![NONE; cfg.block_count()] as IndexVec<Block, u32>;
+    let mut position: IndexVec<Block, u32> = index_vec![NONE; cfg.block_count()];
     let mut vertices = Vec::with_capacity(cfg.search.len());
     for (&(block, parent), at) in cfg.search.iter().zip(0..) {
         position[block] = at;

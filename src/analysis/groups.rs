@@ -7,16 +7,24 @@ pub struct Groups<T> {
     items: Vec<T>,
 }
 
+impl<T> Default for Groups<T> {
+    fn default() -> Groups<T> {
+        Groups { starts: Vec::new(), items: Vec::new() }
+    }
+}
+
 impl<T: Copy> Groups<T> {
     /// A counting sort of `pairs`, whose keys are below `keys`.
     pub fn new(keys: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Groups<T> {
         // Counts start two places up, so that filling leaves each start where it belongs.
         let mut starts = vec![0u32; keys + 2];
         pairs.clone().for_each(|(key, _)| starts[key + 2] += 1);
-        for key in 2..starts.len() {
-            starts[key] += starts[key - 1];
+        let mut total = 0;
+        for start in &mut starts {
+            total += *start;
+            *start = total;
         }
-        let mut items = pairs.clone().next().map_or_else(Vec::new, |(_, item)| vec![item; starts[keys + 1] as usize]);
+        let mut items = pairs.clone().next().map_or_else(Vec::new, |(_, item)| vec![item; total as usize]);
         pairs.for_each(|(key, item)| {
             items[starts[key + 1] as usize] = item;
             starts[key + 1] += 1;

@@ -26,7 +26,8 @@ struct LoopData {
     size: u32,
 }
 
-#[derive(Clone, Debug)]
+/// The default has no loop.
+#[derive(Clone, Debug, Default)]
 pub struct Loops {
     loops: IndexVec<Loop, LoopData>,
     innermost: IndexVec<Block, Loop>,
@@ -88,11 +89,6 @@ impl Loops {
     #[inline]
     pub fn contains(&self, id: Loop, block: Block) -> bool {
         self.innermost(block).is_some_and(|inner| inner.raw().wrapping_sub(id.raw()) < self.loops[id].size)
-    }
-
-    /// Whether it holds no other loop.
-    pub fn is_leaf(&self, id: Loop) -> bool {
-        self.loops[id].size == 1
     }
 
     /// The blocks whose innermost loop this is, in reverse postorder.

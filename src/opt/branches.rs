@@ -18,11 +18,11 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let graph = context.graph(function);
     let cfg = &graph.cfg;
     let mut changed = false;
-    let mut skippable: IndexVec<Block, bool> = index_vec![false; function.blocks.len()];
+    let mut skips = index_vec![Skip::No; function.blocks.len()];
     // Successors first, so that one step reaches the end of a chain of empty blocks.
     for &block in cfg.rpo().iter().rev() {
         for index in 0..function[block].edges.len() {
-            if skippable[function[block].edges[index].to] {
+            if skips[function[block].edges[index].to] != Skip::No {
                 function[block].edges[index] = skip(function, &function[block].edges[index]);
                 changed = true;
             }
@@ -31,35 +31,44 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
             keep_only_edge(function, block, edge);
             changed = true;
         }
-        skippable[block] = can_skip(function, cfg, block);
+        skips[block] = can_skip(function, cfg, block, &skips);
     }
     changed |= join_blocks(function, cfg);
     if changed {
-        context.graph(function);
+        context.edges_changed(function);
     }
     changed
 }
 
-fn can_skip(function: &Function, cfg: &Cfg, block: Block) -> bool {
+/// Whether an empty block can be skipped. It can take its parameters along only if no other block uses them.
+#[derive(Clone, Copy, PartialEq)]
+enum Skip {
+    No,
+    Yes,
+    /// Also, every block that it dominates is skipped.
+    Wholly,
+}
+
+fn can_skip(function: &Function, cfg: &Cfg, block: Block, skips: &IndexVec<Block, Skip>) -> Skip {
     let data = &function[block];
-    if !data.insts.is_empty() || function[data.terminator].op != Op::Jump {
-        return false;
+    let is_join = |block| cfg.preds(block).len() > 1;
+    let is_header =
+        |block| cfg.preds(block).last().is_none_or(|pred| cfg.rpo_index(pred.block) >= cfg.rpo_index(block));
+    if !data.insts.is_empty() || function[data.terminator].op != Op::Jump || is_header(block) {
+        return Skip::No;
     }
-    let (edge, is_forward) = (&data.edges[0], |from, to| cfg.rpo_index(from) < cfg.rpo_index(to));
-    let preds = cfg.preds(block);
-    if preds.last().is_none_or(|pred| !is_forward(pred.block, block)) {
-        return false;
+    let is_whole =
+        matches!(*cfg.succs(block), [next] if skips[next] == Skip::Wholly || (is_join(next) && !is_header(next)));
+    let edge = &data.edges[0];
+    // Several edges with many arguments would each need their own moves, unless threading is to part them anyway.
+    let next = &function[edge.to];
+    let only_chooses = next.insts.len() <= 1 && next.edges.len() > 1 && next.params.len() <= MOST_PARAMS;
+    let is_cheap = !is_join(block) || edge.args.len() <= data.params.len() + 1 || (only_chooses && !is_header(edge.to));
+    match (is_cheap && data.params.len() <= MOST_PARAMS, is_whole) {
+        (true, true) => Skip::Wholly,
+        (true, false) if data.params.is_empty() => Skip::Yes,
+        _ => Skip::No,
     }
-    if data.params.is_empty() {
-        // Several edges with many arguments would each need their own moves.
-        return preds.len() == 1 || edge.args.len() <= 1;
-    }
-    // A block that dominates nothing else has all the uses of its parameters on its edge.
-    let into = cfg.preds(edge.to);
-    let joins = cfg.succs(block) == [edge.to]
-        && into.len() > 1
-        && into.last().is_some_and(|pred| is_forward(pred.block, edge.to));
-    joins && data.params.len() <= MOST_PARAMS && edge.args.len() <= data.params.len() + 1
 }
 
 /// The edge that goes where `edge` and the empty block at its end lead.

@@ -1,15 +1,19 @@
-//! Sparse conditional constant propagation, after Wegman and Zadeck.
+//! Conditional constant propagation.
 //!
-//! Every value starts as unreached and every edge as untaken, and each moves at most twice, so this finds the constants
-//! that go round loops. Value numbering finds all the others.
+//! Every value starts as unreached and every block but the entry too, and sweeps in reverse postorder raise them until
+//! no edge that leads back has brought anything new. Being optimistic, this finds the constants that go round loops;
+//! value numbering finds all the others.
 
 use index_vec::{IndexVec, index_vec};
 
 use super::Context;
 use super::edit::{constant_edge, edge_for, keep_only_edge, remove_copies, remove_params};
-use crate::analysis::Groups;
+use crate::analysis::Cfg;
 use crate::interpret::evaluate;
-use crate::ir::{Block, Function, Inst, Op, Value};
+use crate::ir::{Block, Function, Op, Value};
+
+/// A function that needs more, such as a very deep nest of loops, is left as it is.
+const MOST_SWEEPS: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Level {
@@ -18,156 +22,117 @@ enum Level {
     Unknown,
 }
 
-/// An operand of an instruction, or an argument on an edge.
-#[derive(Clone, Copy)]
-enum User {
-    Inst { block: Block, value: Value },
-    Param { edge: u32, param: Value },
-}
-
-struct Solver<'a> {
-    function: &'a Function,
-    levels: IndexVec<Value, Level>,
-    /// Where each block's edges start in `taken`.
-    first_edges: IndexVec<Block, u32>,
-    taken: Vec<bool>,
-    reached: IndexVec<Block, bool>,
-    new_blocks: Vec<Block>,
-    changed_values: Vec<Value>,
-}
-
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let levels = solve(function);
     let graph = context.graph(function);
+    let Some(levels) = solve(function, &graph.cfg) else { return false };
     let mut changed = false;
-    for block in function.blocks.indices() {
-        for index in 0..function[block].params.len() + function[block].insts.len() {
-            let data = &function[block];
-            let value = data.params.get(index).copied().unwrap_or_else(|| data.insts[index - data.params.len()]);
-            if let Level::Constant(bits) = levels[value] {
-                let constant = function.constant(function[value].ty, bits);
-                function.replace(value, constant);
-                changed = true;
-            }
-        }
-        if changed && !function[block].params.is_empty() {
-            remove_params(function, &graph.cfg, block, |function, param| function[param].op == Op::Copy);
-        }
-    }
-    if changed {
-        remove_copies(function);
-    }
-    for block in function.blocks.indices() {
-        if let Some(edge) = constant_edge(function, block) {
-            keep_only_edge(function, block, edge);
+    for (value, level) in levels.into_iter_enumerated() {
+        if let Level::Constant(bits) = level {
+            let constant = function.constant(function[value].ty, bits);
+            function.replace(value, constant);
             changed = true;
         }
     }
     if changed {
-        context.graph(function);
+        for &block in &graph.cfg.rpo()[1..] {
+            remove_params(function, &graph.cfg, block, |function, param| function[param].op == Op::Copy);
+        }
+        remove_copies(function);
     }
-    changed
+    let mut decided = false;
+    for block in function.blocks.indices() {
+        if let Some(edge) = constant_edge(function, block) {
+            keep_only_edge(function, block, edge);
+            decided = true;
+        }
+    }
+    if decided {
+        context.edges_changed(function);
+    }
+    changed || decided
 }
 
-fn solve(function: &Function) -> IndexVec<Value, Level> {
-    let (mut uses, mut first_edges, mut edge) = (Vec::new(), IndexVec::new(), 0);
-    for (block, data) in function.blocks.iter_enumerated() {
-        for &value in data.insts.iter().chain([&data.terminator]).filter(|&&value| is_followed(function[value].op)) {
-            uses.extend(function[value].args().iter().map(|&operand| (operand, User::Inst { block, value })));
-        }
-        first_edges.push(edge);
-        for out in &data.edges {
-            let pairs = out.args.iter().zip(&function[out.to].params);
-            uses.extend(pairs.map(|(&arg, &param)| (arg, User::Param { edge, param })));
-            edge += 1;
+struct Levels<'a> {
+    function: &'a Function,
+    /// Not for leaves.
+    levels: IndexVec<Value, Level>,
+}
+
+impl Levels<'_> {
+    #[inline]
+    fn of(&self, value: Value) -> Level {
+        match self.function[value].op {
+            Op::Const => Level::Constant(self.function[value].number()),
+            Op::Addr | Op::Slot => Level::Unknown,
+            _ => self.levels[value],
         }
     }
-    let users = Groups::new(function.insts.len(), uses.iter().map(|&(value, user)| (value.index(), user)));
-    let start = |inst: &Inst| match inst.op {
-        Op::Const => Level::Constant(inst.number()),
-        op if op == Op::Param || is_followed(op) => Level::Unreached,
-        _ => Level::Unknown,
-    };
-    let mut solver = Solver {
-        function,
-        levels: function.insts.iter().map(start).collect(),
-        first_edges,
-        taken: vec![false; edge as usize],
-        reached: index_vec![false; function.blocks.len()],
-        new_blocks: vec![Block::ENTRY],
-        changed_values: Vec::new(),
-    };
-    function[Block::ENTRY].params.iter().for_each(|&param| solver.levels[param] = Level::Unknown);
-    loop {
-        if let Some(value) = solver.changed_values.pop() {
-            for &user in users.get(value.index()) {
-                match user {
-                    User::Inst { block, value } if solver.reached[block] => solver.visit(block, value),
-                    User::Param { edge, param } if solver.taken[edge as usize] => {
-                        solver.raise(param, solver.levels[value])
-                    }
-                    _ => {}
+
+    /// Says whether that changed it.
+    #[inline]
+    fn raise(&mut self, value: Value, level: Level) -> bool {
+        let old = self.levels[value];
+        self.levels[value] = if old == Level::Unreached || old == level { level } else { Level::Unknown };
+        self.levels[value] != old
+    }
+
+    #[inline]
+    fn compute(&self, value: Value) -> Option<i64> {
+        let inst = Some(&self.function[value]).filter(|inst| (Op::Add..=Op::Bitcast).contains(&inst.op))?;
+        let mut operands = [0; 3];
+        for (bits, &operand) in operands.iter_mut().zip(inst.args()) {
+            let Level::Constant(constant) = self.of(operand) else { return None };
+            *bits = constant;
+        }
+        evaluate(inst.op, self.function.controlling_type(inst), &operands)
+    }
+}
+
+fn solve(function: &Function, cfg: &Cfg) -> Option<IndexVec<Value, Level>> {
+    let mut levels = Levels { function, levels: index_vec![Level::Unreached; function.insts.len()] };
+    function[Block::ENTRY].params.iter().for_each(|&param| levels.levels[param] = Level::Unknown);
+    let mut reached: IndexVec<Block, bool> = index_vec![false; function.blocks.len()];
+    // A block is settled once all that it computes and passes on is unknown, and it takes every edge.
+    let mut settled = reached.clone();
+    reached[Block::ENTRY] = true;
+    let mut start = 0;
+    for _ in 0..MOST_SWEEPS {
+        let mut restart = usize::MAX;
+        for &block in &cfg.rpo()[start..] {
+            if !reached[block] || settled[block] {
+                continue;
+            }
+            let (data, mut is_settled) = (&function[block], true);
+            for &value in &data.insts {
+                if levels.levels[value] != Level::Unknown {
+                    let bits = levels.compute(value);
+                    levels.raise(value, bits.map_or(Level::Unknown, Level::Constant));
+                    is_settled &= bits.is_none();
                 }
             }
-        } else if let Some(block) = solver.new_blocks.pop() {
-            if !std::mem::replace(&mut solver.reached[block], true) {
-                let data = &function[block];
-                data.insts.iter().chain([&data.terminator]).for_each(|&value| solver.visit(block, value));
+            let mut edges = &data.edges[..];
+            if edges.len() > 1
+                && let Level::Constant(bits) = levels.of(function[data.terminator].arg(0))
+            {
+                edges = std::slice::from_ref(&edges[edge_for(function, data.terminator, bits) as usize]);
+                is_settled = false;
             }
-        } else {
-            return solver.levels;
-        }
-    }
-}
-
-/// Whether constant operands tell anything about the instruction.
-fn is_followed(op: Op) -> bool {
-    (Op::Add..=Op::Bitcast).contains(&op) || matches!(op, Op::Jump | Op::Branch | Op::Switch)
-}
-
-impl Solver<'_> {
-    fn raise(&mut self, value: Value, level: Level) {
-        let joined = match (self.levels[value], level) {
-            (old, new) if old == new => return,
-            (Level::Unknown, _) | (_, Level::Unreached) => return,
-            (Level::Unreached, new) => new,
-            _ => Level::Unknown,
-        };
-        self.levels[value] = joined;
-        self.changed_values.push(value);
-    }
-
-    fn visit(&mut self, block: Block, value: Value) {
-        let inst = &self.function[value];
-        if self.levels[value] == Level::Unknown {
-            return;
-        }
-        let (mut operands, mut all_constant) = ([0; 3], true);
-        for (bits, &operand) in operands.iter_mut().zip(inst.args()) {
-            match self.levels[operand] {
-                Level::Unreached => return,
-                Level::Constant(constant) => *bits = constant,
-                Level::Unknown => all_constant = false,
+            for edge in edges {
+                let mut is_news = !std::mem::replace(&mut reached[edge.to], true);
+                for (&param, &arg) in function[edge.to].params.iter().zip(&edge.args) {
+                    is_news |= levels.raise(param, levels.of(arg));
+                    is_settled &= !matches!(levels.levels[arg], Level::Constant(_));
+                }
+                if is_news && cfg.rpo_index(edge.to) <= cfg.rpo_index(block) {
+                    restart = restart.min(cfg.rpo_index(edge.to) as usize);
+                }
             }
+            settled[block] = is_settled;
         }
-        match inst.op {
-            Op::Jump => self.take(block, 0),
-            Op::Branch | Op::Switch if all_constant => self.take(block, edge_for(self.function, value, operands[0])),
-            Op::Branch | Op::Switch => (0..self.function[block].edges.len()).for_each(|at| self.take(block, at as u32)),
-            op => {
-                let bits = all_constant.then(|| evaluate(op, self.function.controlling_type(inst), &operands));
-                self.raise(value, bits.flatten().map_or(Level::Unknown, Level::Constant));
-            }
+        if restart == usize::MAX {
+            return Some(levels.levels);
         }
+        start = restart;
     }
-
-    fn take(&mut self, block: Block, index: u32) {
-        if !std::mem::replace(&mut self.taken[(self.first_edges[block] + index) as usize], true) {
-            let edge = &self.function[block].edges[index as usize];
-            for (&param, &arg) in self.function[edge.to].params.iter().zip(&edge.args) {
-                self.raise(param, self.levels[arg]);
-            }
-            self.new_blocks.push(edge.to);
-        }
-    }
+    None
 }

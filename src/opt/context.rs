@@ -26,7 +26,9 @@ impl Graph {
     }
 
     pub fn loops(&self, function: &Function) -> &Loops {
-        self.loops.get_or_init(|| Loops::new(function, &self.cfg, self.dominators()))
+        self.loops.get_or_init(|| {
+            if self.cfg.has_cycle() { Loops::new(function, &self.cfg, self.dominators()) } else { Loops::default() }
+        })
     }
 }
 
@@ -35,14 +37,18 @@ impl<'a> Context<'a> {
         Context { globals, settings, graph: None }
     }
 
-    /// Removes the function's unreachable blocks and gives its graph, which is kept while the edges stay the same.
-    pub fn graph(&mut self, function: &mut Function) -> Rc<Graph> {
-        if let Some(graph) = self.graph.as_ref().filter(|graph| graph.cfg.describes(function)) {
-            return graph.clone();
-        }
+    /// The function's graph, which is kept until [`Context::edges_changed`].
+    pub fn graph(&mut self, function: &Function) -> Rc<Graph> {
+        let new = || Rc::new(Graph { cfg: Cfg::new(function), dominators: OnceCell::new(), loops: OnceCell::new() });
+        let graph = self.graph.get_or_insert_with(new);
+        debug_assert!(graph.cfg.describes(function));
+        graph.clone()
+    }
+
+    /// Every pass that changes an edge ends with this, which removes the blocks that can no longer be reached.
+    pub fn edges_changed(&mut self, function: &mut Function) {
         edit::remove_unreachable_blocks(function);
-        let graph = Graph { cfg: Cfg::new(function), dominators: OnceCell::new(), loops: OnceCell::new() };
-        self.graph.insert(Rc::new(graph)).clone()
+        self.graph = None;
     }
 
     /// The machine's cost of an operator, if it has the operator.

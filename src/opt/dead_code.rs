@@ -42,7 +42,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 
     for block in function.blocks.indices() {
         function[block].insts.retain(|&value| live[value]);
-        if block != Block::ENTRY && function[block].params.iter().any(|&param| !live[param]) {
+        if block != Block::ENTRY {
             remove_params(function, &graph.cfg, block, |_, param| !live[param]);
         }
     }

@@ -94,9 +94,8 @@ impl Duplicates {
         }
         let assignments = self.copies.iter().map(|&(_, old, copy)| (copy, originals[old].1));
         function.assignments.extend(assignments.filter(|&(_, variable)| variable != Value::NONE));
-        if function.assignments.is_empty() {
-            context.graph(function);
-        } else {
+        context.edges_changed(function);
+        if !function.assignments.is_empty() {
             ssa::remove_variables(function, context);
         }
         true

@@ -100,6 +100,9 @@ pub fn remove_copies(function: &mut Function) {
 
 /// Removes the parameters of `block` that are `unwanted`, with their arguments.
 pub fn remove_params(function: &mut Function, cfg: &Cfg, block: Block, unwanted: impl Fn(&Function, Value) -> bool) {
+    if !function[block].params.iter().any(|&param| unwanted(function, param)) {
+        return;
+    }
     let mut params = std::mem::take(&mut function[block].params);
     for pred in cfg.preds(block) {
         let mut args = std::mem::take(&mut function[pred.block].edges[pred.edge as usize].args);

@@ -8,8 +8,9 @@ use index_vec::{IndexVec, index_vec};
 
 use super::Context;
 use super::context::Graph;
+use super::rotate::add_preheader;
 use crate::analysis::{Aliases, Loop, LoopWrites, Loops};
-use crate::ir::{Block, Edge, Function, Op, Properties, Value};
+use crate::ir::{Block, Function, Op, Properties, Value};
 
 /// How many registers are left for the values that live within one iteration.
 const WORKING_REGISTERS: u32 = 3;
@@ -18,10 +19,10 @@ const DEARER_THAN_RELOAD: u32 = 4;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let graph = context.graph(function);
-    if graph.loops(function).all().len() == 0 {
-        return false;
+    let loops = graph.loops(function);
+    if loops.all().fold(false, |added, id| add_preheader(function, &graph, id) | added) {
+        context.edges_changed(function);
     }
-    add_preheaders(function, &graph);
     let graph = context.graph(function);
     let loops = graph.loops(function);
     let mut homes = index_vec![Block::ENTRY; function.insts.len()];
@@ -38,29 +39,6 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         marks: index_vec![Mark::default(); function.insts.len()],
     };
     loops.all().rev().fold(false, |changed, id| hoister.hoist(function, id) | changed)
-}
-
-/// Gives each loop one way in, from a block that only jumps to it.
-fn add_preheaders(function: &mut Function, graph: &Graph) {
-    let loops = graph.loops(function);
-    for id in loops.all() {
-        let header = loops.header(id);
-        let entries = || graph.cfg.preds(header).iter().filter(|pred| !loops.contains(id, pred.block));
-        let first = *entries().next().expect("a loop is entered");
-        let is_alone = entries().count() == 1;
-        if is_alone && function[function[first.block].terminator].op == Op::Jump {
-            continue;
-        }
-        let (preheader, origin) = (function.add_block(), function[function[header].terminator].origin);
-        let args = if is_alone {
-            std::mem::take(&mut function[first.block].edges[first.edge as usize].args)
-        } else {
-            let params = function[header].params.clone();
-            params.iter().map(|&param| function.add_param(preheader, function[param].ty, origin)).collect()
-        };
-        function.terminate_with_jump(preheader, Edge { to: header, args }, origin);
-        entries().for_each(|pred| function[pred.block].edges[pred.edge as usize].to = preheader);
-    }
 }
 
 /// What one loop has found out about a value.
@@ -125,14 +103,14 @@ impl Hoister<'_> {
 
     /// Notes which invariants the loop needs, and counts those that already hold an integer register.
     fn pressure(&mut self, function: &Function, id: Loop) -> u32 {
+        let mut operands = Vec::new();
         let mut held = function[self.loops.header(id)].params.len() as u32;
         for &block in self.loops.own_blocks(id) {
             let data = &function[block];
-            let staying = data.insts.iter().chain([&data.terminator]).filter(|&&value| {
-                let mark = self.marks[value];
-                mark.owner != Some(id) || !mark.invariant
-            });
-            let operands: Vec<Value> = staying.flat_map(|&value| function.operands(value)).copied().collect();
+            let stays = |value: &&Value| self.marks[**value].owner != Some(id) || !self.marks[**value].invariant;
+            let staying = data.insts.iter().chain([&data.terminator]).filter(stays);
+            operands.clear();
+            staying.for_each(|&value| operands.extend_from_slice(function.operands(value)));
             for &operand in operands.iter().chain(data.edges.iter().flat_map(|edge| &edge.args)) {
                 let is_outer = !self.loops.contains(id, self.homes[operand]);
                 let is_first = !std::mem::replace(&mut self.mark(id, operand).needed_inside, true);
@@ -145,7 +123,7 @@ impl Hoister<'_> {
 
     fn hoist(&mut self, function: &mut Function, id: Loop) -> bool {
         let (found, calls) = self.find(function, id);
-        if found.is_empty() {
+        if found.iter().all(|&(value, _)| is_free(function, value)) {
             return false;
         }
         // Only some registers survive a call.
@@ -155,12 +133,10 @@ impl Hoister<'_> {
         for pass_always in [true, false] {
             for &(value, _) in found.iter().rev().filter(|(_, always)| *always == pass_always) {
                 let (inst, mark) = (&function[value], self.marks[value]);
-                let is_free = inst.op.is_comparison()
-                    || inst.op == Op::Trunc
-                    || (inst.op == Op::Add && function[inst.arg(1)].op == Op::Const);
                 let cost = self.context.cost(inst.op, function.controlling_type(inst)).unwrap_or(u32::MAX);
                 let is_dear = pass_always && !inst.op.is_load() && (cost >= DEARER_THAN_RELOAD || inst.ty.is_float());
-                let is_wanted = mark.needed_inside && !is_free && (is_dear || spare > u32::from(!pass_always) * 2);
+                let is_wanted =
+                    mark.needed_inside && !is_free(function, value) && (is_dear || spare > u32::from(!pass_always) * 2);
                 if is_wanted && !mark.chosen {
                     spare = spare.saturating_sub(1);
                     self.marks[value].chosen = true;
@@ -189,4 +165,10 @@ impl Hoister<'_> {
         }
         function[preheader].insts.len() > before
     }
+}
+
+/// Whether instruction selection makes it part of its users.
+fn is_free(function: &Function, value: Value) -> bool {
+    let inst = &function[value];
+    inst.op.is_comparison() || inst.op == Op::Trunc || (inst.op == Op::Add && function[inst.arg(1)].op == Op::Const)
 }

@@ -26,6 +26,7 @@ mod select;
 mod sink;
 mod split;
 mod ssa;
+mod steps;
 mod switches;
 #[cfg(test)]
 mod tests;

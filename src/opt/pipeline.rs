@@ -49,7 +49,11 @@ passes! {
     SELECT       "select"       select::run;
     DIVIDE       "divide"       divide::run;
     SINK         "sink"         sink::run;
+    STEPS        "steps"        steps::run;
 }
+
+/// No pass, but a condition.
+const IF_LOOPS: Step = Step { name: "", run: |function, context| context.graph(function).cfg.has_cycle(), then: &[] };
 
 /// The one pass that works on the whole module.
 const INLINE: &str = "inline";
@@ -62,21 +66,30 @@ const LEVEL_1: &[Step] = &[SSA, BUILTINS, SPLIT, BRANCHES, SWITCHES, NUMBER_LOCA
 const LEVEL_2_FIRST: &[Step] = &[SSA, BUILTINS, BRANCHES, SWITCHES];
 
 /// Then, callees before callers, calls are inlined and these follow.
-const LEVEL_2_AFTER_INLINING: &[Step] =
-    &[SPLIT, NUMBER, BUILTINS.then(&[SPLIT, NUMBER]), CONSTANTS, BYTES, DEAD_CODE, BRANCHES, THREAD.then(&[BRANCHES])];
+const LEVEL_2_AFTER_INLINING: &[Step] = &[
+    SPLIT,
+    NUMBER,
+    BUILTINS.then(&[SPLIT, NUMBER]),
+    IF_LOOPS.then(&[CONSTANTS]),
+    BYTES,
+    DEAD_CODE,
+    BRANCHES,
+    THREAD.then(&[BRANCHES, THREAD.then(&[BRANCHES])]),
+];
 
 /// These would make a callee look larger or hide its meaning, so they come last, on the functions that are left.
 const LEVEL_2_LAST: &[Step] = &[
+    SPLIT,
     SWITCHES,
-    ROTATE.then(&[COPIES, BRANCHES]),
     SELECT,
     DIVIDE,
-    HOIST,
+    IF_LOOPS.then(&[ROTATE, COPIES, HOIST]),
     NUMBER,
     DEAD_STORES,
     DEAD_CODE,
     SINK,
     BRANCHES,
+    STEPS,
 ];
 
 pub fn pass_names() -> impl Iterator<Item = &'static str> {
@@ -111,7 +124,9 @@ pub fn finish(function: &mut Function, globals: &Globals, settings: &Settings) {
 fn run(steps: &[Step], function: &mut Function, context: &mut Context) {
     for step in steps {
         let left_work = (step.run)(function, context);
-        report(step.name, function, context);
+        if !step.name.is_empty() {
+            report(step.name, function, context);
+        }
         if left_work {
             run(step.then, function, context);
         }

@@ -16,7 +16,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         changed |= convert(function, context, &graph.cfg, block).is_some();
     }
     if changed {
-        context.graph(function);
+        context.edges_changed(function);
     }
     changed
 }

@@ -1,5 +1,4 @@
-//! Sinking: a value that only one side of a branch uses is computed on that side, and a constant step is taken just
-//! before it is needed, so that the old value and the new need not both be held.
+//! Sinking: a value that only one side of a branch uses is computed on that side.
 //!
 //! Blocks are taken children first and instructions last to first, so the places of a value's users are final when its
 //! own is chosen. The users' first and last blocks in the dominator tree's preorder stand for them all.
@@ -9,7 +8,7 @@ use index_vec::{IndexVec, index_vec};
 use super::Context;
 use super::context::Graph;
 use crate::analysis::Loops;
-use crate::ir::{Block, Function, Op, Properties, Value};
+use crate::ir::{Block, Function, Properties, Value};
 
 /// How many levels of the dominator tree a value may go down.
 const DEEPEST: usize = 8;
@@ -21,6 +20,9 @@ struct Users {
 }
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    if function.blocks.len() == 1 {
+        return false;
+    }
     let graph = context.graph(function);
     let (dominators, loops) = (graph.dominators(), graph.loops(function));
     let mut users: IndexVec<Value, Users> = index_vec![Users { first: u32::MAX, last: 0 }; function.insts.len()];
@@ -58,7 +60,6 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     for group in arrivals.chunk_by(|a, b| a.0 == b.0) {
         function[group[0].0].insts.splice(0..0, group.iter().map(|&(_, value)| value));
     }
-    delay_steps(function);
     !arrivals.is_empty()
 }
 
@@ -78,34 +79,4 @@ fn destination(graph: &Graph, loops: &Loops, home: Block, users: Users, levels: 
         }
     }
     best
-}
-
-/// Moves each addition of a constant down to its first user in the block, or to the block's end.
-fn delay_steps(function: &mut Function) {
-    let mut waiting: IndexVec<Value, bool> = index_vec![false; function.insts.len()];
-    let (mut order, mut delayed) = (Vec::new(), Vec::new());
-    for block in function.blocks.indices() {
-        for &value in &function[block].insts {
-            for &operand in function.operands(value) {
-                if std::mem::take(&mut waiting[operand]) {
-                    order.push(operand);
-                }
-            }
-            let inst = &function[value];
-            if inst.op == Op::Add && function[inst.arg(1)].op == Op::Const && function[inst.arg(0)].op == Op::Param {
-                waiting[value] = true;
-                delayed.push(value);
-            } else {
-                order.push(value);
-            }
-        }
-        if !delayed.is_empty() {
-            // A comparison stays next to its branch.
-            let is_test = |last: &mut Value| function[function[block].terminator].args() == [*last];
-            let test = order.pop_if(is_test);
-            order.extend(delayed.drain(..).filter(|&value| std::mem::take(&mut waiting[value])).chain(test));
-            function[block].insts.copy_from_slice(&order);
-        }
-        order.clear();
-    }
 }

@@ -61,7 +61,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
             }
         },
     );
-    ssa::run(function, context)
+    ssa::promote_slots(function, context);
+    true
 }
 
 /// The bytes of a slot that a plain load or store touches.

@@ -61,7 +61,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         }
     }
     if changed {
-        context.graph(function);
+        context.edges_changed(function);
     }
     changed
 }

@@ -85,7 +85,7 @@ fn inline_calls(
         splice::splice(function, site.block, site.call, site.callee, context.globals);
     }
     if !sites.is_empty() {
-        context.graph(function);
+        context.edges_changed(function);
         super::edit::remove_copies(function);
     }
 }

@@ -40,7 +40,7 @@ impl Numbering<'_> {
         let (condition, holds) = (branch.arg(0), pred.edge == 0);
         let test = function[condition];
         let is_exact = !holds || test.op.is_comparison();
-        self.learn(condition, if is_exact { function.constant(Type::I32, holds.into()) } else { Value::NONE });
+        self.learn(condition, if is_exact { self.booleans[usize::from(holds)] } else { Value::NONE });
         if let Op::Eq | Op::Ne = test.op
             && let Some(constant) = function.as_constant(test.arg(1))
             && !function[test.arg(0)].op.is_leaf()
@@ -54,14 +54,16 @@ impl Numbering<'_> {
     }
 
     /// The answer to a comparison that a dominating branch made, or whose opposite it made.
-    pub(super) fn known_comparison(&self, function: &Function, inst: &Inst) -> Option<bool> {
+    pub(super) fn known_comparison(&self, function: &Function, inst: &Inst, hash: u32) -> Option<bool> {
         if let Op::Eq | Op::Ne = inst.op
             && function.as_constant(inst.arg(1)) == Some(0)
             && let Some(truth) = self.truth(function, inst.arg(0))
         {
             return Some(truth == (inst.op == Op::Ne));
         }
-        let opposite = self.lookup(function, &Inst::new(inst.op.negated()?, inst.ty, inst.args(), inst.origin))?;
+        self.table.has_hash(hash).then_some(())?;
+        let opposite =
+            self.lookup(function, &Inst::new(inst.op.negated()?, inst.ty, inst.args(), inst.origin), hash)?;
         self.truth(function, opposite).map(|truth| !truth)
     }
 
@@ -70,9 +72,9 @@ impl Numbering<'_> {
         let Inst { origin, .. } = function[terminator];
         let mut condition = function[terminator].arg(0);
         if let Some(truth) = self.truth(function, condition) {
-            condition = function.constant(Type::I32, truth.into());
-        } else if !function[condition].op.is_comparison() && !function[condition].op.is_leaf() {
-            let test = Inst::new(Op::Ne, Type::I32, &[condition, function.constant(Type::I32, 0)], origin);
+            condition = self.booleans[usize::from(truth)];
+        } else if (Op::Add..=Op::Bitcast).contains(&function[condition].op) && !function[condition].op.is_comparison() {
+            let test = Inst::new(Op::Ne, Type::I32, &[condition, self.booleans[0]], origin);
             if let Some(simpler) = algebra::simplify(function, test, self) {
                 condition = self.operand(function, simpler);
             }

@@ -134,7 +134,7 @@ impl Numbering<'_> {
                 return loaded(function, self, bytes, &load);
             }
         }
-        self.keep(function, value, self.bits_of(function, &load));
+        self.keep(value, self.bits_of(function, &load));
         self.memory.remember(location, value);
         value
     }
@@ -152,7 +152,7 @@ impl Numbering<'_> {
             stored = Some(known);
             self.trim_store(function, value, location.bytes);
         }
-        self.keep(function, value, if inst.op.is_load() { self.bits_of(function, &inst) } else { Bits::UNKNOWN });
+        self.keep(value, if inst.op.is_load() { self.bits_of(function, &inst) } else { Bits::UNKNOWN });
         if !self.memory.current.is_empty()
             && let Some(write) = self.aliases.written(function, value)
         {

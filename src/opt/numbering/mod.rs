@@ -21,7 +21,7 @@ use super::fold::fold;
 use crate::analysis::{Aliases, Dominators, Pred};
 use crate::generated::algebra;
 use crate::interpret::evaluate;
-use crate::ir::{Block, Function, Inst, Op, Rewriter, Value};
+use crate::ir::{Block, Function, Inst, Op, Rewriter, Type, Value};
 use bits::Bits;
 use memory::Memory;
 use table::Table;
@@ -71,6 +71,8 @@ struct Numbering<'a> {
     graph: &'a Graph,
     dominators: &'a Dominators,
     global: bool,
+    /// The words 0 and 1.
+    booleans: [Value; 2],
     aliases: Aliases<'a>,
     memory: Memory,
     table: Table,
@@ -93,6 +95,7 @@ fn run(function: &mut Function, context: &mut Context, global: bool) -> bool {
         graph: &graph,
         dominators,
         global,
+        booleans: [function.constant(Type::I32, 0), function.constant(Type::I32, 1)],
         aliases: Aliases::new(function, dominators.preorder(), context.globals),
         memory: Memory::new(function),
         table: Table::new(function.blocks.iter().map(|data| data.insts.len()).sum()),
@@ -114,7 +117,7 @@ fn run(function: &mut Function, context: &mut Context, global: bool) -> bool {
         }
     }
     if decided {
-        context.graph(function);
+        context.edges_changed(function);
     }
     decided
 }
@@ -229,12 +232,13 @@ impl Numbering<'_> {
         if let Some(same) = fold(function, &inst) {
             return same;
         }
+        let hash = table::hash(&inst);
         if inst.op.is_comparison()
-            && let Some(answer) = self.known_comparison(function, &inst)
+            && let Some(answer) = self.known_comparison(function, &inst, hash)
         {
-            return function.constant(inst.ty, answer.into());
+            return self.booleans[usize::from(answer)];
         }
-        if let Some(same) = self.lookup(function, &inst) {
+        if let Some(same) = self.lookup(function, &inst, hash) {
             return same;
         }
         let bits = self.bits_of(function, &inst);
@@ -250,23 +254,23 @@ impl Numbering<'_> {
         }
         let value = place.unwrap_or_else(|| function.insts.push(inst));
         function[value] = inst;
-        self.keep(function, value, bits);
-        self.table.insert(function, value);
+        self.keep(value, bits);
+        self.aliases.update(function, value);
+        self.table.insert(function, value, hash);
         value
     }
 
     #[inline]
-    fn lookup(&self, function: &Function, inst: &Inst) -> Option<Value> {
-        self.table.find(function, inst).filter(|&value| {
+    fn lookup(&self, function: &Function, inst: &Inst, hash: u32) -> Option<Value> {
+        self.table.find(function, inst, hash).filter(|&value| {
             let home = self.values[value].block;
             self.dominators.dominates(home, self.block) && self.scopes[home] == self.scopes[self.block]
         })
     }
 
     #[inline]
-    fn keep(&mut self, function: &Function, value: Value, bits: Bits) {
+    fn keep(&mut self, value: Value, bits: Bits) {
         *self.state(value) = ValueState { bits, block: self.block, ..UNSEEN };
-        self.aliases.update(function, value);
         self.kept.push(value);
     }
 

@@ -1,63 +1,83 @@
-//! The hash table of computations. It holds only values, and reads their keys from the function.
+//! The hash table of computations. It holds only values, and reads their operands from the function.
 
-use crate::ir::{Function, Inst, Properties, Value};
+use crate::ir::{Function, Inst, Value};
+
+#[derive(Clone, Copy)]
+struct Entry {
+    hash: u32,
+    value: Value,
+}
+
+const EMPTY: Entry = Entry { hash: 0, value: Value::NONE };
 
 pub struct Table {
     /// Open addressing, a power of two long, and at most half full.
-    entries: Vec<Value>,
+    entries: Vec<Entry>,
     count: usize,
 }
 
-/// The same for an instruction and its mirror image.
+/// The same for an instruction and its mirror image, and for all comparisons of two values.
 #[inline]
-fn key(inst: &Inst) -> u128 {
-    match *inst.args() {
-        [left, right] if left > right && (inst.op.has(Properties::COMMUTATIVE) || inst.op.is_comparison()) => {
-            Inst::new(inst.op.swapped().unwrap_or(inst.op), inst.ty, &[right, left], inst.origin).key()
-        }
-        _ => inst.key(),
-    }
+pub fn hash(inst: &Inst) -> u32 {
+    let kind = if inst.op.is_comparison() { 0 } else { inst.op as u64 };
+    let scramble = |operand: &Value| (u64::from(operand.raw()) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
+    let sum = inst.args().iter().map(scramble).fold(kind, u64::wrapping_add);
+    (sum.wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32
+}
+
+#[inline]
+fn is_same(a: &Inst, b: &Inst) -> bool {
+    a.key() == b.key()
+        || matches!((a.args(), b.args()), (&[p, q], &[r, s]) if (p, q, a.ty) == (s, r, b.ty) && a.op.swapped() == Some(b.op))
 }
 
 impl Table {
     pub fn new(expected: usize) -> Table {
-        Table { entries: vec![Value::NONE; (expected + 8).next_power_of_two()], count: 0 }
+        Table { entries: vec![EMPTY; (expected + 8).next_power_of_two()], count: 0 }
     }
 
-    /// Where the key is, or else where it belongs.
+    /// Where the first entry that `matches` is, or else where one belongs.
     #[inline]
-    fn position(&self, function: &Function, inst: &Inst) -> usize {
-        const MIX: u64 = 0x9e37_79b9_7f4a_7c15;
-        let wanted = key(inst);
-        let hash = ((wanted as u64).wrapping_mul(MIX).rotate_left(32) ^ (wanted >> 64) as u64).wrapping_mul(MIX);
-        let mut at = (hash >> (64 - self.entries.len().ilog2())) as usize;
-        while self.entries[at] != Value::NONE && key(&function[self.entries[at]]) != wanted {
-            at = (at + 1) & (self.entries.len() - 1);
+    fn position(&self, hash: u32, mut matches: impl FnMut(Value) -> bool) -> usize {
+        let mut at = hash as usize;
+        loop {
+            at &= self.entries.len() - 1;
+            let entry = self.entries[at];
+            if entry.value == Value::NONE || (entry.hash == hash && matches(entry.value)) {
+                return at;
+            }
+            at += 1;
         }
-        at
     }
 
     #[inline]
-    pub fn find(&self, function: &Function, inst: &Inst) -> Option<Value> {
-        Some(self.entries[self.position(function, inst)]).filter(|&value| value != Value::NONE)
+    pub fn find(&self, function: &Function, inst: &Inst, hash: u32) -> Option<Value> {
+        let at = self.position(hash, |value| is_same(&function[value], inst));
+        Some(self.entries[at].value).filter(|&value| value != Value::NONE)
+    }
+
+    /// Whether anything with this hash is there.
+    #[inline]
+    pub fn has_hash(&self, hash: u32) -> bool {
+        self.entries[self.position(hash, |_| true)].value != Value::NONE
     }
 
     /// Takes the place of any equal computation.
     #[inline]
-    pub fn insert(&mut self, function: &Function, value: Value) {
-        let at = self.position(function, &function[value]);
-        self.count += usize::from(std::mem::replace(&mut self.entries[at], value) == Value::NONE);
+    pub fn insert(&mut self, function: &Function, value: Value, hash: u32) {
+        let at = self.position(hash, |other| is_same(&function[other], &function[value]));
+        self.count += usize::from(std::mem::replace(&mut self.entries[at], Entry { hash, value }).value == Value::NONE);
         if 2 * self.count > self.entries.len() {
-            self.grow(function);
+            self.grow();
         }
     }
 
     #[cold]
-    fn grow(&mut self, function: &Function) {
-        let larger = vec![Value::NONE; 2 * self.entries.len()];
-        for value in std::mem::replace(&mut self.entries, larger).into_iter().filter(|&value| value != Value::NONE) {
-            let at = self.position(function, &function[value]);
-            self.entries[at] = value;
+    fn grow(&mut self) {
+        let larger = vec![EMPTY; 2 * self.entries.len()];
+        for entry in std::mem::replace(&mut self.entries, larger).into_iter().filter(|it| it.value != Value::NONE) {
+            let at = self.position(entry.hash, |_| false);
+            self.entries[at] = entry;
         }
     }
 }

@@ -16,13 +16,20 @@ use super::Context;
 use crate::ir::Function;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    context.edges_changed(function);
     let graph = context.graph(function);
     // The scan for slots gives up before it could mistake a variable for a value.
     if !function.assignments.is_empty() || slots::promote(function, &graph, context).is_err() {
         variables::promote(function, &graph);
-        slots::promote(function, &graph, context).expect("no variable is left");
+        promote_slots(function, context);
     }
     true
+}
+
+/// Promotes the slots of a function that is in SSA form already.
+pub fn promote_slots(function: &mut Function, context: &mut Context) {
+    let graph = context.graph(function);
+    slots::promote(function, &graph, context).expect("SSA form has no variable");
 }
 
 /// Restores SSA form after a pass has brought in variables of its own.
