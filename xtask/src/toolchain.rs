@@ -146,12 +146,12 @@ pub fn progress(steps: usize) -> ProgressBar {
     ProgressBar::new(steps as u64).with_style(style.expect("the template is valid"))
 }
 
-/// One of LLVM's programs: under its plain name, or else the newest `NAME-VERSION` on the path.
+/// One of LLVM's programs: the newest `NAME-VERSION` on the path, so that they all match, or else plain `NAME`.
 pub fn llvm_tool(name: &str) -> Command {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let files = std::env::split_paths(&path).flat_map(fs::read_dir).flatten().flatten().map(|entry| entry.file_name());
     let ranked = files.filter_map(|file| match file.to_str()?.strip_prefix(name)? {
-        "" => Some((u32::MAX, file)),
+        "" => Some((0u32, file)),
         suffix => Some((suffix.strip_prefix('-')?.parse().ok()?, file)),
     });
     Command::new(ranked.max().map_or(name.into(), |(_, file)| file))

@@ -189,16 +189,18 @@ impl Campaign<'_> {
         let path = folder.join(format!("{name}-{}-O{}.ssa", check.target.name, check.level));
         fs::create_dir_all(&folder)?;
         fs::write(&path, &text)?;
-        self.progress.suspend(|| println!("{name} fails `{check}`: {}; shrinking", failure.kind));
+        self.progress.suspend(|| println!("{name} fails `{check}`: {}; shrinking {}", failure.kind, path.display()));
 
-        let mut last = failure.clone();
+        // The file is kept up to date, so that an impatient user can stop at any time.
+        let mut header = String::new();
         let small = shrink::shrink(&text, |candidate| {
             let again = bench.fails_though_defined(candidate, check)?.filter(|again| again.kind == failure.kind);
-            Ok(again.map(|again| last = again).is_some())
+            let Some(again) = again else { return Ok(false) };
+            header = again.detail.lines().take(8).map(|line| format!("# {line}\n")).collect();
+            fs::write(&path, format!("# {check}\n{header}{candidate}"))?;
+            Ok(true)
         })?;
-        let detail: String = last.detail.lines().take(8).map(|line| format!("# {line}\n")).collect();
-        fs::write(&path, format!("# {check}\n{detail}{small}"))?;
-        self.progress.suspend(|| println!("{detail}{} lines in {}", small.lines().count(), path.display()));
+        self.progress.suspend(|| println!("{header}{} lines in {}", small.lines().count(), path.display()));
         Ok(())
     }
 }
