@@ -159,7 +159,10 @@ impl Campaign<'_> {
         let found = first_failure(&bench, &generate::module(all), &self.checks(Some(index))).with_context(context)?;
         self.progress.inc(all.len() as u64);
         let Some((check, mut failure)) = found else {
-            self.passed.fetch_add(all.len(), Relaxed);
+            let before = self.passed.fetch_add(all.len(), Relaxed);
+            if self.progress.is_hidden() && before / 1000 < (before + all.len()) / 1000 {
+                println!("{} so far", before + all.len());
+            }
             return Ok(());
         };
         let mut seeds = all;
