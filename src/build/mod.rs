@@ -115,13 +115,13 @@ impl Mistakes {
         holds
     }
 
-    fn name(&mut self, name: &str) {
-        self.require(ir::is_valid_name(name.as_bytes()), || format!("{name:?} is empty or has a control character"));
+    fn name(&mut self, name: &str) -> bool {
+        self.require(ir::is_valid_name(name.as_bytes()), || format!("{name:?} is empty or has a control character"))
     }
 
     fn symbol(&mut self, globals: &mut Globals, name: &str) -> Symbol {
-        self.name(name);
-        globals.intern(name.as_bytes())
+        // A faulty name must not stay in the module, which the user may still compile.
+        globals.intern(if self.name(name) { name.as_bytes() } else { b"unnamed" })
     }
 
     fn size_and_align(&mut self, globals: &Globals, size: u64, align: u32) {

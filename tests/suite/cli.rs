@@ -185,6 +185,14 @@ fn a_file_of_the_wrong_kind_is_named() {
     assert_contains(&refusal(compiler().arg(huge), 1), "limit of 1 GiB");
 }
 
+fn names_that_no_quoting_makes_safe_are_refused() {
+    let folder = Folder::new();
+    for name in [r#""a\"b""#, r#""a\\""#, r#""a\n.text""#, r#""""#, r#"".""#, ".text"] {
+        let input = folder.write("name.ssa", format!("export data ${name} = {{ w 1 }}"));
+        assert_contains(&refusal(compiler().arg(input), 1), "name.ssa:1:");
+    }
+}
+
 fn bad_usage_has_status_two() {
     let name = Target::all().next().unwrap().name();
     assert_contains(&refusal(retile().args(["-t", &format!("{name}x")]), 2), &format!("did you mean `{name}`?"));
@@ -245,6 +253,7 @@ pub fn trials() -> Vec<Trial> {
         a_failed_write_is_an_error,
         files_read_the_same_however_they_were_saved,
         a_file_of_the_wrong_kind_is_named,
+        names_that_no_quoting_makes_safe_are_refused,
         bad_usage_has_status_two,
         it_describes_itself,
         it_shows_its_passes,

@@ -1,0 +1,27 @@
+	.text
+	.p2align 4,,7
+	.globl sum_positive
+	.type sum_positive, %function
+sum_positive:
+	.cfi_startproc
+	testl %esi, %esi
+	jle .LB0_3
+	xorl %ecx, %ecx
+	xorl %eax, %eax
+	.p2align 4,,10
+.LB0_1:
+	movslq %ecx, %rdx
+	movl 0(%rdi,%rdx,4), %edx
+	leal 0(%rax,%rdx,1), %r8d
+	testl %edx, %edx
+	cmovg %r8d, %eax
+	addl $1, %ecx
+	cmpl %esi, %ecx
+	jl .LB0_1
+	ret
+.LB0_3:
+	xorl %eax, %eax
+	ret
+	.cfi_endproc
+	.size sum_positive, .-sum_positive
+	.section .note.GNU-stack,"",%progbits
