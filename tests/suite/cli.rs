@@ -187,7 +187,7 @@ fn a_file_of_the_wrong_kind_is_named() {
 
 fn names_that_no_quoting_makes_safe_are_refused() {
     let folder = Folder::new();
-    for name in [r#""a\"b""#, r#""a\\""#, r#""a\n.text""#, r#""""#, r#"".""#, ".text"] {
+    for name in [r#""a\"b""#, r#""a\\""#, r#""a\n.text""#, r#""""#, r#""a@plt""#, r#"".""#, ".text"] {
         let input = folder.write("name.ssa", format!("export data ${name} = {{ w 1 }}"));
         assert_contains(&refusal(compiler().arg(input), 1), "name.ssa:1:");
     }

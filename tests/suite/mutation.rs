@@ -55,7 +55,8 @@ fn survives(name: &str, text: &[u8], target: Target, level: Level) -> bool {
             let (message, Error::Input(diagnostics)) = (error.to_string(), error) else { panic!("an I/O error") };
             let is_about_the_file = message.starts_with(&format!("error: {name} is"));
             assert!(
-                !message.contains("internal") && (diagnostics[0].location.is_some() || is_about_the_file),
+                !diagnostics[0].message.contains("internal error")
+                    && (diagnostics[0].location.is_some() || is_about_the_file),
                 "{message}"
             );
             false

@@ -39,7 +39,8 @@ impl Names {
             let is_plain = name.first().is_some_and(|first| !first.is_ascii_digit())
                 && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'.');
             if is_section
-                || !is_plain && (name.is_empty() || name.iter().any(|byte| matches!(byte, b'"' | b'\\' | 0..=0x1f)))
+                || !is_plain
+                    && (name.is_empty() || name.iter().any(|byte| matches!(byte, b'"' | b'\\' | b'@' | 0..=0x1f)))
             {
                 let message = format!("the assembler cannot take `{}` as the name of a symbol", name.escape_ascii());
                 return Err(Error { origin: origins[symbol], message });
