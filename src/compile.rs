@@ -54,13 +54,14 @@ pub struct Driver<'a> {
     pub target: Target,
     pub options: &'a Options,
     pub passes: Option<&'a [String]>,
+    pub far_branches: bool,
     pub after_pass: Option<opt::Observer<'a>>,
     pub after_stage: Option<codegen::StageObserver<'a>>,
 }
 
 impl<'a> Driver<'a> {
     pub fn new(target: Target, options: &'a Options) -> Driver<'a> {
-        Driver { target, options, passes: None, after_pass: None, after_stage: None }
+        Driver { target, options, passes: None, far_branches: false, after_pass: None, after_stage: None }
     }
 
     /// Runs the optimiser alone.
@@ -140,6 +141,7 @@ impl<'a> Driver<'a> {
             keep_frame_pointer: self.options.keep_frame_pointer,
             check: self.checks(),
             annotate: self.options.annotate,
+            far_branches: self.far_branches,
             observer: self.after_stage,
         }
     }

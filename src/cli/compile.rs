@@ -56,6 +56,9 @@ pub struct CodeArguments {
     /// Name each instruction's rule in a comment
     #[arg(long)]
     annotate: bool,
+    /// Take every branch and jump to be out of its range, to test the long forms
+    #[arg(long)]
+    far_branches: bool,
     /// Print the IL to standard error as read and after each pass, or with -d=PASS,... after those
     #[arg(short, long, value_name = "PASS", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
     dump: Option<Vec<String>>,
@@ -147,7 +150,8 @@ impl CodeArguments {
         options.pic |= read::is_for_shared_library(sources);
         let passes =
             self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
-        let mut driver = Driver { passes: passes.as_deref(), ..Driver::new(target, &options) };
+        let mut driver =
+            Driver { passes: passes.as_deref(), far_branches: self.far_branches, ..Driver::new(target, &options) };
         if self.dump.is_some() || self.time_passes {
             driver.after_pass = Some(&after_pass);
             driver.after_stage = Some(&after_stage);

@@ -27,6 +27,8 @@ pub struct Settings<'a> {
     pub check: bool,
     /// Name each instruction's rule in a comment.
     pub annotate: bool,
+    /// Lengthen every branch that has a range.
+    pub far_branches: bool,
     pub observer: Option<StageObserver<'a>>,
 }
 

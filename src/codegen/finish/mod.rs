@@ -30,5 +30,5 @@ pub fn finish(graph: &mut Graph, code: &mut Code, settings: Settings<'_>, scratc
     if settings.optimise {
         peephole::run(graph, code, &mut scratch.insts, &mut scratch.window);
     }
-    relax::run(graph, code)
+    relax::run(graph, code, settings.far_branches)
 }

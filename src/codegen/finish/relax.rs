@@ -11,14 +11,17 @@ use crate::machine::{Code, Hook, MInst, Marks, Opcode, Operand};
 /// The most padding that aligning a loop may add.
 const MAX_PADDING: u64 = 64;
 
-pub fn run(graph: &mut Graph, code: &mut Code) -> Result<(), String> {
+pub fn run(graph: &mut Graph, code: &mut Code, all_far: bool) -> Result<(), String> {
     let machine = code.machine;
     let size = |inst: &MInst| {
         machine
             .info(inst.opcode)
             .map_or(if inst.opcode == Opcode::AlignLoop { MAX_PADDING } else { 0 }, |info| info.size.into())
     };
-    let range = |inst: &MInst| machine.info(inst.opcode).and_then(|info| info.range).map_or(u64::MAX, u64::from);
+    let range = |inst: &MInst| match machine.info(inst.opcode).and_then(|info| info.range) {
+        Some(_) if all_far && !inst.marks.has(Marks::FAR) => 0,
+        range => range.map_or(u64::MAX, u64::from),
+    };
     let label = |code: &Code, inst: &MInst| {
         code.operands(inst)
             .iter()
