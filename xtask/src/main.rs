@@ -8,6 +8,7 @@ mod generate;
 mod machine;
 mod packages;
 mod toolchain;
+mod verify;
 
 use clap::Parser;
 
@@ -16,6 +17,8 @@ use clap::Parser;
 enum Task {
     /// Check the machine files and turn them into Rust
     Generate(generate::Arguments),
+    /// Run every rule of a machine against the interpreter, and its convention against gcc
+    Verify(verify::Arguments),
     /// Run all tests, after installing the Debian packages that they lack
     Test(chores::TestArguments),
     /// Check the formatting, clippy's lints, the documentation, and that the generated code is fresh
@@ -31,6 +34,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Generate(arguments) => generate::run(&arguments),
+        Task::Verify(arguments) => verify::run(&arguments),
         Task::Test(arguments) => chores::test(&arguments),
         Task::Lint => chores::lint(),
         Task::Bless => chores::bless(),

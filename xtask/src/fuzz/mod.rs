@@ -1,7 +1,7 @@
 //! `cargo xtask fuzz`: random programs, which must behave alike however they are built and run.
 
 mod csmith;
-mod il;
+pub mod il;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};

@@ -157,11 +157,57 @@ impl Scope {
 
 impl Expr {
     pub fn asks_facts(&self) -> bool {
+        self.walk().iter().any(|part| matches!(part, Expr::Fact(..)))
+    }
+
+    /// Itself and all that it holds, parents first.
+    pub fn walk(&self) -> Vec<&Expr> {
+        let inner: Vec<&Expr> = match self {
+            Expr::Unary(_, operand) => vec![operand],
+            Expr::Binary(_, left, right) => vec![left, right],
+            Expr::Builtin(_, args) | Expr::Call(_, args) => args.iter().collect(),
+            _ => Vec::new(),
+        };
+        std::iter::once(self).chain(inner.into_iter().flat_map(Expr::walk)).collect()
+    }
+
+    /// A copy in which `with` has replaced the parts that it wants to.
+    pub fn replace(&self, with: &dyn Fn(&Expr) -> Option<Expr>) -> Expr {
+        let all = |args: &[Expr]| args.iter().map(|arg| arg.replace(with)).collect();
+        with(self).unwrap_or_else(|| match self {
+            Expr::Unary(op, operand) => Expr::Unary(op.clone(), operand.replace(with).into()),
+            Expr::Binary(op, left, right) => {
+                Expr::Binary(op.clone(), left.replace(with).into(), right.replace(with).into())
+            }
+            Expr::Builtin(name, args) => Expr::Builtin(name, all(args)),
+            Expr::Call(index, args) => Expr::Call(*index, all(args)),
+            other => other.clone(),
+        })
+    }
+
+    /// Whether it is sure to hold where all of `assumed` do.
+    pub fn follows_from(&self, machine: &Machine, assumed: &[Expr]) -> bool {
+        if let Some(value) = self.evaluate(machine, &|_| None) {
+            return value != 0;
+        }
         match self {
-            Expr::Fact(..) => true,
-            Expr::Unary(_, operand) => operand.asks_facts(),
-            Expr::Binary(_, left, right) => left.asks_facts() || right.asks_facts(),
-            Expr::Builtin(_, args) | Expr::Call(_, args) => args.iter().any(Expr::asks_facts),
+            Expr::Binary(op, left, right) if op == "&&" => {
+                left.follows_from(machine, assumed) && right.follows_from(machine, assumed)
+            }
+            _ => assumed.iter().any(|known| known.implies(machine, self)),
+        }
+    }
+
+    fn implies(&self, machine: &Machine, other: &Expr) -> bool {
+        match (self, other) {
+            _ if self == other => true,
+            (Expr::Binary(op, left, right), _) if op == "&&" => {
+                left.implies(machine, other) || right.implies(machine, other)
+            }
+            (Expr::Call(narrow, own), Expr::Call(wide, args)) if own[0] == args[0] => {
+                let (narrow, wide) = (&machine.functions[*narrow], &machine.functions[*wide]);
+                !wide.has_holes && narrow.range.zip(wide.range).is_some_and(|(a, b)| b.0 <= a.0 && a.1 <= b.1)
+            }
             _ => false,
         }
     }

@@ -2,6 +2,7 @@
 
 mod check;
 pub mod expr;
+pub mod label;
 pub mod model;
 #[path = "../../../src/machine/numbers.rs"]
 pub mod numbers;

@@ -48,6 +48,8 @@ pub struct Machine {
     pub hooks: Vec<Hook>,
     /// The functions that expansions call.
     pub runtime: IndexSet<String>,
+    /// Where each named instruction, form, function and immediate is declared, by its kind and name.
+    pub declarations: IndexMap<(&'static str, String), Span>,
 }
 
 impl Machine {
@@ -55,9 +57,22 @@ impl Machine {
         self.settings.pointer
     }
 
+    pub fn is_big_endian(&self) -> bool {
+        self.settings.has("machine", "big endian")
+    }
+
     /// The class whose registers hold `ty`. A wide type without one is held as two `i32`.
     pub fn class_of(&self, ty: Type) -> Option<ClassId> {
         self.classes.values().position(|class| class.types.contains(&ty))
+    }
+
+    /// The operator at the root of a pattern. A nonterminal or a bare name has none.
+    pub fn root(&self, pattern: &Pattern) -> Option<OpId> {
+        match pattern.kind {
+            PatternKind::Apply(op, _) | PatternKind::Leaf(_, op) => Some(op),
+            PatternKind::Goal(..) | PatternKind::Value(_) => None,
+            PatternKind::Literal(_) | PatternKind::Constant(..) => self.operators.get_index_of("const"),
+        }
     }
 
     /// The type of the value that a pattern matches.
@@ -196,8 +211,22 @@ pub enum PatternKind {
 impl Pattern {
     /// Itself and all that it holds, parents first.
     pub fn walk(&self) -> Vec<&Pattern> {
-        let kids = if let PatternKind::Apply(_, kids) = &self.kind { kids.as_slice() } else { &[] };
-        std::iter::once(self).chain(kids.iter().flat_map(Pattern::walk)).collect()
+        std::iter::once(self).chain(self.kids().iter().flat_map(Pattern::walk)).collect()
+    }
+
+    pub fn kids(&self) -> &[Pattern] {
+        if let PatternKind::Apply(_, kids) = &self.kind { kids } else { &[] }
+    }
+
+    /// The name that it binds.
+    pub fn name(&self) -> Option<&str> {
+        match &self.kind {
+            PatternKind::Apply(..) | PatternKind::Literal(_) => None,
+            PatternKind::Constant(name, _)
+            | PatternKind::Leaf(name, _)
+            | PatternKind::Goal(name, _)
+            | PatternKind::Value(name) => Some(name),
+        }
     }
 }
 
@@ -217,6 +246,26 @@ pub enum Operand {
     Emit(usize, Vec<Operand>),
     /// A new register, for an output or a temporary.
     Fresh,
+}
+
+impl Operand {
+    /// Itself and all that it holds, parents first.
+    pub fn walk(&self) -> Vec<&Operand> {
+        let inner = match self {
+            Operand::Opposite(inner) => std::slice::from_ref(&**inner),
+            Operand::Form(_, inner) | Operand::Emit(_, inner) => inner,
+            _ => &[],
+        };
+        std::iter::once(self).chain(inner.iter().flat_map(Operand::walk)).collect()
+    }
+}
+
+/// Each instruction that the steps emit, with its operands, in the order of execution.
+pub fn emitted(steps: &Steps<Operand>) -> Vec<(usize, &[Operand])> {
+    let operands = steps.iter().flat_map(|step| step.1.walk().into_iter().rev());
+    operands
+        .filter_map(|it| if let Operand::Emit(index, args) = it { Some((*index, &args[..])) } else { None })
+        .collect()
 }
 
 /// Steps, each perhaps naming its result. The last one's result is that of the whole.

@@ -32,6 +32,15 @@ impl Type {
         if matches!(self, Type::I64 | Type::F64) { 64 } else { 32 }
     }
 
+    /// A constant as the IR holds it: sign-extended from the type's width.
+    pub fn wrap(self, number: i64) -> i64 {
+        if self.bits() == 32 { (number as i32).into() } else { number }
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Type::F32 | Type::F64)
+    }
+
     pub fn twin(self) -> Type {
         [Type::F32, Type::F64, Type::I32, Type::I64, Type::Void][self as usize]
     }

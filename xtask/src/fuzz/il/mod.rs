@@ -4,7 +4,7 @@
 //! that. A batch that fails is halved down to one program, which is then shrunk.
 
 mod check;
-mod generate;
+pub mod generate;
 mod shrink;
 mod tidy;
 

@@ -13,7 +13,7 @@ use super::model::Machine;
 use super::operators::{Operator, Type};
 use super::settings;
 use super::source::{Checked, Fault, Span};
-use super::syntax::Item;
+use super::syntax::{Item, Word};
 
 pub use instructions::DIRECTIVES;
 pub use patterns::orientations;
@@ -23,6 +23,8 @@ pub use steps::class_of_register;
 pub fn machine(items: &[Item], name: &str, start: Span, pairs: Option<usize>) -> Result<Machine, Vec<Fault>> {
     let mut machine = Machine { name: name.into(), span: start, ..Machine::default() };
     machine.views.insert("default".into());
+    machine.declarations =
+        items.iter().flat_map(declared).map(|(kind, name)| ((kind, name.text.clone()), name.span)).collect();
     stage(&mut machine, items, |machine, item| match item {
         Item::Registers { names, phrases } => declarations::registers(machine, names, phrases),
         other => operator(machine, other),
@@ -75,6 +77,16 @@ pub fn machine(items: &[Item], name: &str, start: Span, pairs: Option<usize>) ->
     });
     faults.extend(rest.err().into_iter().flatten());
     all_clear(faults).map(|()| machine)
+}
+
+fn declared(item: &Item) -> Vec<(&'static str, &Word)> {
+    match item {
+        Item::Imm { name, .. } => vec![("immediate", name)],
+        Item::Function { name, .. } => vec![("function", name)],
+        Item::Inst(signature) => vec![("instruction", &signature.name)],
+        Item::Mode { forms, .. } => forms.iter().map(|form| ("form", &form.name)).collect(),
+        _ => Vec::new(),
+    }
 }
 
 pub fn algebra(items: &[Item]) -> Result<Machine, Vec<Fault>> {
