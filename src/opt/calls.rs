@@ -5,18 +5,33 @@ use index_vec::{IndexVec, index_vec};
 use super::Context;
 use super::data::referenced_symbols;
 use crate::analysis::{Groups, Roots, Use};
-use crate::ir::{Function, Globals, Module, Op, Symbol};
+use crate::ir::{Function, Globals, Module, Op, Symbol, Value};
 
 /// Each use that one function makes of a symbol.
 pub type SymbolUses = Vec<(Symbol, Use)>;
 
-pub fn symbol_uses(function: &mut Function, context: &mut Context) -> SymbolUses {
+pub fn symbol_uses(function: &Function, context: &mut Context) -> SymbolUses {
     let (graph, mut uses) = (context.graph(function), Vec::new());
     Roots::new(function, graph.cfg.rpo(), |leaf, how| {
         if function[leaf].op == Op::Addr {
             uses.push((function[leaf].symbol(), how));
         }
     });
+    uses
+}
+
+/// Quicker than [`symbol_uses`], but takes every use for an escape.
+pub fn named_symbols(function: &Function) -> SymbolUses {
+    let mut uses = Vec::new();
+    let mut note = |values: &[Value]| {
+        let leaves = values.iter().map(|&value| &function[value]).filter(|leaf| leaf.op == Op::Addr);
+        leaves.for_each(|leaf| uses.push((leaf.symbol(), Use::Escape)));
+    };
+    for data in &function.blocks {
+        data.insts.iter().for_each(|&value| note(function.operands(value)));
+        note(function[data.terminator].args());
+        data.edges.iter().for_each(|edge| note(&edge.args));
+    }
     uses
 }
 

@@ -10,6 +10,8 @@ use crate::ir::{Function, Globals, Op, Type, Value};
 pub struct Context<'a> {
     pub globals: &'a Globals,
     pub settings: &'a Settings<'a>,
+    /// Whether any pass has said so.
+    pub work_left: bool,
     graph: Option<Rc<Graph>>,
 }
 
@@ -34,7 +36,7 @@ impl Graph {
 
 impl<'a> Context<'a> {
     pub fn new(globals: &'a Globals, settings: &'a Settings<'a>) -> Context<'a> {
-        Context { globals, settings, graph: None }
+        Context { globals, settings, work_left: false, graph: None }
     }
 
     /// The function's graph, which is kept until [`Context::edges_changed`].

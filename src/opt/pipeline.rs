@@ -52,8 +52,11 @@ passes! {
     STEPS        "steps"        steps::run;
 }
 
-/// No pass, but a condition.
+/// No pass, but a condition: the function has a loop.
 const IF_LOOPS: Step = Step { name: "", run: |function, context| context.graph(function).cfg.has_cycle(), then: &[] };
+
+/// A condition: an earlier pass of the same list has left work.
+const IF_CHANGED: Step = Step { name: "", run: |_, context| context.work_left, then: &[] };
 
 /// The one pass that works on the whole module.
 const INLINE: &str = "inline";
@@ -67,7 +70,7 @@ const LEVEL_2_FIRST: &[Step] = &[SSA, BUILTINS, BRANCHES, SWITCHES];
 
 /// Then, callees before callers, calls are inlined and these follow.
 const LEVEL_2_AFTER_INLINING: &[Step] = &[
-    SPLIT,
+    SPLIT.then(&[SPLIT]),
     NUMBER,
     BUILTINS.then(&[SPLIT, NUMBER]),
     IF_LOOPS.then(&[CONSTANTS]),
@@ -79,12 +82,11 @@ const LEVEL_2_AFTER_INLINING: &[Step] = &[
 
 /// These would make a callee look larger or hide its meaning, so they come last, on the functions that are left.
 const LEVEL_2_LAST: &[Step] = &[
-    SPLIT,
     SWITCHES,
     SELECT,
     DIVIDE,
     IF_LOOPS.then(&[ROTATE, COPIES, HOIST]),
-    NUMBER,
+    IF_CHANGED.then(&[NUMBER]),
     DEAD_STORES,
     DEAD_CODE,
     SINK,
@@ -125,6 +127,7 @@ fn run(steps: &[Step], function: &mut Function, context: &mut Context) {
     for step in steps {
         let left_work = (step.run)(function, context);
         if !step.name.is_empty() {
+            context.work_left |= left_work;
             report(step.name, function, context);
         }
         if left_work {

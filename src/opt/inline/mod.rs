@@ -6,7 +6,7 @@
 mod splice;
 mod weigh;
 
-use super::calls::{CallGraph, symbol_uses};
+use super::calls::{CallGraph, named_symbols};
 use super::pipeline::map;
 use super::{Context, Settings};
 use crate::ir::{Function, Module, Op, Value};
@@ -35,7 +35,7 @@ pub fn bottom_up(
             let context = &mut Context::new(&module.globals, settings);
             inline_calls(function, context, graph, &finished, budget);
             simplify(function, context);
-            (Summary::new(function, context), symbol_uses(function, context))
+            (Summary::new(function, context), named_symbols(function))
         });
         for ((&index, function), (summary, used)) in level.iter().zip(functions).zip(results) {
             module.globals.symbols[function.name].facts.only_reads = summary.only_reads;
@@ -56,7 +56,7 @@ fn inline_calls(
     budget: Budget,
 ) {
     let callee_of = |function: &Function, value: Value| {
-        let callee = &function[*function.operands(value).first().filter(|_| function[value].op == Op::Call)?];
+        let callee = &function[function.operands(value)[0]];
         let index = graph.function_of[(callee.op == Op::Addr && callee.number() == 0).then(|| callee.symbol())?]?;
         let callee = finished[index as usize].as_ref().filter(|callee| callee.summary.can_inline)?;
         splice::fits(function.call(value), &callee.function).then_some((callee, graph.only_calls[index as usize]))
@@ -64,6 +64,9 @@ fn inline_calls(
     let mut sites = Vec::new();
     for (block, data) in function.blocks.iter_enumerated() {
         for &call in &data.insts {
+            if function[call].op != Op::Call {
+                continue;
+            }
             if context.returns_twice(function, call) {
                 return;
             }

@@ -24,6 +24,7 @@ struct Splice<'a> {
 pub fn splice(function: &mut Function, block: Block, call: Value, finished: &Finished, globals: &Globals) {
     let callee = &finished.function;
     let (origin, result) = (function[call].origin, function.call(call).result);
+    function.blocks.reserve(callee.blocks.len());
     let after = function.add_block();
     let position = function[block].insts.iter().rposition(|&value| value == call).expect("the call is in its block");
     function[after].insts = function[block].insts.split_off(position + 1);

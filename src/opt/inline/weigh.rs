@@ -11,15 +11,15 @@ use crate::opt::data::is_replaceable;
 use crate::opt::edit::edge_for;
 
 /// No larger function is inlined.
-const LARGEST_CALLEE: u32 = 2000;
+const LARGEST_CALLEE: u32 = 400;
 /// A caller may grow by this much, and by its own size.
-const CALLER_GROWTH: u32 = 4000;
+const CALLER_GROWTH: u32 = 2000;
 /// A caller's frame may grow by this many bytes, which recursion multiplies.
 const FRAME_GROWTH: u64 = 512;
-
-pub fn knob(name: &str, default: u32) -> u32 {
-    std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(default)
-}
+/// How many times more a call in a loop may grow.
+const LOOP_FACTOR: u32 = 4;
+/// How many times more the only call to a function may grow its caller. The code does not grow, but the work does.
+const ONLY_CALL_FACTOR: u32 = 5;
 
 pub struct Summary {
     pub can_inline: bool,
@@ -50,7 +50,7 @@ fn total_size(function: &Function) -> u32 {
 }
 
 impl Summary {
-    pub fn new(function: &mut Function, context: &mut Context) -> Summary {
+    pub fn new(function: &Function, context: &mut Context) -> Summary {
         let symbol = &context.globals.symbols[function.name];
         let is_final = !is_replaceable(symbol, function.linkage.export, context.settings);
         let mut summary = Summary {
@@ -98,19 +98,12 @@ pub struct Site<'a> {
 #[derive(Clone, Copy)]
 pub struct Budget {
     growth: u32,
-    once: u32,
-    looped: u32,
 }
 
 impl Budget {
     pub fn for_module(module: &Module) -> Budget {
         let size: usize = module.functions.iter().flat_map(|it| &it.blocks).map(|data| data.insts.len() + 1).sum();
-        Budget {
-            growth: (knob("K_BUDGET", 600_000) as usize / size.max(1))
-                .clamp(knob("K_MIN", 6) as usize, knob("K_MAX", 30) as usize) as u32,
-            once: knob("K_ONCE", 20),
-            looped: knob("K_LOOP", 4),
-        }
+        Budget { growth: (500_000 / size.max(1)).clamp(4, 10) as u32 }
     }
 
     /// Keeps the sites to inline, in their order.
@@ -119,7 +112,7 @@ impl Budget {
         let mut wanted: Vec<_> = (sites.iter().enumerate())
             .filter_map(|(index, site)| {
                 let depth = loops.depth(site.block);
-                let size = self.accept(function, own_size, site, depth)?;
+                let size = self.accept(function, site, depth)?;
                 Some((size >> depth.min(4), index, size))
             })
             .collect();
@@ -137,7 +130,7 @@ impl Budget {
     }
 
     /// How much the caller would grow, if that is worth it.
-    fn accept(self, function: &Function, own_size: u32, site: &Site, depth: u32) -> Option<u32> {
+    fn accept(self, function: &Function, site: &Site, depth: u32) -> Option<u32> {
         let summary = &site.callee.summary;
         let call_size = size_of(function, site.call);
         let growth = summary.size.saturating_sub(call_size);
@@ -148,37 +141,33 @@ impl Budget {
         if summary.cold || summary.never_returns || leads_nowhere {
             return None;
         }
-        let mut allowed = self.growth * if depth > 0 { self.looped } else { 1 };
+        let mut allowed = self.growth * if depth > 0 { LOOP_FACTOR } else { 1 };
         if !summary.makes_calls {
             allowed += allowed / 2;
         }
-        let is_wrapper = own_size <= 8 * call_size;
-        match site.only_calls {
-            Some(1) if growth <= self.once * allowed || (is_wrapper && self.growth >= 20) => return Some(growth),
+        let is_worth = match site.only_calls {
+            Some(1) => growth <= ONLY_CALL_FACTOR * allowed,
             // Each call bears its share of the copy that goes.
-            Some(calls @ 2..) if growth.saturating_sub(summary.size / calls) <= allowed => return Some(growth),
-            _ if growth <= allowed => return Some(growth),
-            _ => {}
+            Some(calls @ 2..) => growth <= allowed + summary.size / calls,
+            _ => growth <= allowed,
+        };
+        if is_worth {
+            return Some(growth);
         }
-        let args = function.call(site.call).args;
-        if summary.size > 64 * self.growth || args.iter().all(|&arg| function[arg].op != Op::Const) {
-            return None;
-        }
-        let (size, decided) = specialised_size(site.callee, args.iter().map(|&arg| function.as_constant(arg)));
-        let growth = size.saturating_sub(call_size);
-        // Each branch that goes saves about as much time as the call does.
-        (growth <= allowed + decided * self.growth * 2 * u32::from(self.growth >= 20)).then_some(growth)
+        let args = function.call(site.call).args.iter().map(|&arg| function.as_constant(arg));
+        (growth <= 8 * allowed && args.clone().any(|arg| arg.is_some())).then_some(())?;
+        Some(specialised_size(site.callee, args).saturating_sub(call_size)).filter(|&growth| growth <= allowed)
     }
 }
 
-/// The callee's size when some arguments are constants, and how many of its branches they decide.
-fn specialised_size(callee: &Finished, args: impl Iterator<Item = Option<i64>>) -> (u32, u32) {
+/// The callee's size when some arguments are constants.
+fn specialised_size(callee: &Finished, args: impl Iterator<Item = Option<i64>>) -> u32 {
     let function = &callee.function;
     let mut known: IndexVec<Value, Option<i64>> = index_vec![None; function.insts.len()];
     function[Block::ENTRY].params.iter().zip(args).for_each(|(&param, arg)| known[param] = arg);
     let mut reached: IndexVec<Block, bool> = index_vec![false; function.blocks.len()];
     reached[Block::ENTRY] = true;
-    let (mut size, mut decided) = (0, 0);
+    let mut size = 0;
     for &block in &callee.summary.order {
         if !reached[block] {
             continue;
@@ -192,7 +181,6 @@ fn specialised_size(callee: &Finished, args: impl Iterator<Item = Option<i64>>) 
             });
             if all_known && matches!(inst.op, Op::Branch | Op::Switch) {
                 reached[data.edges[edge_for(function, value, operands[0]) as usize].to] = true;
-                decided += 1;
                 continue;
             }
             known[value] = all_known.then(|| evaluate(inst.op, function.controlling_type(inst), &operands)).flatten();
@@ -202,5 +190,5 @@ fn specialised_size(callee: &Finished, args: impl Iterator<Item = Option<i64>>) 
             }
         }
     }
-    (size, decided)
+    size
 }

@@ -4,43 +4,81 @@ use index_vec::{IndexVec, index_vec};
 
 use super::phis::Cells;
 use super::rename::{Renamer, rename};
-use crate::analysis::Groups;
-use crate::ir::{Function, Op, Value};
+use crate::ir::{Block, Function, Op, Value};
 use crate::opt::context::Graph;
 use crate::opt::edit::{map_exit, map_operands};
 
+const NONE: u32 = u32::MAX;
+
+struct Variables {
+    /// For a variable, its cell. For a definition, where its assignments start.
+    links: IndexVec<Value, u32>,
+    /// By definition.
+    assignments: Vec<(Value, Value)>,
+}
+
+impl Variables {
+    /// The cells that a definition sets.
+    #[inline]
+    fn set_by(&self, value: Value) -> impl Iterator<Item = u32> {
+        let start = self.links.get(value).map_or(usize::MAX, |&start| start as usize);
+        let own = self.assignments.get(start..).unwrap_or_default().iter().take_while(move |pair| pair.0 == value);
+        own.map(|&(_, variable)| self.links[variable])
+    }
+
+    #[inline]
+    fn read(&self, function: &mut Function, renamer: &Renamer, operand: Value) -> Value {
+        if function[operand].op == Op::Var { renamer.get(function, self.links[operand]) } else { operand }
+    }
+}
+
 pub fn promote(function: &mut Function, graph: &Graph) {
     let mut cells = Cells::default();
-    let mut cell_of: IndexVec<Value, Option<u32>> = index_vec![None; function.insts.len()];
-    for (value, inst) in function.insts.iter_enumerated().filter(|(_, inst)| inst.op == Op::Var) {
-        cell_of[value] = Some(cells.add(inst.ty));
+    let mut assignments = std::mem::take(&mut function.assignments);
+    assignments.sort_unstable();
+    let mut links: IndexVec<Value, u32> = index_vec![NONE; function.insts.len()];
+    for (index, &(definition, variable)) in assignments.iter().enumerate().rev() {
+        links[definition] = index as u32;
+        if links[variable] == NONE {
+            links[variable] = cells.add(function[variable].ty);
+        }
     }
-    let assignments = std::mem::take(&mut function.assignments);
-    let assigned = assignments.iter().filter_map(|&(value, variable)| Some((value.index(), cell_of[variable]?)));
-    let assigned = Groups::new(cell_of.len(), assigned);
+    let mut variables = Variables { links, assignments };
 
+    let mut touched: IndexVec<Block, bool> = index_vec![false; function.blocks.len()];
     for &block in graph.dominators().preorder() {
         let data = &function[block];
-        for &value in data.params.iter().chain(&data.insts).chain([&data.terminator]) {
-            function.operands(value).iter().filter_map(|&read| cell_of[read]).for_each(|cell| cells.read(cell, block));
-            assigned.get(value.index()).iter().for_each(|&cell| cells.write(cell, block));
-        }
-        let args = data.edges.iter().flat_map(|edge| &edge.args);
-        args.filter_map(|&read| cell_of[read]).for_each(|cell| cells.read(cell, block));
+        let mut visit = |reads: &[Value], definition: Value| {
+            for &read in reads.iter().filter(|&&read| function[read].op == Op::Var) {
+                if variables.links[read] == NONE {
+                    variables.links[read] = cells.add(function[read].ty);
+                }
+                cells.read(variables.links[read], block);
+                touched[block] = true;
+            }
+            if variables.links[definition] != NONE {
+                variables.set_by(definition).for_each(|cell| cells.write(cell, block));
+                touched[block] = true;
+            }
+        };
+        data.params.iter().for_each(|&param| visit(&[], param));
+        data.insts.iter().for_each(|&value| visit(function.operands(value), value));
+        visit(function[data.terminator].args(), data.terminator);
+        data.edges.iter().for_each(|edge| visit(&edge.args, data.terminator));
     }
 
-    let read = |function: &mut Function, renamer: &Renamer, operand: Value| {
-        cell_of[operand].map_or(operand, |cell| renamer.get(function, cell))
-    };
     rename(function, graph, &cells, |function, block, renamer| {
-        for &param in function[block].params.iter().filter(|param| param.index() < cell_of.len()) {
-            assigned.get(param.index()).iter().for_each(|&cell| renamer.set(cell, param));
+        if !touched[block] {
+            return;
+        }
+        for &param in &function[block].params {
+            variables.set_by(param).for_each(|cell| renamer.set(cell, param));
         }
         for index in 0..function[block].insts.len() {
             let value = function[block].insts[index];
-            map_operands(function, value, |function, operand| read(function, renamer, operand));
-            assigned.get(value.index()).iter().for_each(|&cell| renamer.set(cell, value));
+            map_operands(function, value, |function, operand| variables.read(function, renamer, operand));
+            variables.set_by(value).for_each(|cell| renamer.set(cell, value));
         }
-        map_exit(function, block, |function, operand| read(function, renamer, operand));
+        map_exit(function, block, |function, operand| variables.read(function, renamer, operand));
     });
 }
