@@ -18,8 +18,8 @@ fn read_files(texts: &[&[u8]], layout: Layout) -> Result<Module, Vec<Diagnostic>
         Err(other) => panic!("{other}"),
     };
     for function in &module.functions {
-        let text = String::from_utf8_lossy(texts[0]);
-        ir::verify::function(function, &module.globals).unwrap_or_else(|fault| panic!("{fault}\n{text}"));
+        let text = || String::from_utf8_lossy(texts[0]);
+        ir::verify::function(function, &module.globals).unwrap_or_else(|fault| panic!("{fault}\n{}", text()));
     }
     Ok(module)
 }
