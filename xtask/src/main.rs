@@ -6,6 +6,7 @@ mod chores;
 mod fuzz;
 mod generate;
 mod machine;
+mod new;
 mod packages;
 mod toolchain;
 mod verify;
@@ -15,6 +16,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask")]
 enum Task {
+    /// Start the machine file of a new target
+    New(new::Arguments),
     /// Check the machine files and turn them into Rust
     Generate(generate::Arguments),
     /// Run every rule of a machine against the interpreter, and its convention against gcc
@@ -33,6 +36,7 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::New(arguments) => new::run(&arguments),
         Task::Generate(arguments) => generate::run(&arguments),
         Task::Verify(arguments) => verify::run(&arguments),
         Task::Test(arguments) => chores::test(&arguments),

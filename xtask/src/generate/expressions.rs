@@ -19,7 +19,7 @@ pub fn variable(name: &str) -> String {
     let own = ["cx", "code", "tree", "node", "best", "inst", "function"];
     let clashes =
         KEYWORDS.contains(&name) || own.contains(&name) || name.starts_with(|c: char| !c.is_ascii_lowercase());
-    if clashes || name.ends_with('_') { format!("{name}_") } else { name.into() }
+    if clashes || name.starts_with("fn_") || name.ends_with('_') { format!("{name}_") } else { name.into() }
 }
 
 pub fn op(machine: &Machine, op: OpId) -> String {

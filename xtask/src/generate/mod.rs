@@ -9,7 +9,7 @@ mod steps;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result, bail, ensure};
 use indexmap::IndexMap;
 use rayon::prelude::*;
 use serde_json::{Value, json};
@@ -55,18 +55,23 @@ pub fn generate(root: &Path, check: bool) -> Result<()> {
     Ok(())
 }
 
+/// A machine's name is also that of its generated module.
+pub fn check_name(name: &str) -> Result<()> {
+    let is_module_name = name.starts_with(|first: char| first.is_ascii_lowercase())
+        && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
+        && !["algebra", "operators"].contains(&name)
+        && !expressions::KEYWORDS.contains(&name);
+    ensure!(
+        is_module_name,
+        "machines/{name}.mach needs another name: small letters, digits and `_`, and no word of Rust"
+    );
+    Ok(())
+}
+
 /// The text of each generated file, by name.
 fn render(folder: &Path) -> Result<IndexMap<String, String>> {
     let names = machine::names(folder)?;
-    let is_module_name = |name: &String| {
-        name.starts_with(|first: char| first.is_ascii_lowercase())
-            && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
-            && !["algebra", "operators"].contains(&name.as_str())
-            && !expressions::KEYWORDS.contains(&name.as_str())
-    };
-    if let Some(name) = names.iter().find(|name| !is_module_name(name)) {
-        bail!("machines/{name}.mach needs another name: small letters, digits and `_`, and no word of Rust");
-    }
+    names.iter().try_for_each(|name| check_name(name))?;
     let algebra = machine::load_algebra(folder)?;
     let loaded: Vec<_> = names.par_iter().map(|name| machine::load(folder, name)).collect();
     let faults: indexmap::IndexSet<_> =

@@ -47,7 +47,7 @@ pub fn load(folder: &Path, name: &str) -> Result<Loaded> {
         let start_of_own = source::Span { file: 1, start: 0, end: 0 };
         let pairs = sources.files.iter().position(|file| file.path.ends_with("common/pairs.mach"));
         let mut machine = resolve::machine(items, name, start_of_own, pairs)?;
-        check::all(&mut machine)?;
+        check::all(&mut machine, sources)?;
         Ok(machine)
     })
 }

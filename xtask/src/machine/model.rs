@@ -317,7 +317,7 @@ pub struct Rewrite {
 }
 
 /// What a peephole or hook asks of one operand.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum OperandPattern {
     /// The first use of a name binds it; later ones must be equal.
     Variable(String, Kind),

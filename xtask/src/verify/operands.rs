@@ -239,7 +239,7 @@ impl Drawing<'_> {
     fn address(&mut self, access: &Pattern, address: &Pattern, bytes: usize) -> Option<i64> {
         let steering = terms(self.machine, address).into_iter().find_map(|term| self.open(term));
         let mut offset = self.value(address)?;
-        let needs_alignment = access.ty.is_float() || self.machine.operators[self.machine.root(access)?].is("ordered");
+        let needs_alignment = self.machine.operators[self.machine.root(access)?].is("ordered");
         if let Some(index) = steering {
             let align = if needs_alignment || self.rng.u8(..4) != 0 { bytes } else { 1 };
             let wanted = (self.rng.usize(..=WINDOW_BYTES - bytes) / align * align) as i64;

@@ -70,7 +70,7 @@ fn root(pattern: &Pattern) -> Option<(OpId, Type)> {
     if let PatternKind::Apply(op, _) = pattern.kind { Some((op, pattern.ty)) } else { None }
 }
 
-fn always_applies(rewrite: &Rewrite) -> bool {
+pub fn always_applies(rewrite: &Rewrite) -> bool {
     let operands = &rewrite.pattern.walk()[1..];
     let names: IndexSet<_> = operands
         .iter()
