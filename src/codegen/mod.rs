@@ -7,6 +7,7 @@ mod graph;
 mod lower;
 mod regalloc;
 mod select;
+pub mod trace;
 
 use crate::ir::{Function, Globals, Module, Origin, Symbol};
 use crate::machine::{Code, Machine};
@@ -46,6 +47,8 @@ pub struct Scratch {
     select: select::Scratch,
     regalloc: regalloc::Scratch,
     finish: finish::Scratch,
+    /// Where there is one, it records the next function.
+    pub trace: Option<trace::Trace>,
 }
 
 /// What the functions of one module share while they compile.
@@ -81,11 +84,13 @@ impl<'a> Emitter<'a> {
         let fault = |message: String| Error { origin, message };
         let code = scratch.code.get_or_insert_with(|| Code::new(self.machine));
         code.reset(self.settings.annotate);
+        code.log = scratch.trace.is_some().then(Box::default);
 
         let lowered = lower::lower(self, globals, &mut function, &mut code.fired).map_err(fault)?;
         done("lower");
         let mut graph = select::select(self, globals, &function, lowered, code, &mut scratch.select).map_err(fault)?;
         done("select");
+        scratch.trace.iter_mut().for_each(|trace| trace.selected = trace::Snapshot::new(&graph, code));
         let before = self.settings.check.then(|| code.pool.clone());
         regalloc::allocate(&mut graph, code, self.settings.optimise, &mut scratch.regalloc);
         if let Some(before) = before {
@@ -93,10 +98,14 @@ impl<'a> Emitter<'a> {
             regalloc::check(&graph, code, &before).map_err(unsound)?;
         }
         done("regalloc");
+        scratch.trace.iter_mut().for_each(|trace| trace.after_allocation(&graph, code));
         finish::finish(&mut graph, code, self.settings, &mut scratch.finish).map_err(fault)?;
         done("finish");
         emit::function(self, globals, &function, index, &graph, code, text);
         done("emit");
+        if let Some(trace) = &mut scratch.trace {
+            trace.at_end(self, function, index, code);
+        }
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use index_vec::IndexVec;
 
-use super::{Class, Hook, Machine, Param, Reg, Role};
+use super::{Class, Hook, Log, Machine, Param, Reg, Role};
 use crate::ir::{Block, Origin, Symbol};
 
 crate::ir::ids! {
@@ -189,12 +189,13 @@ pub struct Code {
     pub origin: Origin,
     /// Every rule that applied, where that is wanted.
     pub fired: Option<Vec<u16>>,
+    pub log: Option<Box<Log>>,
 }
 
 impl Code {
     pub fn new(machine: &'static Machine) -> Code {
         let (pool, insts, classes, literals, origin) = Default::default();
-        Code { machine, pool, insts, classes, literals, rule: MInst::NO_RULE, origin, fired: None }
+        Code { machine, pool, insts, classes, literals, rule: MInst::NO_RULE, origin, fired: None, log: None }
     }
 
     /// Empties it for the next function, and keeps its memory.

@@ -3,6 +3,7 @@
 
 mod code;
 mod convention;
+mod log;
 #[allow(dead_code, reason = "which of these are called depends on the machine files")]
 pub mod numbers;
 mod tree;
@@ -10,6 +11,7 @@ mod window;
 
 pub use code::{Code, MInst, Marks, Opcode, Operand, RegOperand, Unwind, VReg};
 pub use convention::{Banks, Convention, EvenPairs, FrameInfo, Strategy, VariadicFloats, WordExtension};
+pub use log::{Log, LoggedTree};
 pub use tree::{Best, Forest, Goal, Node, NodeId, Reducer};
 pub use window::{Live, Window};
 

@@ -163,6 +163,7 @@ impl Reducer<'_> {
     /// Emits the cheapest derivation of `goal` at `node`, and gives what it yields.
     pub fn reduce(&mut self, node: NodeId, goal: Goal) -> Operand {
         let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
+        self.code.log.iter_mut().for_each(|log| log.steps.push((node, goal)));
         if data.held && goal == Goal::REG {
             let vreg = &mut self.demanded[data.value];
             if *vreg == VReg::NONE {

@@ -21,6 +21,7 @@ pub fn run(graph: &Graph, code: &mut Code, pending: &mut Vec<MInst>, window: &mu
         code.origin = inst.origin;
         if let Some(length) = (fuel > 0).then(|| (machine.peephole)(window, code, opcode)).flatten() {
             fuel -= 1;
+            code.log_peephole(window, length);
             live = window.stack[window.stack.len() - length].1;
             window.stack.truncate(window.stack.len() - length);
             pending.append(&mut code.insts);

@@ -20,6 +20,40 @@ type State = BTreeSet<(Cell, VReg, u8)>;
 
 /// `before` is the operand pool as selection left it.
 pub fn check(graph: &Graph, code: &Code, before: &[Operand]) -> Result<(), String> {
+    solve(graph, code, before).map(drop)
+}
+
+/// Which values the registers hold, where the operands do not say.
+#[derive(Default)]
+pub struct Holders {
+    /// By block: units, each with a value that it holds on entry.
+    pub on_entry: Vec<Vec<(u64, VReg)>>,
+    /// By instruction: the values that a copy, spill or reload carries.
+    pub carried: Vec<Vec<VReg>>,
+}
+
+/// What the proof of a correct allocation finds.
+pub fn holders(graph: &Graph, code: &Code, before: &[Operand]) -> Holders {
+    let mut holders = Holders { on_entry: Vec::new(), carried: vec![Vec::new(); code.insts.len()] };
+    for (block, state) in graph.blocks.iter().zip(solve(graph, code, before).unwrap_or_default()) {
+        let mut state = state.unwrap_or_default();
+        holders.on_entry.push(contents(&state, 0..64).into_iter().map(|(cell, vreg, _)| (1 << cell, vreg)).collect());
+        for at in block.insts.range() {
+            let inst = &code.insts[at];
+            if step(code, before, inst, &mut state).is_ok()
+                && let (Opcode::Copy | Opcode::Spill | Opcode::Reload, [Operand::Reg(end), _]) =
+                    (inst.opcode, code.operands(inst))
+            {
+                let cell = Cell::from(code.machine.units(end.reg).trailing_zeros());
+                holders.carried[at] = contents(&state, cell..cell + 1).into_iter().map(|fact| fact.1).collect();
+            }
+        }
+    }
+    holders
+}
+
+/// The state on entry to each block.
+fn solve(graph: &Graph, code: &Code, before: &[Operand]) -> Result<IndexVec<Block, Option<State>>, String> {
     let mut entries: IndexVec<Block, Option<State>> = index_vec![None; graph.blocks.len()];
     entries[Block::ENTRY] = Some(State::new());
     // A block on an edge is due with the block that it leads to.
@@ -46,7 +80,7 @@ pub fn check(graph: &Graph, code: &Code, before: &[Operand]) -> Result<(), Strin
             }
         }
     }
-    Ok(())
+    Ok(entries)
 }
 
 /// The state with each parameter of the edge's target wherever its argument is.

@@ -21,8 +21,10 @@ mod occupancy;
 mod operands;
 mod regions;
 mod slots;
+#[cfg(test)]
+mod tests;
 
-pub use check::check;
+pub use check::{Holders, check, holders};
 
 use super::graph::Graph;
 use crate::machine::{Code, MInst};

@@ -92,6 +92,9 @@ pub fn select(
         .iter_mut()
         .for_each(|block| block.insts = Span { start: count - block.insts.end, end: count - block.insts.start });
     apply_aliases(&mut graph, code, &aliases);
+    if let Some(log) = &mut code.log {
+        (log.sources, log.demanded, log.aliases) = (order.raw, demanded.raw.clone(), aliases);
+    }
     Ok(graph)
 }
 
@@ -223,7 +226,11 @@ impl Selector<'_> {
     /// The register that the derivation yields, if it is one.
     #[inline]
     fn reduce(&mut self, node: NodeId, goal: Goal) -> VReg {
+        let start = self.code.insts.len();
         let result = Reducer { tree: self.forest, code: self.code, demanded: self.demanded }.reduce(node, goal);
+        if self.code.log.is_some() {
+            self.code.log_tree(self.forest, self.block, start);
+        }
         result.as_reg().map_or(VReg::NONE, |operand| operand.vreg)
     }
 

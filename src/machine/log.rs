@@ -1,0 +1,64 @@
+//! The choices that a machine's rules made in one function, kept only for `retile explain`.
+
+use super::{Code, Forest, Goal, MInst, Node, NodeId, VReg, Window};
+use crate::ir::{Block, Value};
+
+#[derive(Default)]
+pub struct Log {
+    /// In the order of selection, which is last to first.
+    pub trees: Vec<LoggedTree>,
+    /// The derivation of the tree being reduced.
+    pub steps: Vec<(NodeId, Goal)>,
+    /// The IR block of each block of machine code.
+    pub sources: Vec<Block>,
+    /// By [`Value`], the register that a cover asked for.
+    pub demanded: Vec<VReg>,
+    /// Pairs of a register and the one that turned out to hold its value.
+    pub aliases: Vec<(VReg, VReg)>,
+    pub peepholes: Vec<LoggedPeephole>,
+}
+
+pub struct LoggedTree {
+    pub block: Block,
+    /// Operands come before their users.
+    pub nodes: Vec<Node>,
+    /// For each node and nonterminal, the least cost in tenths and its rule.
+    pub choices: Vec<Vec<Option<(u64, u16)>>>,
+    /// What was derived where, from the root down and in the order of evaluation.
+    pub steps: Vec<(NodeId, Goal)>,
+    pub insts: Vec<MInst>,
+}
+
+pub struct LoggedPeephole {
+    pub rule: u16,
+    pub before: Vec<MInst>,
+    pub after: Vec<MInst>,
+}
+
+impl Log {
+    /// Where each value's register is known, by value.
+    pub fn registers(&self) -> impl Iterator<Item = (Value, VReg)> {
+        let all = self.demanded.iter().enumerate();
+        all.filter(|(_, vreg)| **vreg != VReg::NONE).map(|(value, &vreg)| (Value::new(value), vreg))
+    }
+}
+
+impl Code {
+    /// Notes the tree whose reduction has emitted the instructions from `start` on.
+    #[cold]
+    pub fn log_tree(&mut self, forest: &Forest, block: Block, start: usize) {
+        let (Some(log), goals) = (&mut self.log, self.machine.goals.len()) else { return };
+        let choices_at = |node| (0..goals).map(|goal| forest.choice(goals, node, Goal(goal as u8))).collect();
+        let (nodes, choices) = (forest.nodes.raw.clone(), forest.nodes.indices().map(choices_at).collect());
+        let (steps, insts) = (std::mem::take(&mut log.steps), self.insts[start..].to_vec());
+        log.trees.push(LoggedTree { block, nodes, choices, steps, insts });
+    }
+
+    /// Notes that the pending instructions replace the first `length` of the window.
+    #[cold]
+    pub fn log_peephole(&mut self, window: &Window, length: usize) {
+        let Some(log) = &mut self.log else { return };
+        let before = window.stack.iter().rev().take(length).map(|entry| entry.0).collect();
+        log.peepholes.push(LoggedPeephole { rule: self.rule, before, after: self.insts.clone() });
+    }
+}
