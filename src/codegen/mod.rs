@@ -49,6 +49,7 @@ pub struct Scratch {
     finish: finish::Scratch,
     /// Where there is one, it records the next function.
     pub trace: Option<trace::Trace>,
+    templates: emit::Templates,
 }
 
 /// What the functions of one module share while they compile.
@@ -95,13 +96,13 @@ impl<'a> Emitter<'a> {
         regalloc::allocate(&mut graph, code, self.settings.optimise, &mut scratch.regalloc);
         if let Some(before) = before {
             let unsound = |why| fault(format!("internal error: the register allocation is wrong: {why}"));
-            regalloc::check(&graph, code, &before).map_err(unsound)?;
+            regalloc::check(&graph, code, &before, Some(&scratch.regalloc)).map_err(unsound)?;
         }
         done("regalloc");
         scratch.trace.iter_mut().for_each(|trace| trace.after_allocation(&graph, code));
         finish::finish(&mut graph, code, self.settings, &mut scratch.finish).map_err(fault)?;
         done("finish");
-        emit::function(self, globals, &function, index, &graph, code, text);
+        emit::function(self, globals, &function, index, &graph, code, (&mut scratch.templates, text));
         done("emit");
         if let Some(trace) = &mut scratch.trace {
             trace.at_end(self, function, index, code);

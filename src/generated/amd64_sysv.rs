@@ -12,42 +12,43 @@ pub(crate) static MACHINE: Machine = Machine {
     emulator: Some("qemu-x86_64"),
     va_list_bytes: 24,
     registers: &[
-        /* 0 rax */ RegisterInfo { texts: &["%rax", "%rax", "%eax", "%ax", "%al"], units: 0x1, class: Class(0), dwarf: Some(0) },
-        /* 1 rdx */ RegisterInfo { texts: &["%rdx", "%rdx", "%edx", "%dx", "%dl"], units: 0x2, class: Class(0), dwarf: Some(1) },
-        /* 2 rcx */ RegisterInfo { texts: &["%rcx", "%rcx", "%ecx", "%cx", "%cl"], units: 0x4, class: Class(0), dwarf: Some(2) },
-        /* 3 rbx */ RegisterInfo { texts: &["%rbx", "%rbx", "%ebx", "%bx", "%bl"], units: 0x8, class: Class(0), dwarf: Some(3) },
-        /* 4 rsi */ RegisterInfo { texts: &["%rsi", "%rsi", "%esi", "%si", "%sil"], units: 0x10, class: Class(0), dwarf: Some(4) },
-        /* 5 rdi */ RegisterInfo { texts: &["%rdi", "%rdi", "%edi", "%di", "%dil"], units: 0x20, class: Class(0), dwarf: Some(5) },
-        /* 6 rbp */ RegisterInfo { texts: &["%rbp", "%rbp", "%ebp", "%bp", "%bpl"], units: 0x40, class: Class(0), dwarf: Some(6) },
-        /* 7 rsp */ RegisterInfo { texts: &["%rsp", "%rsp", "%esp", "%sp", "%spl"], units: 0x0, class: Class(0), dwarf: Some(7) },
-        /* 8 r8 */ RegisterInfo { texts: &["%r8", "%r8", "%r8d", "%r8w", "%r8b"], units: 0x80, class: Class(0), dwarf: Some(8) },
-        /* 9 r9 */ RegisterInfo { texts: &["%r9", "%r9", "%r9d", "%r9w", "%r9b"], units: 0x100, class: Class(0), dwarf: Some(9) },
-        /* 10 r10 */ RegisterInfo { texts: &["%r10", "%r10", "%r10d", "%r10w", "%r10b"], units: 0x200, class: Class(0), dwarf: Some(10) },
-        /* 11 r11 */ RegisterInfo { texts: &["%r11", "%r11", "%r11d", "%r11w", "%r11b"], units: 0x400, class: Class(0), dwarf: Some(11) },
-        /* 12 r12 */ RegisterInfo { texts: &["%r12", "%r12", "%r12d", "%r12w", "%r12b"], units: 0x800, class: Class(0), dwarf: Some(12) },
-        /* 13 r13 */ RegisterInfo { texts: &["%r13", "%r13", "%r13d", "%r13w", "%r13b"], units: 0x1000, class: Class(0), dwarf: Some(13) },
-        /* 14 r14 */ RegisterInfo { texts: &["%r14", "%r14", "%r14d", "%r14w", "%r14b"], units: 0x2000, class: Class(0), dwarf: Some(14) },
-        /* 15 r15 */ RegisterInfo { texts: &["%r15", "%r15", "%r15d", "%r15w", "%r15b"], units: 0x4000, class: Class(0), dwarf: Some(15) },
-        /* 16 xmm0 */ RegisterInfo { texts: &["%xmm0", "%xmm0", "%xmm0", "%xmm0", "%xmm0"], units: 0x8000, class: Class(1), dwarf: Some(17) },
-        /* 17 xmm1 */ RegisterInfo { texts: &["%xmm1", "%xmm1", "%xmm1", "%xmm1", "%xmm1"], units: 0x10000, class: Class(1), dwarf: Some(18) },
-        /* 18 xmm2 */ RegisterInfo { texts: &["%xmm2", "%xmm2", "%xmm2", "%xmm2", "%xmm2"], units: 0x20000, class: Class(1), dwarf: Some(19) },
-        /* 19 xmm3 */ RegisterInfo { texts: &["%xmm3", "%xmm3", "%xmm3", "%xmm3", "%xmm3"], units: 0x40000, class: Class(1), dwarf: Some(20) },
-        /* 20 xmm4 */ RegisterInfo { texts: &["%xmm4", "%xmm4", "%xmm4", "%xmm4", "%xmm4"], units: 0x80000, class: Class(1), dwarf: Some(21) },
-        /* 21 xmm5 */ RegisterInfo { texts: &["%xmm5", "%xmm5", "%xmm5", "%xmm5", "%xmm5"], units: 0x100000, class: Class(1), dwarf: Some(22) },
-        /* 22 xmm6 */ RegisterInfo { texts: &["%xmm6", "%xmm6", "%xmm6", "%xmm6", "%xmm6"], units: 0x200000, class: Class(1), dwarf: Some(23) },
-        /* 23 xmm7 */ RegisterInfo { texts: &["%xmm7", "%xmm7", "%xmm7", "%xmm7", "%xmm7"], units: 0x400000, class: Class(1), dwarf: Some(24) },
-        /* 24 xmm8 */ RegisterInfo { texts: &["%xmm8", "%xmm8", "%xmm8", "%xmm8", "%xmm8"], units: 0x800000, class: Class(1), dwarf: Some(25) },
-        /* 25 xmm9 */ RegisterInfo { texts: &["%xmm9", "%xmm9", "%xmm9", "%xmm9", "%xmm9"], units: 0x1000000, class: Class(1), dwarf: Some(26) },
-        /* 26 xmm10 */ RegisterInfo { texts: &["%xmm10", "%xmm10", "%xmm10", "%xmm10", "%xmm10"], units: 0x2000000, class: Class(1), dwarf: Some(27) },
-        /* 27 xmm11 */ RegisterInfo { texts: &["%xmm11", "%xmm11", "%xmm11", "%xmm11", "%xmm11"], units: 0x4000000, class: Class(1), dwarf: Some(28) },
-        /* 28 xmm12 */ RegisterInfo { texts: &["%xmm12", "%xmm12", "%xmm12", "%xmm12", "%xmm12"], units: 0x8000000, class: Class(1), dwarf: Some(29) },
-        /* 29 xmm13 */ RegisterInfo { texts: &["%xmm13", "%xmm13", "%xmm13", "%xmm13", "%xmm13"], units: 0x10000000, class: Class(1), dwarf: Some(30) },
-        /* 30 xmm14 */ RegisterInfo { texts: &["%xmm14", "%xmm14", "%xmm14", "%xmm14", "%xmm14"], units: 0x20000000, class: Class(1), dwarf: Some(31) },
-        /* 31 xmm15 */ RegisterInfo { texts: &["%xmm15", "%xmm15", "%xmm15", "%xmm15", "%xmm15"], units: 0x40000000, class: Class(1), dwarf: Some(32) },
+        /* 0 rax */ RegisterInfo { texts: &["%rax", "%rax", "%eax", "%ax", "%al"], class: Class(0), dwarf: Some(0) },
+        /* 1 rdx */ RegisterInfo { texts: &["%rdx", "%rdx", "%edx", "%dx", "%dl"], class: Class(0), dwarf: Some(1) },
+        /* 2 rcx */ RegisterInfo { texts: &["%rcx", "%rcx", "%ecx", "%cx", "%cl"], class: Class(0), dwarf: Some(2) },
+        /* 3 rbx */ RegisterInfo { texts: &["%rbx", "%rbx", "%ebx", "%bx", "%bl"], class: Class(0), dwarf: Some(3) },
+        /* 4 rsi */ RegisterInfo { texts: &["%rsi", "%rsi", "%esi", "%si", "%sil"], class: Class(0), dwarf: Some(4) },
+        /* 5 rdi */ RegisterInfo { texts: &["%rdi", "%rdi", "%edi", "%di", "%dil"], class: Class(0), dwarf: Some(5) },
+        /* 6 rbp */ RegisterInfo { texts: &["%rbp", "%rbp", "%ebp", "%bp", "%bpl"], class: Class(0), dwarf: Some(6) },
+        /* 7 rsp */ RegisterInfo { texts: &["%rsp", "%rsp", "%esp", "%sp", "%spl"], class: Class(0), dwarf: Some(7) },
+        /* 8 r8 */ RegisterInfo { texts: &["%r8", "%r8", "%r8d", "%r8w", "%r8b"], class: Class(0), dwarf: Some(8) },
+        /* 9 r9 */ RegisterInfo { texts: &["%r9", "%r9", "%r9d", "%r9w", "%r9b"], class: Class(0), dwarf: Some(9) },
+        /* 10 r10 */ RegisterInfo { texts: &["%r10", "%r10", "%r10d", "%r10w", "%r10b"], class: Class(0), dwarf: Some(10) },
+        /* 11 r11 */ RegisterInfo { texts: &["%r11", "%r11", "%r11d", "%r11w", "%r11b"], class: Class(0), dwarf: Some(11) },
+        /* 12 r12 */ RegisterInfo { texts: &["%r12", "%r12", "%r12d", "%r12w", "%r12b"], class: Class(0), dwarf: Some(12) },
+        /* 13 r13 */ RegisterInfo { texts: &["%r13", "%r13", "%r13d", "%r13w", "%r13b"], class: Class(0), dwarf: Some(13) },
+        /* 14 r14 */ RegisterInfo { texts: &["%r14", "%r14", "%r14d", "%r14w", "%r14b"], class: Class(0), dwarf: Some(14) },
+        /* 15 r15 */ RegisterInfo { texts: &["%r15", "%r15", "%r15d", "%r15w", "%r15b"], class: Class(0), dwarf: Some(15) },
+        /* 16 xmm0 */ RegisterInfo { texts: &["%xmm0", "%xmm0", "%xmm0", "%xmm0", "%xmm0"], class: Class(1), dwarf: Some(17) },
+        /* 17 xmm1 */ RegisterInfo { texts: &["%xmm1", "%xmm1", "%xmm1", "%xmm1", "%xmm1"], class: Class(1), dwarf: Some(18) },
+        /* 18 xmm2 */ RegisterInfo { texts: &["%xmm2", "%xmm2", "%xmm2", "%xmm2", "%xmm2"], class: Class(1), dwarf: Some(19) },
+        /* 19 xmm3 */ RegisterInfo { texts: &["%xmm3", "%xmm3", "%xmm3", "%xmm3", "%xmm3"], class: Class(1), dwarf: Some(20) },
+        /* 20 xmm4 */ RegisterInfo { texts: &["%xmm4", "%xmm4", "%xmm4", "%xmm4", "%xmm4"], class: Class(1), dwarf: Some(21) },
+        /* 21 xmm5 */ RegisterInfo { texts: &["%xmm5", "%xmm5", "%xmm5", "%xmm5", "%xmm5"], class: Class(1), dwarf: Some(22) },
+        /* 22 xmm6 */ RegisterInfo { texts: &["%xmm6", "%xmm6", "%xmm6", "%xmm6", "%xmm6"], class: Class(1), dwarf: Some(23) },
+        /* 23 xmm7 */ RegisterInfo { texts: &["%xmm7", "%xmm7", "%xmm7", "%xmm7", "%xmm7"], class: Class(1), dwarf: Some(24) },
+        /* 24 xmm8 */ RegisterInfo { texts: &["%xmm8", "%xmm8", "%xmm8", "%xmm8", "%xmm8"], class: Class(1), dwarf: Some(25) },
+        /* 25 xmm9 */ RegisterInfo { texts: &["%xmm9", "%xmm9", "%xmm9", "%xmm9", "%xmm9"], class: Class(1), dwarf: Some(26) },
+        /* 26 xmm10 */ RegisterInfo { texts: &["%xmm10", "%xmm10", "%xmm10", "%xmm10", "%xmm10"], class: Class(1), dwarf: Some(27) },
+        /* 27 xmm11 */ RegisterInfo { texts: &["%xmm11", "%xmm11", "%xmm11", "%xmm11", "%xmm11"], class: Class(1), dwarf: Some(28) },
+        /* 28 xmm12 */ RegisterInfo { texts: &["%xmm12", "%xmm12", "%xmm12", "%xmm12", "%xmm12"], class: Class(1), dwarf: Some(29) },
+        /* 29 xmm13 */ RegisterInfo { texts: &["%xmm13", "%xmm13", "%xmm13", "%xmm13", "%xmm13"], class: Class(1), dwarf: Some(30) },
+        /* 30 xmm14 */ RegisterInfo { texts: &["%xmm14", "%xmm14", "%xmm14", "%xmm14", "%xmm14"], class: Class(1), dwarf: Some(31) },
+        /* 31 xmm15 */ RegisterInfo { texts: &["%xmm15", "%xmm15", "%xmm15", "%xmm15", "%xmm15"], class: Class(1), dwarf: Some(32) },
     ],
+    units: unit_table(&[0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x40, 0x0, 0x80, 0x100, 0x200, 0x400, 0x800, 0x1000, 0x2000, 0x4000, 0x8000, 0x10000, 0x20000, 0x40000, 0x80000, 0x100000, 0x200000, 0x400000, 0x800000, 0x1000000, 0x2000000, 0x4000000, 0x8000000, 0x10000000, 0x20000000, 0x40000000, ]),
     classes: &[
-        /* 0 gpr */ ClassInfo { order: &[Reg(0), Reg(1), Reg(2), Reg(4), Reg(5), Reg(8), Reg(9), Reg(10), Reg(11), Reg(3), Reg(6), Reg(14), Reg(15), Reg(12), Reg(13)], members: 0xff7f, units: 0x7fff, main: Class(0), bytes: 8, pushes: true },
-        /* 1 xmm */ ClassInfo { order: &[Reg(16), Reg(17), Reg(18), Reg(19), Reg(20), Reg(21), Reg(22), Reg(23), Reg(24), Reg(25), Reg(26), Reg(27), Reg(28), Reg(29), Reg(30), Reg(31)], members: 0xffff0000, units: 0x7fff8000, main: Class(1), bytes: 8, pushes: false },
+        /* 0 gpr */ ClassInfo { order: &[Reg(0), Reg(1), Reg(2), Reg(4), Reg(5), Reg(8), Reg(9), Reg(10), Reg(11), Reg(3), Reg(6), Reg(14), Reg(15), Reg(12), Reg(13)], members: [0xff7f, 0x0], units: 0x7fff, main: Class(0), bytes: 8, pushes: true },
+        /* 1 xmm */ ClassInfo { order: &[Reg(16), Reg(17), Reg(18), Reg(19), Reg(20), Reg(21), Reg(22), Reg(23), Reg(24), Reg(25), Reg(26), Reg(27), Reg(28), Reg(29), Reg(30), Reg(31)], members: [0xffff0000, 0x0], units: 0x7fff8000, main: Class(1), bytes: 8, pushes: false },
     ],
     class_of: [Some(Class(0)), Some(Class(0)), Some(Class(1)), Some(Class(1))],
     conditions: &["e", "ne", "l", "ge", "le", "g", "b", "ae", "be", "a", "p", "np"],
@@ -140,170 +141,171 @@ pub(crate) static MACHINE: Machine = Machine {
         /* memory */ FormInfo { text: "{0:0}", params: &[Param::OTHER] },
     ],
     instructions: &[
-        /* stb */ InstInfo { text: "\tmovb {0:4}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpb */ InstInfo { text: "\tcmpb {1:4}, {0:4}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testb */ InstInfo { text: "\ttestb {1:4}, {0:4}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addb_to */ InstInfo { text: "\taddb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subb_to */ InstInfo { text: "\tsubb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andb_to */ InstInfo { text: "\tandb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orb_to */ InstInfo { text: "\torb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorb_to */ InstInfo { text: "\txorb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* stw */ InstInfo { text: "\tmovw {0:3}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpw */ InstInfo { text: "\tcmpw {1:3}, {0:3}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testw */ InstInfo { text: "\ttestw {1:3}, {0:3}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addw_to */ InstInfo { text: "\taddw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subw_to */ InstInfo { text: "\tsubw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andw_to */ InstInfo { text: "\tandw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orw_to */ InstInfo { text: "\torw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorw_to */ InstInfo { text: "\txorw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* stl */ InstInfo { text: "\tmovl {0:2}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpl */ InstInfo { text: "\tcmpl {1:2}, {0:2}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testl */ InstInfo { text: "\ttestl {1:2}, {0:2}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addl_to */ InstInfo { text: "\taddl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subl_to */ InstInfo { text: "\tsubl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andl_to */ InstInfo { text: "\tandl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orl_to */ InstInfo { text: "\torl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorl_to */ InstInfo { text: "\txorl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* stq */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpq */ InstInfo { text: "\tcmpq {1:1}, {0:1}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testq */ InstInfo { text: "\ttestq {1:1}, {0:1}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addq_to */ InstInfo { text: "\taddq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subq_to */ InstInfo { text: "\tsubq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andq_to */ InstInfo { text: "\tandq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orq_to */ InstInfo { text: "\torq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorq_to */ InstInfo { text: "\txorq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* movl */ InstInfo { text: "\tmovl {1:2}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* leal */ InstInfo { text: "\tleal {1:0}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* imull */ InstInfo { text: "\timull {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmovl */ InstInfo { text: "\tcmov{1:0} {2:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* addl */ InstInfo { text: "\taddl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* subl */ InstInfo { text: "\tsubl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* andl */ InstInfo { text: "\tandl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* orl */ InstInfo { text: "\torl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* xorl */ InstInfo { text: "\txorl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shll */ InstInfo { text: "\tshll ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shll_cl */ InstInfo { text: "\tshll %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrl */ InstInfo { text: "\tshrl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrl_cl */ InstInfo { text: "\tshrl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarl */ InstInfo { text: "\tsarl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarl_cl */ InstInfo { text: "\tsarl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* roll */ InstInfo { text: "\troll ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* roll_cl */ InstInfo { text: "\troll %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorl */ InstInfo { text: "\trorl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorl_cl */ InstInfo { text: "\trorl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivl */ InstInfo { text: "\tcltd\n\tidivl {1:2}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivl_rem */ InstInfo { text: "\tcltd\n\tidivl {2:2}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divl */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {1:2}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divl_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {2:2}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* mulhl */ InstInfo { text: "\timull {2:2}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* umulhl */ InstInfo { text: "\tmull {2:2}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpxchgl */ InstInfo { text: "\tlock cmpxchgl {1:2}, {2:0}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* movq */ InstInfo { text: "\tmovq {1:1}, {0:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* leaq */ InstInfo { text: "\tleaq {1:0}, {0:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* imulq */ InstInfo { text: "\timulq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmovq */ InstInfo { text: "\tcmov{1:0} {2:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* addq */ InstInfo { text: "\taddq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* subq */ InstInfo { text: "\tsubq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* andq */ InstInfo { text: "\tandq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* orq */ InstInfo { text: "\torq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* xorq */ InstInfo { text: "\txorq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shlq */ InstInfo { text: "\tshlq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shlq_cl */ InstInfo { text: "\tshlq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrq */ InstInfo { text: "\tshrq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrq_cl */ InstInfo { text: "\tshrq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarq */ InstInfo { text: "\tsarq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarq_cl */ InstInfo { text: "\tsarq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rolq */ InstInfo { text: "\trolq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rolq_cl */ InstInfo { text: "\trolq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorq */ InstInfo { text: "\trorq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorq_cl */ InstInfo { text: "\trorq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivq */ InstInfo { text: "\tcqto\n\tidivq {1:1}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivq_rem */ InstInfo { text: "\tcqto\n\tidivq {2:1}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divq */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {1:1}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divq_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {2:1}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* mulhq */ InstInfo { text: "\timulq {2:1}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* umulhq */ InstInfo { text: "\tmulq {2:1}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpxchgq */ InstInfo { text: "\tlock cmpxchgq {1:1}, {2:0}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* zero */ InstInfo { text: "\txorl {0:2}, {0:2}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* constant */ InstInfo { text: "\tmovl ${1:0}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movzb */ InstInfo { text: "\tmovzbl {1:4}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movsbl */ InstInfo { text: "\tmovsbl {1:4}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movsbq */ InstInfo { text: "\tmovsbq {1:4}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movzw */ InstInfo { text: "\tmovzwl {1:3}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movswl */ InstInfo { text: "\tmovswl {1:3}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movswq */ InstInfo { text: "\tmovswq {1:3}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movslq */ InstInfo { text: "\tmovslq {1:2}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* set */ InstInfo { text: "\tset{1:0} {0:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* movaps */ InstInfo { text: "\tmovaps {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movss */ InstInfo { text: "\tmovss {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stss */ InstInfo { text: "\tmovss {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ucomiss */ InstInfo { text: "\tucomiss {1:0}, {0:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* movsd */ InstInfo { text: "\tmovsd {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stsd */ InstInfo { text: "\tmovsd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ucomisd */ InstInfo { text: "\tucomisd {1:0}, {0:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* jcc */ InstInfo { text: "\tj{0:0} {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* jump_to */ InstInfo { text: "\tjmp *{0:0}\n", params: &[Param::fixed(Role::Use, Class(0), Reg(11))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\timull ${0:0}, {1:2}, {2:2}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 104 */ InstInfo { text: "\tnegl {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 105 */ InstInfo { text: "\tnotl {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tbswap {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tbsfl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 108 */ InstInfo { text: "\tbsrl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 109 */ InstInfo { text: "\txchgl {0:2}, {1:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\timulq ${0:0}, {1:1}, {2:1}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 111 */ InstInfo { text: "\tnegq {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 112 */ InstInfo { text: "\tnotq {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\tbswap {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tbsfq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 115 */ InstInfo { text: "\tbsrq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 116 */ InstInfo { text: "\txchgq {0:1}, {1:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tmfence\n", params: &[], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tmovabsq ${0:0}, {1:0}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tmovq {0:0}@GOTPCREL(%rip), {1:0}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tmovq %fs:0, {0:0}\n\tleaq {1:0}@tpoff({0:0}), {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tmovq {0:0}@gottpoff(%rip), {1:0}\n\taddq %fs:0, {1:0}\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 122 */ InstInfo { text: "\tbtl {0:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 123 */ InstInfo { text: "\tbtq {0:1}, {1:1}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 124 */ InstInfo { text: "\txorps {0:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tmovd {0:2}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tmovd {0:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\taddss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", params: &[Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 135 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", params: &[Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 147 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tjmp *{0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tcall {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 155 */ InstInfo { text: "\tcall *{0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 156 */ InstInfo { text: "\tjmp {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 157 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 158 */ InstInfo { text: "\tud2\n", params: &[], clobbers: 0x0, size: 0, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 159 */ InstInfo { text: "\tpushq {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 160 */ InstInfo { text: "\tpopq {0:0}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 161 */ InstInfo { text: "\tjmp {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 162 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 0, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stb */ InstInfo { text: "\tmovb {0:4}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpb */ InstInfo { text: "\tcmpb {1:4}, {0:4}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testb */ InstInfo { text: "\ttestb {1:4}, {0:4}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addb_to */ InstInfo { text: "\taddb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subb_to */ InstInfo { text: "\tsubb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andb_to */ InstInfo { text: "\tandb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orb_to */ InstInfo { text: "\torb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorb_to */ InstInfo { text: "\txorb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* stw */ InstInfo { text: "\tmovw {0:3}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpw */ InstInfo { text: "\tcmpw {1:3}, {0:3}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testw */ InstInfo { text: "\ttestw {1:3}, {0:3}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addw_to */ InstInfo { text: "\taddw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subw_to */ InstInfo { text: "\tsubw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andw_to */ InstInfo { text: "\tandw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orw_to */ InstInfo { text: "\torw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorw_to */ InstInfo { text: "\txorw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* stl */ InstInfo { text: "\tmovl {0:2}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpl */ InstInfo { text: "\tcmpl {1:2}, {0:2}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testl */ InstInfo { text: "\ttestl {1:2}, {0:2}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addl_to */ InstInfo { text: "\taddl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subl_to */ InstInfo { text: "\tsubl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andl_to */ InstInfo { text: "\tandl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orl_to */ InstInfo { text: "\torl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorl_to */ InstInfo { text: "\txorl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* stq */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpq */ InstInfo { text: "\tcmpq {1:1}, {0:1}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testq */ InstInfo { text: "\ttestq {1:1}, {0:1}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addq_to */ InstInfo { text: "\taddq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subq_to */ InstInfo { text: "\tsubq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andq_to */ InstInfo { text: "\tandq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orq_to */ InstInfo { text: "\torq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorq_to */ InstInfo { text: "\txorq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* movl */ InstInfo { text: "\tmovl {1:2}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* leal */ InstInfo { text: "\tleal {1:0}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* imull */ InstInfo { text: "\timull {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmovl */ InstInfo { text: "\tcmov{1:0} {2:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* addl */ InstInfo { text: "\taddl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* subl */ InstInfo { text: "\tsubl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* andl */ InstInfo { text: "\tandl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* orl */ InstInfo { text: "\torl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* xorl */ InstInfo { text: "\txorl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shll */ InstInfo { text: "\tshll ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shll_cl */ InstInfo { text: "\tshll %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrl */ InstInfo { text: "\tshrl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrl_cl */ InstInfo { text: "\tshrl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarl */ InstInfo { text: "\tsarl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarl_cl */ InstInfo { text: "\tsarl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* roll */ InstInfo { text: "\troll ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* roll_cl */ InstInfo { text: "\troll %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorl */ InstInfo { text: "\trorl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorl_cl */ InstInfo { text: "\trorl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivl */ InstInfo { text: "\tcltd\n\tidivl {1:2}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivl_rem */ InstInfo { text: "\tcltd\n\tidivl {2:2}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divl */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {1:2}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divl_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {2:2}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* mulhl */ InstInfo { text: "\timull {2:2}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* umulhl */ InstInfo { text: "\tmull {2:2}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpxchgl */ InstInfo { text: "\tlock cmpxchgl {1:2}, {2:0}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* movq */ InstInfo { text: "\tmovq {1:1}, {0:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* leaq */ InstInfo { text: "\tleaq {1:0}, {0:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* imulq */ InstInfo { text: "\timulq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmovq */ InstInfo { text: "\tcmov{1:0} {2:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* addq */ InstInfo { text: "\taddq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* subq */ InstInfo { text: "\tsubq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* andq */ InstInfo { text: "\tandq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* orq */ InstInfo { text: "\torq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* xorq */ InstInfo { text: "\txorq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shlq */ InstInfo { text: "\tshlq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shlq_cl */ InstInfo { text: "\tshlq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrq */ InstInfo { text: "\tshrq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrq_cl */ InstInfo { text: "\tshrq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarq */ InstInfo { text: "\tsarq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarq_cl */ InstInfo { text: "\tsarq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rolq */ InstInfo { text: "\trolq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rolq_cl */ InstInfo { text: "\trolq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorq */ InstInfo { text: "\trorq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorq_cl */ InstInfo { text: "\trorq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivq */ InstInfo { text: "\tcqto\n\tidivq {1:1}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivq_rem */ InstInfo { text: "\tcqto\n\tidivq {2:1}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divq */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {1:1}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divq_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {2:1}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* mulhq */ InstInfo { text: "\timulq {2:1}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* umulhq */ InstInfo { text: "\tmulq {2:1}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpxchgq */ InstInfo { text: "\tlock cmpxchgq {1:1}, {2:0}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* zero */ InstInfo { text: "\txorl {0:2}, {0:2}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* constant */ InstInfo { text: "\tmovl ${1:0}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movzb */ InstInfo { text: "\tmovzbl {1:4}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movsbl */ InstInfo { text: "\tmovsbl {1:4}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movsbq */ InstInfo { text: "\tmovsbq {1:4}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movzw */ InstInfo { text: "\tmovzwl {1:3}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movswl */ InstInfo { text: "\tmovswl {1:3}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movswq */ InstInfo { text: "\tmovswq {1:3}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movslq */ InstInfo { text: "\tmovslq {1:2}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* set */ InstInfo { text: "\tset{1:0} {0:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* movaps */ InstInfo { text: "\tmovaps {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movss */ InstInfo { text: "\tmovss {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stss */ InstInfo { text: "\tmovss {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ucomiss */ InstInfo { text: "\tucomiss {1:0}, {0:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* movsd */ InstInfo { text: "\tmovsd {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stsd */ InstInfo { text: "\tmovsd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ucomisd */ InstInfo { text: "\tucomisd {1:0}, {0:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* jcc */ InstInfo { text: "\tj{0:0} {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* jump_to */ InstInfo { text: "\tjmp *{0:0}\n", params: &[Param::fixed(Role::Use, Class(0), Reg(11))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\timull ${0:0}, {1:2}, {2:2}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 104 */ InstInfo { text: "\tnegl {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 105 */ InstInfo { text: "\tnotl {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tbswap {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tbsfl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 108 */ InstInfo { text: "\tbsrl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 109 */ InstInfo { text: "\txchgl {0:2}, {1:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\timulq ${0:0}, {1:1}, {2:1}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 111 */ InstInfo { text: "\tnegq {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 112 */ InstInfo { text: "\tnotq {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 113 */ InstInfo { text: "\tbswap {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tbsfq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 115 */ InstInfo { text: "\tbsrq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 116 */ InstInfo { text: "\txchgq {0:1}, {1:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tmfence\n", params: &[], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tmovabsq ${0:0}, {1:0}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tmovq {0:0}@GOTPCREL(%rip), {1:0}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tmovq %fs:0, {0:0}\n\tleaq {1:0}@tpoff({0:0}), {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tmovq {0:0}@gottpoff(%rip), {1:0}\n\taddq %fs:0, {1:0}\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 122 */ InstInfo { text: "\tbtl {0:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 123 */ InstInfo { text: "\tbtq {0:1}, {1:1}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 124 */ InstInfo { text: "\txorps {0:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tmovd {0:2}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tmovd {0:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\taddss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 129 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", params: &[Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 135 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", params: &[Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 147 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tjmp *{0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tcall {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 155 */ InstInfo { text: "\tcall *{0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 156 */ InstInfo { text: "\tjmp {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 157 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 158 */ InstInfo { text: "\tud2\n", params: &[], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 159 */ InstInfo { text: "\tpushq {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 160 */ InstInfo { text: "\tpopq {0:0}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 161 */ InstInfo { text: "\tjmp {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 162 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
+    has_branch_ranges: false,
     goals: &["reg", "stmt", "base", "sum", "mem", "rm", "ri", "src", "fsrc", "test", "cond", ],
     flag_goals: 1536,
     catalogue: concat!(
@@ -1980,6 +1982,9 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 fn label(tree: &mut Forest, node: NodeId) {
+    if tree.reuse_choices::<GOALS>(node) {
+        return;
+    }
     let best = &mut Best::<GOALS>::start(tree, node);
     match tree.operator(node) {
         (Op::Const, Type::I32) => label_const_i32(tree, node, best),
@@ -2195,7 +2200,7 @@ fn label(tree: &mut Forest, node: NodeId) {
         },
         _ => {}
     }
-    tree.record(best);
+    tree.record(node, best);
 }
 
 #[inline(never)]
@@ -8406,7 +8411,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(1);
             }
             // machines/amd64_sysv.mach:339 peephole constant(t, n: s32); stq(gp(t), m)
-            if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.fields(_o5_0, FORM_gp) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(2, t) && n >= 0i64 && !(code.mentions(m, t)) {
+            if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.fields(_o5_0, FORM_gp) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
                 code.fire(475);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_stq, &[_t0, m]);
@@ -8461,7 +8466,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(1);
             }
             // machines/amd64_sysv.mach:347 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
-            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(2, t) && !(code.same(a, t)) {
+            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(479);
                 let _t0 = code.form(FORM_gp, &[a]);
                 let _t1 = code.form(FORM_memory, &[m]);
@@ -8469,7 +8474,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(2);
             }
             // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
-            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(2, t) && !(code.same(b, t)) {
+            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(480);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_gp, &[b]);
@@ -8477,7 +8482,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(2);
             }
             // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
-            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(2, t) && fn_s32(n, 64i64) != 0 {
+            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(481);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
@@ -8485,42 +8490,42 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); addl(d, gp(t))
-            if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(482);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_addl, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); subl(d, gp(t))
-            if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(485);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_subl, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); andl(d, gp(t))
-            if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(488);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_andl, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); orl(d, gp(t))
-            if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(491);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_orl, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); xorl(d, gp(t))
-            if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(494);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_xorl, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:347 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
-            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(2, t) && !(code.same(a, t)) {
+            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(500);
                 let _t0 = code.form(FORM_gp, &[a]);
                 let _t1 = code.form(FORM_memory, &[m]);
@@ -8528,7 +8533,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(2);
             }
             // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
-            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(2, t) && !(code.same(b, t)) {
+            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(501);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_gp, &[b]);
@@ -8536,7 +8541,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(2);
             }
             // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
-            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(2, t) && fn_s32(n, 64i64) != 0 {
+            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(502);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
@@ -8544,35 +8549,35 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); addq(d, gp(t))
-            if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(503);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_addq, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); subq(d, gp(t))
-            if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(506);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_subq, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); andq(d, gp(t))
-            if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(509);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_andq, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); orq(d, gp(t))
-            if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(512);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_orq, &[d, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); xorq(d, gp(t))
-            if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(515);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_xorq, &[d, _t0]);

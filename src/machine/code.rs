@@ -169,6 +169,13 @@ pub struct MInst {
 impl MInst {
     pub const NO_RULE: u16 = u16::MAX;
 
+    /// Whether it only reads any registers of their classes, and then writes at most one.
+    #[inline]
+    pub fn is_plain(&self, machine: &Machine) -> bool {
+        let has_implied_operands = self.marks.has(Marks::CALL) || self.marks.has(Marks::TAIL_CALL);
+        machine.info(self.opcode).map_or(self.opcode == Opcode::Jump, |info| info.is_plain && !has_implied_operands)
+    }
+
     /// Its operands' place in the pool.
     #[inline]
     pub fn range(&self) -> Range<usize> {
@@ -228,12 +235,18 @@ impl Code {
     /// Emits an instruction of the machine, and gives its first output.
     pub fn emit(&mut self, index: u16, args: &[Operand]) -> Operand {
         let start = self.pool.len();
-        let result = self.place(self.machine.instructions[usize::from(index)].params, args);
+        let (result, mut pending) = self.place(self.machine.instructions[usize::from(index)].params, args);
+        // Fields are copied behind the parameters, and the fields of a form among them behind those.
         let mut at = start;
-        while let Some(&operand) = self.pool.get(at) {
-            if let Operand::Form { form, at: fields } = operand {
+        while pending > 0 {
+            if let Operand::Form { form, at: fields } = self.pool[at] {
                 self.pool[at] = Operand::Form { form, at: self.pool.len() as u32 };
-                self.pool.extend_from_within(self.field_range(form, fields));
+                for field in self.field_range(form, fields) {
+                    let field = self.pool[field];
+                    pending += usize::from(matches!(field, Operand::Form { .. }));
+                    self.pool.push(field);
+                }
+                pending -= 1;
             }
             at += 1;
         }
@@ -241,36 +254,37 @@ impl Code {
         result
     }
 
-    #[inline]
+    #[inline(never)]
     pub fn form(&mut self, form: u16, args: &[Operand]) -> Operand {
         let at = self.pool.len() as u32;
         self.place(self.machine.forms[usize::from(form)].params, args);
         Operand::Form { form, at }
     }
 
-    /// Adds operands to the pool under their parameters' constraints, and gives the first output.
-    fn place(&mut self, params: &[Param], args: &[Operand]) -> Operand {
-        let mut result = Operand::Nothing;
-        for (&Param { role, class, fixed }, &arg) in params.iter().zip(args) {
-            let mut fresh = || self.classes.push(self.machine.class(class).main);
+    /// Adds operands to the pool under their parameters' constraints. Gives the first output, and how many are forms.
+    #[inline]
+    fn place(&mut self, params: &[Param], args: &[Operand]) -> (Operand, usize) {
+        let (mut result, mut forms) = (Operand::Nothing, 0);
+        let (machine, classes) = (self.machine, &mut self.classes);
+        self.pool.extend(params.iter().zip(args).map(|(&Param { role, class, fixed }, &arg)| {
+            let mut fresh = || classes.push(machine.class(class).main);
             let (vreg, source, reg) = match arg {
                 Operand::Nothing => (fresh(), VReg::NONE, fixed),
                 Operand::Reg(given) if given.reg != Reg::NONE => (VReg::NONE, VReg::NONE, given.reg),
                 Operand::Reg(given) if role == Role::InOut => (fresh(), given.vreg, fixed),
                 Operand::Reg(given) => (given.vreg, VReg::NONE, fixed),
                 other => {
-                    self.pool.push(other);
-                    continue;
+                    forms += usize::from(matches!(other, Operand::Form { .. }));
+                    return other;
                 }
             };
             if !matches!(role, Role::Use | Role::Temp) && matches!(result, Operand::Nothing) {
                 result = if vreg == VReg::NONE { Operand::register(reg) } else { Operand::virtual_register(vreg) };
             }
-            self.pool.push(Operand::Reg(RegOperand { vreg, source, reg, class, role }));
-        }
-        result
+            Operand::Reg(RegOperand { vreg, source, reg, class, role })
+        }));
+        (result, forms)
     }
-
     /// Emits one of the engine's own instructions.
     #[inline]
     pub fn pseudo(&mut self, opcode: Opcode, operands: &[Operand]) {

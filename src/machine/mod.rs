@@ -32,6 +32,9 @@ pub struct Machine {
     pub emulator: Option<&'static str>,
     pub va_list_bytes: u32,
     pub registers: &'static [RegisterInfo],
+    /// For each register, one bit for each indivisible allocatable register that it covers. Registers overlap
+    /// where their units do, and one without units is never allocated.
+    pub units: [u64; 256],
     pub classes: &'static [ClassInfo],
     /// By type. A type without a class is held as two `i32`.
     pub class_of: [Option<Class>; 4],
@@ -46,6 +49,7 @@ pub struct Machine {
     pub directives: Directives,
     pub forms: &'static [FormInfo],
     pub instructions: &'static [InstInfo],
+    pub has_branch_ranges: bool,
     /// The names of the nonterminals.
     pub goals: &'static [&'static str],
     /// One bit for each nonterminal whose result is in the flags.
@@ -67,7 +71,7 @@ pub struct Machine {
 impl Machine {
     #[inline]
     pub fn units(&self, reg: Reg) -> u64 {
-        self.registers[usize::from(reg.0)].units
+        self.units[usize::from(reg.0)]
     }
 
     #[inline]
@@ -100,6 +104,13 @@ impl Machine {
     }
 }
 
+/// A table that any [`Reg`] can index.
+pub const fn unit_table(units: &[u64]) -> [u64; 256] {
+    let mut table = [0; 256];
+    table.split_at_mut(units.len()).0.copy_from_slice(units);
+    table
+}
+
 /// A register of the machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Reg(pub u8);
@@ -114,9 +125,7 @@ pub struct Class(pub u8);
 pub struct RegisterInfo {
     /// By view.
     pub texts: &'static [&'static str],
-    /// One bit for each indivisible allocatable register that it covers. Registers overlap where their units do,
-    /// and one without units is never allocated.
-    pub units: u64,
+
     pub class: Class,
     pub dwarf: Option<u16>,
 }
@@ -125,7 +134,7 @@ pub struct ClassInfo {
     /// In order of preference.
     pub order: &'static [Reg],
     /// One bit for each [`Reg`].
-    pub members: u128,
+    pub members: [u64; 2],
     pub units: u64,
     /// The class with types that this one is a part of, or itself.
     pub main: Class,
@@ -138,7 +147,7 @@ pub struct ClassInfo {
 impl ClassInfo {
     #[inline]
     pub fn contains(&self, reg: Reg) -> bool {
-        reg != Reg::NONE && self.members >> reg.0 & 1 != 0
+        self.members.get(usize::from(reg.0 / 64)).is_some_and(|word| word >> (reg.0 % 64) & 1 != 0)
     }
 }
 
@@ -191,6 +200,8 @@ pub struct InstInfo {
     pub size: u32,
     /// How far its label may be, in bytes.
     pub range: Option<u32>,
+    /// No register of it is fixed, tied, early or clobbered.
+    pub is_plain: bool,
     pub touches_memory: bool,
     pub reads_flags: bool,
     pub sets_flags: bool,

@@ -53,6 +53,8 @@ pub struct Forest {
     pub nodes: IndexVec<NodeId, Node>,
     /// For each node, one for each nonterminal.
     choices: Vec<Choice>,
+    /// The choices for a value about which nothing is known, by its type and whether it has facts, with those facts.
+    opaque: [(u8, Vec<Choice>); 8],
 }
 
 impl Forest {
@@ -112,10 +114,31 @@ impl Forest {
     }
 
     #[inline]
-    pub fn record<const GOALS: usize>(&mut self, best: &Best<GOALS>) {
+    pub fn record<const GOALS: usize>(&mut self, node: NodeId, best: &Best<GOALS>) {
         self.choices.extend_from_slice(&best.0);
+        if let Some(index) = self.opaque_index(node) {
+            let (facts, choices) = &mut self.opaque[index];
+            *facts = self.nodes[node].facts;
+            best.0[..].clone_into(choices);
+        }
     }
 
+    #[inline]
+    fn opaque_index(&self, node: NodeId) -> Option<usize> {
+        let node = &self.nodes[node];
+        (node.op == Op::Param).then_some(2 * node.ty as usize + usize::from(node.facts != 0))
+    }
+
+    /// Labels the node as an earlier one was, if nothing is known about either.
+    #[inline]
+    pub fn reuse_choices<const GOALS: usize>(&mut self, node: NodeId) -> bool {
+        let known =
+            self.opaque_index(node).map(|index| &self.opaque[index]).filter(|known| known.0 == self.nodes[node].facts);
+        known
+            .and_then(|known| known.1.first_chunk::<GOALS>())
+            .map(|choices| self.choices.extend_from_slice(choices))
+            .is_some()
+    }
     /// The cost in tenths and the rule of the cheapest derivation, on a machine with `goals` nonterminals.
     #[inline]
     pub fn choice(&self, goals: usize, node: NodeId, goal: Goal) -> Option<(u64, u16)> {
@@ -161,16 +184,22 @@ pub struct Reducer<'a> {
 
 impl Reducer<'_> {
     /// Emits the cheapest derivation of `goal` at `node`, and gives what it yields.
+    #[inline]
     pub fn reduce(&mut self, node: NodeId, goal: Goal) -> Operand {
-        let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
         self.code.log.iter_mut().for_each(|log| log.steps.push((node, goal)));
+        let data = &self.tree.nodes[node];
         if data.held && goal == Goal::REG {
             let vreg = &mut self.demanded[data.value];
             if *vreg == VReg::NONE {
-                *vreg = self.code.classes.push(machine.class_holding(data.result));
+                *vreg = self.code.classes.push(self.code.machine.class_holding(data.result));
             }
             return Operand::virtual_register(*vreg);
         }
+        self.apply_rule(node, goal)
+    }
+
+    fn apply_rule(&mut self, node: NodeId, goal: Goal) -> Operand {
+        let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
         let choice = self.tree.choice(machine.goals.len(), node, goal);
         let (_, rule) = choice
             .unwrap_or_else(|| panic!("the generator found {} complete, yet {data:?} has no cover", machine.name));
@@ -207,19 +236,40 @@ impl Reducer<'_> {
     #[inline]
     pub fn operands<const N: usize>(&mut self, goals: [(NodeId, Goal); N]) -> ([Operand; N], &mut Code) {
         let mut results = [Operand::Nothing; N];
-        self.reduce_in_order(&goals, &mut results);
+        match (&goals[..], &mut results[..]) {
+            ([], _) => {}
+            (&[(node, goal)], [result]) => *result = self.reduce_one(node, goal),
+            (&[first, second], results) => results.copy_from_slice(&self.reduce_two(first, second)),
+            (goals, results) => self.reduce_in_order(goals, results),
+        }
         (results, self.code)
     }
 
+    // These stay out of line because there are thousands of rules.
+    #[inline(never)]
+    fn reduce_one(&mut self, node: NodeId, goal: Goal) -> Operand {
+        self.reduce(node, goal)
+    }
+
+    #[inline(never)]
+    fn reduce_two(&mut self, first: (NodeId, Goal), second: (NodeId, Goal)) -> [Operand; 2] {
+        if self.urgency(second) > self.urgency(first) {
+            let second = self.reduce(second.0, second.1);
+            [self.reduce(first.0, first.1), second]
+        } else {
+            [self.reduce(first.0, first.1), self.reduce(second.0, second.1)]
+        }
+    }
+
+    #[inline]
+    fn urgency(&self, (node, goal): (NodeId, Goal)) -> u32 {
+        if self.code.machine.flag_goals >> goal.0 & 1 == 0 { u32::from(self.tree.nodes[node].need) + 1 } else { 0 }
+    }
     fn reduce_in_order(&mut self, goals: &[(NodeId, Goal)], results: &mut [Operand]) {
         let mut done = 0u64;
         for _ in goals {
-            let urgency = |&(node, goal): &(NodeId, Goal)| match self.code.machine.flag_goals >> goal.0 & 1 {
-                0 => u32::from(self.tree.nodes[node].need) + 1,
-                _ => 0,
-            };
             let waiting = (0..goals.len()).rev().filter(|index| done >> index & 1 == 0);
-            let next = waiting.max_by_key(|&index| urgency(&goals[index])).unwrap_or_default();
+            let next = waiting.max_by_key(|&index| self.urgency(goals[index])).unwrap_or_default();
             done |= 1 << next;
             results[next] = self.reduce(goals[next].0, goals[next].1);
         }

@@ -12,8 +12,6 @@ pub struct Live {
 pub struct Window {
     /// The first instruction is last.
     pub stack: Vec<(MInst, Live)>,
-    /// The units of each register of the machine.
-    pub units: Vec<u64>,
 }
 
 impl Window {
@@ -36,8 +34,8 @@ impl Window {
     }
 
     /// Whether nothing reads a register after the first `length` instructions. A reserved one is never dead.
-    pub fn is_dead(&self, length: usize, operand: Operand) -> bool {
-        let units = operand.as_reg().map_or(0, |operand| self.units[usize::from(operand.reg.0)]);
+    pub fn is_dead(&self, code: &Code, length: usize, operand: Operand) -> bool {
+        let units = operand.as_reg().map_or(0, |operand| code.machine.units(operand.reg));
         units != 0 && self.at(length - 1).is_some_and(|(_, live)| live.units & units == 0)
     }
 

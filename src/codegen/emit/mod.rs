@@ -2,10 +2,12 @@
 
 mod data;
 mod names;
+mod templates;
 mod text;
 
 pub use data::{data, header};
 pub use names::Names;
+pub use templates::Templates;
 
 use super::Emitter;
 use super::graph::Graph;
@@ -20,7 +22,7 @@ pub fn function(
     index: usize,
     graph: &Graph,
     code: &Code,
-    text: &mut Vec<u8>,
+    (templates, text): (&mut Templates, &mut Vec<u8>),
 ) {
     let directives = &emitter.machine.directives;
     let out = &mut Writer::new(emitter, globals, index, text);
@@ -52,22 +54,23 @@ pub fn function(
         );
     }
     for inst in &code.insts {
-        let template = match inst.opcode {
+        let (number, template) = match inst.opcode {
             Opcode::Real(opcode) => {
                 if !globals.lines.is_empty() {
                     set_line(out, line_of(inst));
                 }
-                emitter.machine.instructions[usize::from(opcode)].text
+                (6 + usize::from(opcode), emitter.machine.instructions[usize::from(opcode)].text)
             }
-            Opcode::Label => directives.label,
-            Opcode::AlignLoop => directives.align_loop,
-            Opcode::Unwind(Unwind::Frame) => directives.unwind_frame,
-            Opcode::Unwind(Unwind::Offset) => directives.unwind_offset,
-            Opcode::Unwind(Unwind::Saved) => directives.unwind_saved,
-            Opcode::Unwind(Unwind::Restored) => directives.unwind_restored,
+            Opcode::Label => (0, directives.label),
+            Opcode::AlignLoop => (1, directives.align_loop),
+            Opcode::Unwind(Unwind::Frame) => (2, directives.unwind_frame),
+            Opcode::Unwind(Unwind::Offset) => (3, directives.unwind_offset),
+            Opcode::Unwind(Unwind::Saved) => (4, directives.unwind_saved),
+            Opcode::Unwind(Unwind::Restored) => (5, directives.unwind_restored),
             other => unreachable!("{other:?} is gone before emission"),
         };
-        out.instruction(template, code, inst.range().start, 0);
+        // Odd keys are those of forms.
+        out.instruction(templates, (2 * number, template), code, inst.range().start, 0);
         if let Some(rule) = catalogue.get(usize::from(inst.rule)) {
             out.comment_on_last_line(rule);
         }

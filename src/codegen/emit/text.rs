@@ -1,5 +1,6 @@
 //! Fills in the machine's templates.
 
+use super::templates::{Templates, pieces};
 use crate::codegen::Emitter;
 use crate::ir::{Globals, Section, Symbol, Visibility};
 use crate::machine::{Code, Operand, Template};
@@ -30,51 +31,58 @@ impl<'a> Writer<'a> {
         Writer { emitter, globals, stem, text }
     }
 
-    #[inline]
-    fn fill(&mut self, template: Template, mut operand: impl FnMut(&mut Self, usize, u8)) {
-        let mut rest = template.as_bytes();
-        loop {
-            match *rest {
-                [] => return,
-                [b'{', index, _, view, _, ..] if index != b'{' => {
-                    operand(self, usize::from(index - b'0'), view - b'0');
-                    rest = &rest[5..];
+    /// An instruction or form whose operands start at `at` in the pool. `key` tells its template from the others
+    /// in `cache`, and `outer` is the view of the operand that it is.
+    pub fn instruction(
+        &mut self,
+        cache: &mut Templates,
+        (key, template): (usize, Template),
+        code: &Code,
+        at: usize,
+        outer: u8,
+    ) {
+        for index in cache.get(key, template).range() {
+            let piece = &cache.pieces[index];
+            piece.text.write(self.text);
+            let Some((index, view)) = piece.operand else { continue };
+            let view = if view == 0 { outer } else { view };
+            match code.pool[at + usize::from(index)] {
+                Operand::Form { form, at } => {
+                    let form = usize::from(form);
+                    self.instruction(cache, (2 * form + 1, code.machine.forms[form].text), code, at as usize, view);
                 }
-                [byte, ..] => {
-                    self.text.push(byte);
-                    rest = &rest[1 + usize::from(byte == b'{')..];
-                }
+                Operand::Number(number) => self.number(number),
+                operand => match operand
+                    .as_reg()
+                    .and_then(|operand| cache.register(code.machine, operand.reg.0.into(), view.into()))
+                {
+                    Some(name) => name.write(self.text),
+                    None => self.operand(operand, view),
+                },
             }
         }
     }
 
-    /// An instruction or form whose operands start at `at` in the pool. `outer` is the view of the operand that it is.
-    pub fn instruction(&mut self, template: Template, code: &Code, at: usize, outer: u8) {
-        self.fill(template, |this, index, view| {
-            let view = if view == 0 { outer } else { view };
-            match code.pool[at + index] {
-                Operand::Form { form, at } => {
-                    this.instruction(code.machine.forms[usize::from(form)].text, code, at as usize, view)
-                }
-                operand => this.operand(operand, view),
-            }
-        });
-    }
-
     pub fn directive(&mut self, template: Template, args: &[Arg<'_>]) {
-        self.fill(template, |this, index, view| match args[index] {
-            Arg::Operand(operand) => this.operand(operand, view),
-            Arg::Raw(bytes) => this.text.extend_from_slice(bytes),
-            Arg::Quoted(bytes) => this.quoted(bytes),
-            Arg::Difference(operand, symbol) => {
-                this.operand(operand, view);
-                this.text.push(b'-');
-                this.operand(Operand::Symbol(symbol, 0), view);
-            }
-        });
+        for piece in pieces(template) {
+            piece.text.write(self.text);
+            piece.operand.into_iter().for_each(|(index, view)| self.argument(args[usize::from(index)], view));
+        }
     }
 
-    #[inline]
+    fn argument(&mut self, arg: Arg<'_>, view: u8) {
+        match arg {
+            Arg::Operand(operand) => self.operand(operand, view),
+            Arg::Raw(bytes) => self.text.extend_from_slice(bytes),
+            Arg::Quoted(bytes) => self.quoted(bytes),
+            Arg::Difference(operand, symbol) => {
+                self.operand(operand, view);
+                self.text.push(b'-');
+                self.operand(Operand::Symbol(symbol, 0), view);
+            }
+        }
+    }
+
     fn operand(&mut self, operand: Operand, view: u8) {
         let machine = self.emitter.machine;
         match operand {
@@ -106,7 +114,11 @@ impl<'a> Writer<'a> {
 
     #[inline]
     fn number(&mut self, number: i64) {
-        self.short(itoa::Buffer::new().format(number));
+        match u8::try_from(number) {
+            Ok(digit @ 0..10) => self.text.push(b'0' + digit),
+            Ok(digits @ 10..100) => self.text.extend_from_slice(&[b'0' + digits / 10, b'0' + digits % 10]),
+            _ => self.short(itoa::Buffer::new().format(number)),
+        }
     }
 
     fn label(&mut self, kind: &str, number: u32) {

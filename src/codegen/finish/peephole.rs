@@ -9,9 +9,7 @@ const FUEL_PER_INST: usize = 4;
 
 pub fn run(graph: &Graph, code: &mut Code, pending: &mut Vec<MInst>, window: &mut Window) {
     let machine = code.machine;
-    if window.units.is_empty() {
-        window.units.extend(machine.registers.iter().map(|register| register.units));
-    }
+
     std::mem::swap(&mut code.insts, pending);
     code.insts.clear();
     let (mut live, mut fuel) = (Live::default(), FUEL_PER_INST * pending.len());

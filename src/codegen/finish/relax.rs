@@ -13,6 +13,9 @@ const MAX_PADDING: u64 = 64;
 
 pub fn run(graph: &mut Graph, code: &mut Code, all_far: bool) -> Result<(), String> {
     let machine = code.machine;
+    if !machine.has_branch_ranges {
+        return Ok(());
+    }
     let size = |inst: &MInst| {
         machine
             .info(inst.opcode)

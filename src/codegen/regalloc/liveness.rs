@@ -9,6 +9,8 @@ use crate::codegen::graph::{EdgeId, Graph, Span};
 use crate::ir::Block;
 use crate::machine::{Class, Code, MInst, Marks, Reg, Role, VReg};
 
+const CONSTANT_COST: f32 = 0.4;
+
 /// Positions from `from` to `to`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
@@ -37,6 +39,8 @@ pub struct VRegInfo {
     /// A register that some instruction wants it in.
     pub hint: Reg,
     pub weight: f32,
+    /// Of bringing it to a register, where a reload is 1.
+    cost: f32,
     pub ranges: Span,
     pub uses: Span,
 }
@@ -137,6 +141,7 @@ impl Liveness {
             class,
             hint: Reg::NONE,
             weight: 0.0,
+            cost: 1.0,
             ranges: Span::default(),
             uses: Span::default(),
         }));
@@ -186,7 +191,41 @@ impl Liveness {
         self.info[vreg].weight += found.weight;
     }
 
+    #[inline]
     fn scan(&mut self, code: &Code, inst: &MInst, gap: u32, block: Block, frequency: f32) {
+        if !inst.is_plain(code.machine) {
+            return self.scan_constrained(code, inst, gap, block, frequency);
+        }
+        for operand in code.registers(inst).filter(|operand| operand.vreg != VReg::NONE) {
+            self.narrow(code, operand.vreg, operand.class);
+            if operand.role == Role::Use {
+                self.add_use(operand.vreg, Use { position: gap, weight: frequency * self.info[operand.vreg].cost });
+            } else {
+                self.define(code, inst, operand.vreg, gap + 2, block, frequency);
+            }
+        }
+    }
+
+    #[inline]
+    fn narrow(&mut self, code: &Code, vreg: VReg, class: Class) {
+        let known = &mut self.info[vreg].class;
+        if class != *known && code.machine.class(class).order.len() < code.machine.class(*known).order.len() {
+            *known = class;
+        }
+    }
+
+    #[inline]
+    fn define(&mut self, code: &Code, inst: &MInst, vreg: VReg, position: u32, block: Block, frequency: f32) {
+        let info = &mut self.info[vreg];
+        (info.defined, info.block, info.is_constant) = (position, block, inst.marks.has(Marks::CONSTANT));
+        if !info.is_constant {
+            info.weight += frequency;
+        } else if code.machine.info(inst.opcode).is_none_or(|source| !source.touches_memory) {
+            info.cost = CONSTANT_COST;
+        }
+    }
+
+    fn scan_constrained(&mut self, code: &Code, inst: &MInst, gap: u32, block: Block, frequency: f32) {
         let machine = code.machine;
         let is_call = inst.marks.has(Marks::CALL);
         let mut taken = machine.info(inst.opcode).map_or(0, |info| info.clobbers);
@@ -199,41 +238,26 @@ impl Liveness {
         for operand in code.registers(inst).filter(|operand| operand.vreg != VReg::NONE) {
             let (input, output, is_fixed) = (operand.input(), operand.output(), operand.reg != Reg::NONE);
             for vreg in [input, output].into_iter().filter(|&vreg| vreg != VReg::NONE) {
-                let info = &mut self.info[vreg];
                 if is_fixed {
-                    info.hint = operand.reg;
+                    self.info[vreg].hint = operand.reg;
                     self.fixed.push((vreg, operand.reg, frequency));
                     taken |= machine.units(operand.reg);
-                } else if operand.class != info.class
-                    && machine.class(operand.class).order.len() < machine.class(info.class).order.len()
-                {
-                    info.class = operand.class;
+                } else {
+                    self.narrow(code, vreg, operand.class);
                 }
             }
             if input != VReg::NONE {
-                let is_moved = is_fixed || operand.role == Role::InOut;
-                let weight = match self.info[input]
-                    .is_constant
-                    .then(|| &code.insts[self.info[input].defined as usize / 2 - 1])
-                {
-                    Some(_) if is_moved => 0.0,
-                    Some(source) if machine.info(source.opcode).is_some_and(|info| !info.touches_memory) => {
-                        0.4 * frequency
-                    }
-                    _ => frequency,
-                };
+                let (is_moved, info) = (is_fixed || operand.role == Role::InOut, &self.info[input]);
+                let weight = if is_moved && info.is_constant { 0.0 } else { frequency * info.cost };
                 self.add_use(
                     input,
                     Use { position: gap + u32::from(is_late && !is_moved && input != tied_input), weight },
                 );
             }
             if output != VReg::NONE {
-                let info = &mut self.info[output];
-                info.is_constant = inst.marks.has(Marks::CONSTANT);
-                let is_early = operand.role != Role::Out && !is_fixed && !info.is_constant;
-                (info.defined, info.block) =
-                    (if is_early || operand.role == Role::Temp { gap + 1 } else { gap + 2 }, block);
-                info.weight += if info.is_constant { 0.0 } else { frequency };
+                let is_early = operand.role != Role::Out && !is_fixed && !inst.marks.has(Marks::CONSTANT);
+                let position = if is_early || operand.role == Role::Temp { gap + 1 } else { gap + 2 };
+                self.define(code, inst, output, position, block, frequency);
                 if input != VReg::NONE && !is_fixed {
                     self.tied.push((output, input, frequency));
                 }

@@ -262,11 +262,8 @@ impl<'a> Local<'a> {
     #[inline]
     pub fn release(&mut self, vreg: VReg) {
         let reg = std::mem::replace(&mut self.values[vreg].reg, Reg::NONE);
-        if reg != Reg::NONE {
-            self.occupied &= !self.machine.units(reg);
-        }
+        self.occupied &= !self.machine.units(reg);
     }
-
     /// Some value that holds one of `units`.
     #[inline]
     pub fn occupant(&self, units: u64) -> Option<VReg> {

@@ -13,6 +13,7 @@
 mod bundles;
 mod check;
 mod edges;
+mod facts;
 mod homes;
 mod liveness;
 mod local;

@@ -40,6 +40,8 @@ pub struct Occupancy {
     /// Where each level starts in `somewhere`.
     levels: Vec<usize>,
     positions: usize,
+    /// Only so many levels have anything in `everywhere`.
+    marked_levels: usize,
 }
 
 impl Occupancy {
@@ -54,7 +56,7 @@ impl Occupancy {
             }
             cells = cells.div_ceil(FAN);
         }
-        self.positions = positions;
+        (self.positions, self.marked_levels) = (positions, 1);
         self.somewhere.clear();
         self.somewhere.resize(total, Units::default());
         self.everywhere.clear();
@@ -90,6 +92,8 @@ impl Occupancy {
 
     #[inline]
     pub fn mark(&mut self, range: Range, units: Units) {
+        let reach = (range.to - range.from + 1).ilog2() / FAN_BITS + 1;
+        self.marked_levels = self.marked_levels.max(self.levels.len().min(reach as usize));
         let somewhere = std::cell::Cell::from_mut(&mut self.somewhere[..]).as_slice_of_cells();
         let add = |cell: &std::cell::Cell<Units>| cell.set(cell.get() | units);
         let whole = |cells: std::ops::Range<usize>| {
@@ -103,6 +107,16 @@ impl Occupancy {
 
     #[inline]
     pub fn over(&self, range: Range) -> Units {
+        let (first, last) = (range.from as usize, range.to as usize);
+        if last - first < 2 * FAN {
+            let mut units = self.somewhere[first..=last].iter().fold(Units::default(), |units, &cell| units | cell);
+            for (&base, level) in self.levels[1..self.marked_levels].iter().zip(1..) {
+                let cells = &self.everywhere[base - self.positions..];
+                let (first, last) = (first >> (FAN_BITS * level), last >> (FAN_BITS * level));
+                units |= cells[first] | cells[(first + last) / 2] | cells[last];
+            }
+            return units;
+        }
         let (mut inside, mut above) = (Units::default(), Units::default());
         let whole = |cells: std::ops::Range<usize>| self.somewhere[cells].iter().for_each(|&cell| inside |= cell);
         Occupancy::cover(&self.levels, range, whole, |cell| above |= self.everywhere[cell - self.positions]);

@@ -26,8 +26,76 @@ struct Demands {
 type Operands = SmallVec<[(usize, RegOperand); 8]>;
 
 impl Local<'_> {
+    #[inline]
     pub(super) fn instruction(&mut self, inst: MInst, is_last: bool) {
         self.code.origin = inst.origin;
+        if !(inst.is_plain(self.machine) && self.plain(inst, is_last)) {
+            self.constrained(inst, is_last);
+        }
+    }
+
+    /// The common case, with every input already in a register that will do. Otherwise it declines.
+    #[inline]
+    fn plain(&mut self, inst: MInst, is_last: bool) -> bool {
+        let (mut inputs, mut count, mut in_place, mut output) = ([VReg::NONE; 4], 0, 0, None);
+        for (at, operand) in inst.range().zip(&self.code.pool[inst.range()]) {
+            match operand {
+                Operand::Reg(operand) if operand.vreg == VReg::NONE => {}
+                Operand::Reg(operand) if operand.role == Role::Out => output = Some((at, *operand)),
+                Operand::Reg(operand) => {
+                    let reg = self.values[operand.vreg].reg;
+                    if count == inputs.len() || !self.machine.class(operand.class).contains(reg) {
+                        return false;
+                    }
+                    inputs[count] = operand.vreg;
+                    count += 1;
+                    in_place |= self.machine.units(reg);
+                }
+                _ => {}
+            }
+        }
+        if count > 0 {
+            for operand in &mut self.code.pool[inst.range()] {
+                if let Operand::Reg(RegOperand { vreg, reg, role: Role::Use, .. }) = operand
+                    && *vreg != VReg::NONE
+                {
+                    *reg = self.values[*vreg].reg;
+                }
+            }
+        }
+        for &input in &inputs[..if is_last { 0 } else { count }] {
+            if !self.survives(input) {
+                self.release(input);
+            }
+        }
+        let Some((at, mut operand)) = output else {
+            self.code.insts.push(inst);
+            return true;
+        };
+        let home = self.home(operand.vreg);
+        if home != Reg::NONE || !inst.marks.has(Marks::CONSTANT) {
+            operand.reg = self.pick(operand.vreg, self.machine.class(operand.class), 0, in_place);
+            self.code.pool[at] = Operand::Reg(operand);
+            self.code.insts.push(inst);
+            if !is_last {
+                self.define(operand.vreg, operand.reg);
+            }
+        }
+        true
+    }
+
+    #[inline]
+    fn define(&mut self, vreg: VReg, reg: Reg) {
+        if self.live.info[vreg].uses.len() > 0 {
+            self.hold(vreg, reg, false);
+            if self.values[vreg].stored_at_once {
+                self.store(vreg);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn constrained(&mut self, inst: MInst, is_last: bool) {
         let mut demands =
             Demands { early: self.machine.info(inst.opcode).map_or(0, |info| info.clobbers), ..Demands::default() };
         let mut operands = Operands::new();
@@ -92,12 +160,8 @@ impl Local<'_> {
 
     #[inline]
     fn units_of(&self, vreg: VReg) -> u64 {
-        match self.values[vreg].reg {
-            Reg::NONE => 0,
-            reg => self.machine.units(reg),
-        }
+        self.machine.units(self.values[vreg].reg)
     }
-
     /// `in_place` gathers the units of the inputs that have their register.
     #[inline]
     fn free_input(&mut self, operand: &mut RegOperand, demands: &mut Demands, in_place: &mut u64) {
@@ -190,15 +254,9 @@ impl Local<'_> {
             || operands.iter().map(|(_, operand)| operand).filter(|operand| operand.role != Role::Use && !is_last);
         let mut strays = SmallVec::<[VReg; 8]>::new();
         for &RegOperand { vreg, reg, .. } in outputs() {
-            self.open |= self.machine.units(reg);
-            if self.live.info[vreg].uses.len() > 0 {
-                self.hold(vreg, reg, false);
-                if self.values[vreg].stored_at_once {
-                    self.store(vreg);
-                }
-                if ![reg, Reg::NONE].contains(&self.home(vreg)) {
-                    strays.push(vreg);
-                }
+            self.define(vreg, reg);
+            if self.values[vreg].reg == reg && ![reg, Reg::NONE].contains(&self.home(vreg)) {
+                strays.push(vreg);
             }
         }
         // One that goes home may make room for another.

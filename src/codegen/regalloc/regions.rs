@@ -9,6 +9,7 @@ use index_vec::{IndexVec, index_vec};
 use super::homes::{Claim, Planner};
 use super::liveness::{Range, Use, append, entry_of, exit_of};
 use super::occupancy::Units;
+use crate::analysis::Groups;
 use crate::codegen::graph::{Graph, LoopId};
 use crate::ir::Block;
 use crate::machine::{Code, Marks, Opcode, Reg};
@@ -43,6 +44,8 @@ pub struct Regions {
     crowded: IndexVec<LoopId, u64>,
     /// The loops that bundles gave up, to be taken again if nobody else needed the register.
     idle: Vec<(Claim, Range)>,
+    /// The position of each call, with how often it and those before it run.
+    calls: Vec<(u32, f64)>,
     part_of: IndexVec<Block, u32>,
     budget: usize,
 }
@@ -55,7 +58,20 @@ impl Regions {
             planner.set_prologue_frequency(into_frame.map(|edge| edge.frequency).sum());
         }
         let (crowded, budget) = (crowded_loops(planner, code), BUDGET_PER_INST * code.insts.len());
-        Regions { frameless, crowded, idle: Vec::new(), part_of: index_vec![u32::MAX; graph.blocks.len()], budget }
+        let taken = planner.live.taken.iter().filter(|taken| code.insts[taken.0 as usize / 2].marks.has(Marks::CALL));
+        let running_total = |total: &mut f64, &(position, _): &(u32, u64)| {
+            *total += f64::from(graph.blocks[planner.live.block_at(position)].frequency);
+            Some((position, *total))
+        };
+        let calls = taken.scan(0.0, running_total).collect();
+        Regions {
+            frameless,
+            crowded,
+            calls,
+            idle: Vec::new(),
+            part_of: index_vec![u32::MAX; graph.blocks.len()],
+            budget,
+        }
     }
 
     pub fn place(&mut self, planner: &mut Planner<'_>, claim: Claim) {
@@ -73,7 +89,10 @@ impl Regions {
         let mut choice = planner.choose(claim, taken, Reg::NONE);
         let is_preserved = |reg: Reg| planner.machine.units(reg) & planner.machine.convention.preserved_units != 0;
         let needs_frame = self.frameless.get(first) == Some(&true) && choice.is_none_or(is_preserved);
-        if let Some(reg) = choice.filter(|&reg| trimmed.is_none() && !needs_frame && planner.is_open(reg)) {
+        let is_worth_saving = || self.calls_within(whole).min(claim.weight) >= planner.save_cost;
+        if let Some(reg) =
+            choice.filter(|&reg| trimmed.is_none() && !needs_frame && (planner.is_open(reg) || is_worth_saving()))
+        {
             return planner.assign_whole(claim.leader, reg);
         }
 
@@ -94,7 +113,16 @@ impl Regions {
             if ranges.is_empty() {
                 return;
             }
-            let is_settled = choice.is_some_and(|reg| planner.is_open(reg)) || !self.spend(planner, &ranges);
+            // A value that is stored once and loaded once has nothing to gain from a region.
+            if choice.is_none()
+                && planner.bundles.members(claim.leader).map(|member| planner.live.uses_of(member).len()).sum::<usize>()
+                    < 2
+            {
+                return;
+            }
+            let is_settled = choice.is_some_and(|reg| {
+                planner.is_open(reg) || self.calls_within(&ranges).min(claim.weight) >= planner.save_cost
+            }) || !self.spend(planner, &ranges);
             let split = (!is_settled).then(|| {
                 self.split(planner, claim, &ranges, uses.get_or_insert_with(|| uses_of(planner, claim)), choice)
             });
@@ -118,6 +146,14 @@ impl Regions {
                 planner.assign_region(claim.leader, &[range], reg);
             }
         }
+    }
+
+    /// How often a call runs within `ranges`.
+    fn calls_within(&self, ranges: &[Range]) -> f32 {
+        let before = |position: u32| {
+            self.calls[..self.calls.partition_point(|call| call.0 < position)].last().map_or(0.0, |call| call.1)
+        };
+        ranges.iter().map(|range| before(range.to + 1) - before(range.from)).sum::<f64>() as f32
     }
 
     /// Takes the cost of visiting the blocks of `ranges` from the budget, if it is there.
@@ -195,13 +231,18 @@ impl Regions {
             }
         }
         let price = |reg: Reg| if planner.is_open(reg) { 0.0 } else { planner.save_cost };
-        // What a register can gain at best, less a little for the traffic in the blocks that it cannot have.
+        // A register promises less for each block that it cannot have: its uses, and some traffic around it.
+        let mut by_busy: Vec<(u64, f32)> = Vec::new();
+        for part in &parts {
+            let loss = part.gain + 0.5 * graph.blocks[part.block].frequency;
+            match by_busy.iter_mut().rev().take(4).find(|group| group.0 == part.busy & claim.class.units) {
+                Some(group) => group.1 += loss,
+                None => by_busy.push((part.busy & claim.class.units, loss)),
+            }
+        }
         let promise = |reg: Reg| {
-            let units = machine.units(reg);
-            let worth = |part: &Part| {
-                if part.busy & units == 0 { part.gain } else { -0.5 * graph.blocks[part.block].frequency }
-            };
-            parts.iter().map(worth).sum::<f32>() - price(reg)
+            -by_busy.iter().filter(|group| group.0 & machine.units(reg) != 0).map(|group| group.1).sum::<f32>()
+                - price(reg)
         };
         let best_of = |preserved: bool| {
             let is_candidate = |reg: &Reg| {
@@ -214,7 +255,14 @@ impl Regions {
             scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
         };
         let candidates = [best_of(false), whole.is_none().then(|| best_of(true)).flatten()];
-        let regions = candidates.into_iter().flatten().map(|reg| grow(&parts, &links, reg, machine.units(reg)));
+        let neighbours =
+            Groups::new(parts.len(), links.iter().flat_map(|&(a, b, cost)| [(a, (b, cost)), (b, (a, cost))]));
+        let can_gain = |&reg: &Reg| parts.iter().any(|part| part.gain > 0.0 && part.busy & machine.units(reg) == 0);
+        let regions = candidates
+            .into_iter()
+            .flatten()
+            .filter(can_gain)
+            .map(|reg| grow(&parts, &links, &neighbours, reg, machine.units(reg)));
         let everywhere = whole.map(|reg| Region {
             reg,
             inside: vec![true; parts.len()],
@@ -273,10 +321,15 @@ fn partition(planner: &Planner<'_>, ranges: &[Range], is_inside: impl Fn(Block) 
     (inside, outside)
 }
 
-fn grow(parts: &[Part], links: &[(usize, usize, f32)], reg: Reg, units: u64) -> Region {
+fn grow(
+    parts: &[Part],
+    links: &[(usize, usize, f32)],
+    neighbours: &Groups<(usize, f32)>,
+    reg: Reg,
+    units: u64,
+) -> Region {
     let mut inside: Vec<bool> = parts.iter().map(|part| part.busy & units == 0).collect();
-    let both_ways = links.iter().flat_map(|&(a, b, cost)| [(a, (b, cost)), (b, (a, cost))]);
-    let neighbours = crate::analysis::Groups::new(parts.len(), both_ways);
+
     let mut work: Vec<usize> =
         links.iter().filter(|link| inside[link.0] != inside[link.1]).flat_map(|link| [link.0, link.1]).collect();
     // Bounded, since a block with very many edges is weighed again for each neighbour that leaves.

@@ -40,7 +40,7 @@ impl Allocation {
     }
 
     fn check(&self) -> Result<(), String> {
-        check(&self.graph, &self.code, &self.before)
+        check(&self.graph, &self.code, &self.before, None)
     }
 
     /// Drops each instruction of this opcode in turn, and gives how many there are.

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::expressions;
-use crate::machine::model::{COST_UNIT, Param, ParamKind, Piece, RegId};
+use crate::machine::model::{COST_UNIT, Instruction, Param, ParamKind, Piece, RegId, Role};
 use crate::machine::operators::Type;
 use crate::machine::{Machine, class_of_register, general_cost};
 
@@ -25,6 +25,7 @@ pub fn all(machine: &Machine) -> Value {
         "va_list_bytes": settings.number("convention", "va_list N bytes"),
         "fast_unaligned": settings.has("machine", "fast unaligned access"),
         "integer_registers": machine.classes[pointers].registers.len(),
+        "has_branch_ranges": machine.instructions.values().any(|instruction| instruction.range.is_some()),
         "costs": costs(machine),
         "registers": registers(machine),
         "classes": classes(machine),
@@ -38,12 +39,20 @@ pub fn all(machine: &Machine) -> Value {
         "instructions": machine.instructions.iter().map(|(name, instruction)| json!({
             "name": name, "text": template(&instruction.text), "params": params(machine, &instruction.params),
             "clobbers": units(machine, &instruction.clobbers), "size": instruction.size, "range": option(instruction.range),
-            "touches_memory": instruction.touches_memory, "reads_flags": instruction.reads_flags, "sets_flags": instruction.sets_flags,
+            "is_plain": is_plain(machine, instruction), "touches_memory": instruction.touches_memory, "reads_flags": instruction.reads_flags, "sets_flags": instruction.sets_flags,
         })).collect::<Vec<_>>(),
         "convention": fields(convention(machine)),
         "frame": fields(frame(machine)),
         "directives": fields(machine.directives.iter().map(|(name, text)| (name.as_str(), template(text))).collect()),
     })
+}
+
+fn is_plain(machine: &Machine, instruction: &Instruction) -> bool {
+    let is_free =
+        |param: &Param| matches!(param.role, Role::Use | Role::Out) && !matches!(param.kind, ParamKind::Fixed(_));
+    let outputs = instruction.params.iter().filter(|param| param.role == Role::Out).count();
+    let fields = machine.forms.values().flat_map(|form| &form.params);
+    instruction.clobbers.is_empty() && outputs <= 1 && instruction.params.iter().chain(fields).all(is_free)
 }
 
 fn fields(fields: Vec<(&str, String)>) -> Vec<String> {
@@ -102,9 +111,10 @@ fn classes(machine: &Machine) -> Vec<Value> {
     let class = |(index, (name, class)): (usize, (&String, &crate::machine::model::Class))| {
         let main = if class.types.is_empty() { class_of_register(machine, class.registers[0]) } else { index };
         let bits = machine.classes[main].types.iter().map(|ty| ty.bits()).max().unwrap_or(machine.pointer().bits());
+        let members = class.registers.iter().fold(0u128, |members, register| members | 1 << register);
         json!({
             "name": name, "order": list(&class.registers), "main": main, "bytes": bits / 8,
-            "members": format!("{:#x}", class.registers.iter().fold(0u128, |members, register| members | 1 << register)),
+            "members": format!("[{:#x}, {:#x}]", members as u64, members >> 64),
             "units": units(machine, &class.registers),
             "pushes": machine.hooks.iter().any(|hook| hook.verb == "push" && hook.class == Some(index)),
         })

@@ -92,7 +92,7 @@ impl Expressions<'_> {
                 format!("{} {op} {}", self.number(left), self.number(right))
             }
             Expr::Fact(fact, name) => format!("tree.has_fact({}, {fact})", variable(name)),
-            Expr::Dead(name) if self.window > 0 => format!("cx.is_dead({}, {})", self.window, variable(name)),
+            Expr::Dead(name) if self.window > 0 => format!("cx.is_dead(code, {}, {})", self.window, variable(name)),
             Expr::DeadFlags if self.window > 0 => format!("cx.flags_are_dead({})", self.window),
             Expr::Dead(_) | Expr::DeadFlags => "false".into(),
             Expr::Same(left, right) => format!("code.same({}, {})", variable(left), variable(right)),

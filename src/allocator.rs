@@ -1,0 +1,155 @@
+//! The command's memory allocator: a free list for each size class and thread, fed from large chunks.
+//!
+//! A compile makes millions of short-lived small allocations and then exits, so nothing is ever given back to the
+//! system. `docs/performance.md` has the measured gain. The library does not use this.
+//!
+//! Invariant: a block on a thread's list is unused, aligned to `GRAIN`, at least as large as its class, and starts
+//! with the pointer to the next. Chunks are never freed, so a block may move to another thread's list.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::ptr::null_mut;
+
+const GRAIN: usize = 16;
+/// Anything larger goes to the system's allocator.
+const LARGEST: usize = 1 << 17;
+/// Classes are `GRAIN` apart up to this size, and then there are four to each doubling.
+const FINE: usize = 128;
+const CLASSES: usize = class_of(LARGEST).0 + 1;
+/// A small compile touches little memory. Past `SMALL_TOTAL`, chunks are large enough for huge pages.
+const SMALL_CHUNK: usize = 2 * LARGEST;
+const SMALL_TOTAL: usize = 3 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+
+struct Heap {
+    free: [Cell<*mut u8>; CLASSES],
+    next: Cell<*mut u8>,
+    left: Cell<usize>,
+    taken: Cell<usize>,
+}
+
+thread_local! {
+    // Constant and without a destructor, so using it never allocates and never fails.
+    static HEAP: Heap = const {
+        Heap { free: [const { Cell::new(null_mut()) }; CLASSES], next: Cell::new(null_mut()), left: Cell::new(0), taken: Cell::new(0) }
+    };
+}
+
+/// The class of a size above zero, and the size of its blocks.
+#[inline]
+const fn class_of(size: usize) -> (usize, usize) {
+    if size <= FINE {
+        return ((size - 1) / GRAIN, size.next_multiple_of(GRAIN));
+    }
+    let shift = (size - 1).ilog2() as usize - 2;
+    let steps = (size - 1) >> shift;
+    (4 * (shift - 4) + steps, (steps + 1) << shift)
+}
+
+#[inline]
+fn is_small(size: usize, layout: Layout) -> bool {
+    size <= LARGEST && layout.align() <= GRAIN
+}
+
+/// Asks for huge pages under a large allocation, since page faults otherwise take a tenth of the time.
+fn advise(start: *mut u8, size: usize) -> *mut u8 {
+    #[cfg(target_os = "linux")]
+    if size >= HUGE_PAGE && !start.is_null() {
+        const PAGE: usize = 4096;
+        // SAFETY: these pages hold the allocation, and the advice changes no contents.
+        unsafe {
+            libc::madvise(start.map_addr(|at| at & !(PAGE - 1)).cast(), size + start.addr() % PAGE, libc::MADV_HUGEPAGE)
+        };
+    }
+    start
+}
+
+impl Heap {
+    #[inline]
+    fn take(&self, size: usize) -> *mut u8 {
+        let (class, size) = class_of(size);
+        let block = self.free[class].get();
+        if block.is_null() {
+            return self.carve(size);
+        }
+        // SAFETY: by the invariant, a listed block starts with a pointer.
+        self.free[class].set(unsafe { block.cast::<*mut u8>().read() });
+        block
+    }
+
+    fn carve(&self, size: usize) -> *mut u8 {
+        if self.left.get() < size {
+            let (bytes, align) =
+                if self.taken.get() < SMALL_TOTAL { (SMALL_CHUNK, GRAIN) } else { (HUGE_PAGE, HUGE_PAGE) };
+            // SAFETY: the size is not zero.
+            let chunk =
+                Layout::from_size_align(bytes, align).map_or(null_mut(), |layout| unsafe { System.alloc(layout) });
+            if chunk.is_null() {
+                return chunk;
+            }
+            self.next.set(advise(chunk, bytes));
+            self.left.set(bytes);
+            self.taken.set(self.taken.get() + bytes);
+        }
+        self.left.set(self.left.get() - size);
+        self.next.replace(self.next.get().wrapping_add(size))
+    }
+}
+
+pub struct Allocator;
+
+// SAFETY: a small block comes from a list or from the unused end of a chunk, so no two overlap, and its class
+// follows from the size that the caller passes back. All else is the system allocator's.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        match is_small(layout.size(), layout) {
+            true => HEAP.with(|heap| heap.take(layout.size())),
+            // SAFETY: the caller's promises are the system allocator's too, here and below.
+            false => advise(unsafe { System.alloc(layout) }, layout.size()),
+        }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if !is_small(layout.size(), layout) {
+            return unsafe { System.dealloc(block, layout) };
+        }
+        let next = HEAP.with(|heap| heap.free[class_of(layout.size()).0].replace(block));
+        // SAFETY: the block is ours again, and has the room and alignment of a pointer.
+        unsafe { block.cast::<*mut u8>().write(next) };
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        match (is_small(layout.size(), layout), is_small(size, layout)) {
+            (true, true) if class_of(size).0 == class_of(layout.size()).0 => block,
+            (false, false) => advise(unsafe { System.realloc(block, layout, size) }, size),
+            // SAFETY: the caller promises that the new layout is valid, and the two blocks are distinct.
+            _ => unsafe {
+                let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                if !moved.is_null() {
+                    moved.copy_from_nonoverlapping(block, size.min(layout.size()));
+                    self.dealloc(block, layout);
+                }
+                moved
+            },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_class_has_one_aligned_size_that_holds_its_requests() {
+        let mut sizes = [0; CLASSES];
+        for request in 1..=LARGEST {
+            let (class, size) = class_of(request);
+            assert!(size >= request && size % GRAIN == 0 && size <= SMALL_CHUNK, "{request}");
+            assert!(sizes[class] == 0 || sizes[class] == size, "{request}");
+            sizes[class] = size;
+        }
+    }
+}
