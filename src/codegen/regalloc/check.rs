@@ -8,7 +8,6 @@ use std::collections::BTreeSet;
 
 use index_vec::{IndexVec, index_vec};
 
-
 use super::Scratch;
 use super::facts::{Cells, State};
 use super::liveness::{Liveness, covers};
@@ -51,10 +50,15 @@ pub fn holders(graph: &Graph, code: &Code, before: &[Operand]) -> Holders {
 }
 
 /// The state on entry to each block.
-fn solve(graph: &Graph, code: &Code, before: &[Operand], live: Option<&Liveness>) -> Result<IndexVec<Block, Option<State>>, String> {
+fn solve(
+    graph: &Graph,
+    code: &Code,
+    before: &[Operand],
+    live: Option<&Liveness>,
+) -> Result<IndexVec<Block, Option<State>>, String> {
     let mut entries: IndexVec<Block, Option<State>> = index_vec![None; graph.blocks.len()];
     entries[Block::ENTRY] = Some(State::default());
-// A block on an edge is due with the block that it leads to.
+    // A block on an edge is due with the block that it leads to.
     let rank = |block: Block| match graph.edges_of(block) {
         [edge] if block.index() > 0 && graph.blocks[block].insts.start > graph.blocks[edge.to].insts.start => {
             (edge.to, false, block)
@@ -67,7 +71,7 @@ fn solve(graph: &Graph, code: &Code, before: &[Operand], live: Option<&Liveness>
         due.remove(&next);
         last = next;
         let block = next.2;
-let mut state = entries[block].clone().unwrap_or_default();
+        let mut state = entries[block].clone().unwrap_or_default();
         for (index, inst) in code.insts[graph.blocks[block].insts.range()].iter().enumerate() {
             // States only shrink, so what fails now would fail at the fixed point.
             step(code, before, inst, &mut state)
@@ -106,19 +110,27 @@ fn step(code: &Code, before: &[Operand], inst: &MInst, state: &mut State) -> Res
     let slot = |slot: i64, reg: Reg| Cells::of_slot(slot, machine.units(reg).count_ones());
     match (inst.opcode, code.operands(inst)) {
         (Opcode::Copy, [Operand::Reg(to), Operand::Reg(from)]) => state.copy(register(from.reg), register(to.reg)),
-        (Opcode::Reload, &[Operand::Reg(to), Operand::Number(from)]) => state.copy(slot(from, to.reg), register(to.reg)),
-        (Opcode::Spill, &[Operand::Reg(from), Operand::Number(to)]) => state.copy(register(from.reg), slot(to, from.reg)),
+        (Opcode::Reload, &[Operand::Reg(to), Operand::Number(from)]) => {
+            state.copy(slot(from, to.reg), register(to.reg))
+        }
+        (Opcode::Spill, &[Operand::Reg(from), Operand::Number(to)]) => {
+            state.copy(register(from.reg), slot(to, from.reg))
+        }
         _ => {
             constraints(machine, code, before, inst)?;
             let operands = || code.registers(inst).filter(|operand| operand.vreg != VReg::NONE);
-            let is_missing = |operand: &&RegOperand| operand.input() != VReg::NONE && !state.holds(register(operand.reg), operand.input());
+            let is_missing = |operand: &&RegOperand| {
+                operand.input() != VReg::NONE && !state.holds(register(operand.reg), operand.input())
+            };
             if let Some(operand) = operands().find(is_missing) {
                 let name = machine.registers[usize::from(operand.reg.0)].texts[0];
                 return Err(format!("{name} does not hold v{}", operand.input().index()));
             }
             let by_call = if inst.marks.has(Marks::CALL) { !machine.convention.preserved_units } else { 0 };
             state.forget(by_call | machine.info(inst.opcode).map_or(0, |info| info.clobbers));
-            operands().filter(|operand| operand.role != Role::Use).for_each(|operand| state.define(register(operand.reg), operand.vreg));
+            operands()
+                .filter(|operand| operand.role != Role::Use)
+                .for_each(|operand| state.define(register(operand.reg), operand.vreg));
         }
     }
     Ok(())

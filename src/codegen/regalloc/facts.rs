@@ -72,7 +72,8 @@ impl State {
     /// The two places are the same or do not overlap.
     pub fn copy(&mut self, from: Cells, to: Cells) {
         for (from, cell) in from.zip(to) {
-            let moved: SmallVec<[Fact; 4]> = self.0[self.of_cell(from)].iter().map(|&fact| Fact { cell, ..fact }).collect();
+            let moved: SmallVec<[Fact; 4]> =
+                self.0[self.of_cell(from)].iter().map(|&fact| Fact { cell, ..fact }).collect();
             self.0.splice(self.of_cell(cell), moved);
         }
     }
@@ -95,7 +96,9 @@ impl State {
         heirs.sort_unstable();
         params.sort_unstable();
         let heirs_of = |&fact: &Fact| {
-            let own = heirs[heirs.partition_point(|pair| pair.0 < fact.vreg)..].iter().take_while(move |pair| pair.0 == fact.vreg);
+            let own = heirs[heirs.partition_point(|pair| pair.0 < fact.vreg)..]
+                .iter()
+                .take_while(move |pair| pair.0 == fact.vreg);
             own.map(move |&(_, vreg)| Fact { vreg, ..fact })
         };
         let inherited: Vec<_> = self.0.iter().flat_map(heirs_of).collect();
