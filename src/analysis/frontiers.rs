@@ -104,8 +104,15 @@ impl IteratedFrontiers {
         IteratedFrontiers { frontiers, round: 0, link_seen, block_seen, found: Vec::new() }
     }
 
-    /// The blocks in the iterated frontier of `blocks` that lie deeper than `depth` in the dominator tree.
-    pub fn of(&mut self, blocks: &[Block], depth: u32) -> &[Block] {
+    /// The iterated frontier of `blocks`, as far as it lies deeper than `depth` in the dominator tree and is `wanted`.
+    /// `None` if that takes more than `steps`.
+    pub fn of(
+        &mut self,
+        blocks: &[Block],
+        depth: u32,
+        mut steps: usize,
+        wanted: impl Fn(Block) -> bool,
+    ) -> Option<&[Block]> {
         self.round += 1;
         self.found.clear();
         let mut next = 0;
@@ -115,11 +122,12 @@ impl IteratedFrontiers {
                 if level <= depth || std::mem::replace(&mut self.link_seen[at], self.round) == self.round {
                     break;
                 }
-                if std::mem::replace(&mut self.block_seen[member], self.round) != self.round {
+                steps = steps.checked_sub(1)?;
+                if std::mem::replace(&mut self.block_seen[member], self.round) != self.round && wanted(member) {
                     self.found.push(member);
                 }
             }
         }
-        &self.found
+        Some(&self.found)
     }
 }

@@ -196,7 +196,8 @@ impl<'a> Report<'a> {
         let mut iterated = IteratedFrontiers::new(frontiers.clone());
         let mut phis = vec![Vec::new(); listing.blocks().len()];
         for (variable, blocks) in writers.iter().enumerate() {
-            iterated.of(blocks, 0).iter().for_each(|block| phis[block.index()].push(variable));
+            let frontier = iterated.of(blocks, 0, usize::MAX, |_| true).unwrap_or_default();
+            frontier.iter().for_each(|block| phis[block.index()].push(variable));
         }
         let live = solve(listing, &liveness(listing));
         self.describe_blocks(|report, block, id| {

@@ -1,9 +1,13 @@
 //! Where each cell needs a block parameter: in the iterated frontier of its writes, and only where it is live.
 //!
-//! Liveness is never computed block by block. The writes and candidates of one cell cut the dominator tree's
-//! preorder into ranges, so a binary search finds which of them a read sees; a candidate that is seen
-//! becomes a parameter, and reads the cell at the end of each predecessor. The work is near-linear in
-//! the reads, writes and candidates, however far the cell lives.
+//! The writes and candidates of one cell cut the dominator tree's preorder into ranges, so a binary search finds which
+//! of them a read sees; a candidate that is seen becomes a parameter, and reads the cell at the end of each predecessor.
+//! The work is near-linear in the reads, writes and candidates, however far the cell lives.
+//!
+//! A short-lived cell may have a long iterated frontier. So when that search goes on for long, it takes turns with a
+//! search for the blocks where the cell is live, which cuts it short. The cost is that of the cheaper one.
+
+use index_vec::IndexVec;
 
 use crate::analysis::{Cfg, Dominators, Frontiers, Groups, IteratedFrontiers};
 use crate::ir::{Block, Type};
@@ -52,7 +56,7 @@ impl Cells {
         let accesses = Groups::new(2 * self.list.len(), self.accesses.iter().map(|&(key, at)| (key as usize, at)));
         let dominators = graph.dominators();
         let mut frontiers = None;
-        let mut pruner = Pruner::default();
+        let (mut pruner, mut live) = (Pruner::default(), LiveBlocks::default());
         let mut placed = Vec::new();
         for (index, _) in self.list.iter().enumerate().filter(|(_, cell)| cell.ty != Type::Void) {
             let (reads, writes) = (accesses.get(2 * index), accesses.get(2 * index + 1));
@@ -69,13 +73,58 @@ impl Cells {
             }
             let frontiers =
                 frontiers.get_or_insert_with(|| IteratedFrontiers::new(Frontiers::new(&graph.cfg, dominators)));
-            let candidates = frontiers.of(writes, if scoped { dominators.depth(first_write) } else { 0 });
+            let depth = if scoped { dominators.depth(first_write) } else { 0 };
+            let mut steps = 16 + 4 * (reads.len() + writes.len());
+            let candidates = loop {
+                if let Some(all) = frontiers.of(writes, depth, steps, |_| true) {
+                    break all;
+                }
+                if live.search(&graph.cfg, reads, writes, steps).is_some() {
+                    break frontiers.of(writes, depth, usize::MAX, |block| live.holds(block)).unwrap_or_default();
+                }
+                steps *= 4;
+            };
             if !candidates.is_empty() {
                 pruner.mark(dominators, writes, candidates);
                 pruner.keep_live(&graph.cfg, dominators, reads, |block| placed.push((block.index(), index as u32)));
             }
         }
         Groups::new(graph.cfg.block_count(), placed.iter().copied())
+    }
+}
+
+/// The blocks on entry to which one cell is live.
+#[derive(Default)]
+struct LiveBlocks {
+    round: u32,
+    /// The last round in which each block was live, and the last in which it wrote.
+    marks: IndexVec<Block, (u32, u32)>,
+    pending: Vec<Block>,
+}
+
+impl LiveBlocks {
+    /// `None` if that takes more than `steps`.
+    fn search(&mut self, cfg: &Cfg, reads: &[Block], writes: &[Block], mut steps: usize) -> Option<()> {
+        self.round += 1;
+        self.marks.resize(cfg.block_count(), (0, 0));
+        writes.iter().for_each(|&block| self.marks[block].1 = self.round);
+        reads.iter().for_each(|&block| self.marks[block].0 = self.round);
+        self.pending.clear();
+        self.pending.extend(reads);
+        while let Some(block) = self.pending.pop() {
+            steps = steps.checked_sub(cfg.preds(block).len())?;
+            for pred in cfg.preds(block) {
+                let (live, writes) = &mut self.marks[pred.block];
+                if *writes != self.round && std::mem::replace(live, self.round) != self.round {
+                    self.pending.push(pred.block);
+                }
+            }
+        }
+        Some(())
+    }
+
+    fn holds(&self, block: Block) -> bool {
+        self.marks[block].0 == self.round
     }
 }
 

@@ -115,8 +115,7 @@ fn simplified_trees_give_the_same_values() {
         LAYOUTS
             .map(|layout| parse(&format!("export function {ty} $f(w %a, w %b, l %c, l %d) {{; @s; ret 0; }}"), layout))
     });
-    let rounds = std::env::var("RETILE_TREES").map_or(20_000, |rounds| rounds.parse().unwrap());
-    for _ in 0..rounds {
+    for _ in 0..20_000 {
         let mut module = templates[random.usize(..2)][random.usize(..4)].clone();
         let function = &mut module.functions[0];
         let operators = [&all[..], &all, &common].map(|list| list[random.usize(..list.len())]).into();

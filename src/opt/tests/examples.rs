@@ -134,6 +134,23 @@ fn phis_before_and_after_pruning() {
 }
 
 #[test]
+fn a_long_frontier_is_cut_to_where_the_variable_lives() {
+    // Every rung of a ladder is in the iterated frontier of those before it, but each variable lives for two.
+    let rung = |at: usize| {
+        let (next, name, old) = (at + 1, at + 2, at);
+        format!(
+            "@a{at}; call $see(w %v{old}); %v{name} =w copy 1; jnz %c, @a{next}, @b{next}
+            @b{at}; %v{name} =w copy 2; jnz %c, @a{next}, @b{next};"
+        )
+    };
+    let rungs: String = (0..100).map(rung).collect();
+    let function =
+        after("ssa", &function(&format!("%v0 =w copy 0; %v1 =w copy 0; jnz %c, @a0, @b0; {rungs} @a100; ret; @b100")));
+    let params: usize = function.blocks.iter().skip(1).map(|data| data.params.len()).sum();
+    assert_eq!(params, 3 * 98);
+}
+
+#[test]
 fn value_numbering_in_one_block() {
     let body = "%a =w copy 10; %b =w mul 4, %a; %t1 =w mul %i, %j; %k =w add %t1, %b; %t2 =w mul 15, %a
         %d =w mul %t2, %k; %e =w copy %i; %t3 =w mul %e, %j; %t4 =w mul %i, %a; %k =w add %t3, %t4
