@@ -11,6 +11,7 @@ pub(crate) static MACHINE: Machine = Machine {
     arch_aliases: &["amd64"],
     emulator: Some("qemu-x86_64"),
     va_list_bytes: 24,
+    max_symbol_offset: 524287,
     registers: &[
         /* 0 rax */ RegisterInfo { texts: &["%rax", "%rax", "%eax", "%ax", "%al"], class: Class(0), dwarf: Some(0) },
         /* 1 rdx */ RegisterInfo { texts: &["%rdx", "%rdx", "%edx", "%dx", "%dl"], class: Class(0), dwarf: Some(1) },

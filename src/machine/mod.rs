@@ -31,6 +31,8 @@ pub struct Machine {
     pub arch_aliases: &'static [&'static str],
     pub emulator: Option<&'static str>,
     pub va_list_bytes: u32,
+    /// A larger offset from a symbol is added separately, since relocations have ranges.
+    pub max_symbol_offset: u64,
     pub registers: &'static [RegisterInfo],
     /// For each register, one bit for each indivisible allocatable register that it covers. Registers overlap
     /// where their units do, and one without units is never allocated.

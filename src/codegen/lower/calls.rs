@@ -297,7 +297,9 @@ impl Lowering<'_> {
                 function[exit].args() == [value] && call.result == function.signature.result && call.fixed.is_none();
             function[exit].op == Op::Return && (function[exit].args().is_empty() || same_result)
         };
-        let exit = exit.filter(hands_on_result);
+        // A machine may have only one register left for the environment and for the address to jump to.
+        let has_register = function[call.callee].op == Op::Addr || !types.contains(&AbiType::Env);
+        let exit = exit.filter(|exit| has_register && hands_on_result(exit));
         let call = Call { callee: call.callee, args: &args, types: &types, result: call.result, fixed: call.fixed };
         Some(self.call_with(function, call, exit))
     }

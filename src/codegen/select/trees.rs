@@ -14,8 +14,6 @@ use crate::machine::{Node, NodeId, Operand, Reg};
 const MAX_DEPTH: u8 = 24;
 /// How far a pattern can see into held operands.
 const MAX_HELD_DEPTH: u8 = 3;
-/// A larger offset from a symbol is added separately, since relocations have ranges.
-const MAX_SYMBOL_OFFSET: u64 = 1 << 19;
 
 /// What the user of an operand does with it.
 #[derive(Clone, Copy, PartialEq)]
@@ -143,7 +141,8 @@ impl Selector<'_> {
                 } else {
                     self.access(inst)
                 };
-                let is_direct = matches!(op, Op::Addr | Op::Tls) && inst.number().unsigned_abs() < MAX_SYMBOL_OFFSET;
+                let is_near = inst.number().unsigned_abs() <= self.emitter.machine.max_symbol_offset;
+                let is_direct = matches!(op, Op::Addr | Op::Tls) && is_near;
                 let folded = if is_direct { inst.number() } else { 0 };
                 let leaf = Operand::Symbol(inst.symbol(), folded);
                 (
@@ -166,7 +165,7 @@ impl Selector<'_> {
         let is_local = !may_be_null
             && symbol.binds_locally.unwrap_or(symbol.defined && is_fixed || symbol.visibility == Visibility::Hidden);
         match (symbol.thread_local, is_local) {
-            (true, true) if !pic => Op::Tls,
+            (true, true) if !pic && self.emitter.machine.has_rule(Op::Tls, leaf.ty) => Op::Tls,
             (true, _) => Op::Gottls,
             (false, true) => Op::Addr,
             (false, false) => Op::Got,

@@ -23,6 +23,7 @@ pub fn all(machine: &Machine) -> Value {
         "arch_aliases": format!("{:?}", settings.texts("machine", "architectures TEXTS")),
         "emulator": option(text("emulator TEXT")),
         "va_list_bytes": settings.number("convention", "va_list N bytes"),
+        "max_symbol_offset": settings.number("machine", "symbol offsets up to N").unwrap_or((1 << 19) - 1).max(0),
         "fast_unaligned": settings.has("machine", "fast unaligned access"),
         "integer_registers": machine.classes[pointers].registers.len(),
         "has_branch_ranges": machine.instructions.values().any(|instruction| instruction.range.is_some()),

@@ -22,6 +22,7 @@ const PHRASES: [(&str, &[&str]); 3] = [
             "emulator TEXT",
             "instruction size N",
             "branch cost N",
+            "symbol offsets up to N",
             "fast unaligned access",
         ],
     ),
