@@ -163,6 +163,8 @@ pub enum FieldType {
     I8,
     I16,
     Value(Type),
+    /// Of the pointer type. Some conventions treat it unlike an integer.
+    Pointer(Type),
     /// Always defined before the aggregate that holds it.
     Aggregate(Aggregate),
 }
@@ -173,7 +175,7 @@ impl FieldType {
         match self {
             FieldType::I8 => (1, 1),
             FieldType::I16 => (2, 2),
-            FieldType::Value(ty) => (ty.bytes().into(), ty.bytes()),
+            FieldType::Value(ty) | FieldType::Pointer(ty) => (ty.bytes().into(), ty.bytes()),
             FieldType::Aggregate(inner) => (aggregates[inner].size, aggregates[inner].align),
         }
     }

@@ -19,6 +19,7 @@ pub struct Contents {
     /// By offset, without repeats.
     pub scalars: Vec<Scalar>,
     pub has_union: bool,
+    pub has_pointer: bool,
 }
 
 /// `None` for an aggregate that is large or holds something opaque.
@@ -49,16 +50,21 @@ impl Aggregates {
         fields: impl Iterator<Item = &'a Field>,
         has_union: bool,
     ) -> Option<Contents> {
-        let mut contents = Contents { scalars: Vec::new(), has_union };
+        let mut contents = Contents { scalars: Vec::new(), has_union, has_pointer: false };
         for field in fields {
             let one = |bytes, ty| (bytes, vec![Scalar { offset: 0, bytes, ty }]);
             let (stride, element) = match field.ty {
                 FieldType::I8 => one(1, Type::I32),
                 FieldType::I16 => one(2, Type::I32),
                 FieldType::Value(ty) => one(ty.bytes().into(), ty),
+                FieldType::Pointer(ty) => {
+                    contents.has_pointer |= field.count > 0;
+                    one(ty.bytes().into(), ty)
+                }
                 FieldType::Aggregate(inner) if globals.aggregates[inner].size == 0 || field.count == 0 => continue,
                 FieldType::Aggregate(inner) => {
                     contents.has_union |= self.contents(inner)?.has_union;
+                    contents.has_pointer |= self.contents(inner)?.has_pointer;
                     (globals.aggregates[inner].size, self.contents(inner)?.scalars.clone())
                 }
             };

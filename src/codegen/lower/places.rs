@@ -192,7 +192,8 @@ impl Assigner {
         let scalars = &contents.scalars;
         let fits =
             scalars.len() as u64 <= limit && scalars.iter().all(|scalar| self.machine.class_of(scalar.ty).is_some());
-        let applies = fits && !contents.has_union && scalars.iter().any(|scalar| scalar.ty.is_float());
+        let applies =
+            fits && !contents.has_union && !contents.has_pointer && scalars.iter().any(|scalar| scalar.ty.is_float());
         self.one_register_each(applies.then_some(scalars)?, true)
     }
 

@@ -99,6 +99,7 @@ fn aggregate(f: &mut String, id: Aggregate, globals: &Globals) -> fmt::Result {
             match field.ty {
                 FieldType::I8 => body.push('b'),
                 FieldType::I16 => body.push('h'),
+                FieldType::Pointer(_) => body.push('p'),
                 FieldType::Value(ty) => body.push_str(ty.letter()),
                 FieldType::Aggregate(inner) => write!(body, "{}", Passed(AbiType::Aggregate(inner), globals))?,
             }

@@ -85,6 +85,7 @@ impl Reader<'_, '_> {
             b"" if self.scan.peek() == b':' => return Ok(FieldType::Aggregate(self.aggregate_name()?)),
             b"b" => Some(FieldType::I8),
             b"h" => Some(FieldType::I16),
+            word @ b"p" => self.value_type(word).map(FieldType::Pointer),
             word => self.value_type(word).map(FieldType::Value),
         };
         let ty =
