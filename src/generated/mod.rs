@@ -8,10 +8,16 @@ pub(crate) mod operators;
 mod rules {
     pub(crate) mod algebra;
     pub(super) mod amd64_sysv;
+    pub(super) mod arm32;
+    pub(super) mod arm64;
+    pub(super) mod rv64;
 }
 
 pub(crate) use rules::algebra;
 
 pub(crate) static MACHINES: &[&crate::machine::Machine] = &[
     &rules::amd64_sysv::MACHINE,
+    &rules::arm32::MACHINE,
+    &rules::arm64::MACHINE,
+    &rules::rv64::MACHINE,
 ];

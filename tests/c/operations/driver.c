@@ -12,6 +12,15 @@ extern const struct operation {
     void (*run)(sample out, sample a, sample b, sample c);
 } operations[];
 
+#ifdef __SIZEOF_INT128__
+/* On some targets clang's code calls this, and libgcc lacks it. */
+__int128 __muloti4(__int128 a, __int128 b, int *overflow) {
+    __int128 product;
+    *overflow = __builtin_mul_overflow(a, b, &product);
+    return product;
+}
+#endif
+
 static void make_samples(sample *samples, int bits) {
     uint32_t state = bits;
     for (int i = 0; i < SAMPLES; i++) {
