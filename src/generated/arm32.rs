@@ -186,6 +186,7 @@ pub(crate) static MACHINE: Machine = Machine {
         /* bic */ InstInfo { text: "\tbic {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
         /* adds */ InstInfo { text: "\tadds {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
         /* subs */ InstInfo { text: "\tsubs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* ands */ InstInfo { text: "\tands {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
         /* adc */ InstInfo { text: "\tadc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
         /* sbc */ InstInfo { text: "\tsbc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
         /* cmp */ InstInfo { text: "\tcmp {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
@@ -223,108 +224,111 @@ pub(crate) static MACHINE: Machine = Machine {
         /* ldrh_post */ InstInfo { text: "\tldrh {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
         /* ldrh_pre */ InstInfo { text: "\tldrh {0:0}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
         /* strh_post */ InstInfo { text: "\tstrh {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 49 */ InstInfo { text: "\tmvn {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 50 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 51 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(GOT_PREL) + (2b - 1b - 8)\n3:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 52 */ InstInfo { text: "\tldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}(tpoff)\n2:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 20, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 53 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(gottpoff) + (2b - 1b - 8)\n3:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 54 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n\tmovt {0:0}, #{2:0}\n\tadd {0:0}, {3:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 55 */ InstInfo { text: "\tmvn {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 56 */ InstInfo { text: "\tlsl {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 57 */ InstInfo { text: "\tlsl {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 58 */ InstInfo { text: "\tlsr {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 59 */ InstInfo { text: "\tlsr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 60 */ InstInfo { text: "\tasr {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 61 */ InstInfo { text: "\tasr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 62 */ InstInfo { text: "\tror {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 63 */ InstInfo { text: "\tror {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 64 */ InstInfo { text: "\tmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 65 */ InstInfo { text: "\tmla {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 66 */ InstInfo { text: "\tmls {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 67 */ InstInfo { text: "\tsmmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 68 */ InstInfo { text: "\tumull {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 69 */ InstInfo { text: "\tclz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 70 */ InstInfo { text: "\trbit {0:0}, {1:0}\n\tclz {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 71 */ InstInfo { text: "\trev {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 72 */ InstInfo { text: "\tcmp {0:0}, #0\n\trsblt {0:0}, {0:0}, #0\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 73 */ InstInfo { text: "\tuxtb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 74 */ InstInfo { text: "\tuxtab {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 75 */ InstInfo { text: "\tuxth {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 76 */ InstInfo { text: "\tuxtah {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 77 */ InstInfo { text: "\tsxtb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 78 */ InstInfo { text: "\tsxtab {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 79 */ InstInfo { text: "\tsxth {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 80 */ InstInfo { text: "\tsxtah {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 81 */ InstInfo { text: "\tsbcs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: true },
-        /* 82 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmpeq {2:0}, {3:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 83 */ InstInfo { text: "\torrs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 84 */ InstInfo { text: "\tldrsb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 85 */ InstInfo { text: "\tldrsh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 86 */ InstInfo { text: "\tldr {0:0}, {1:0}\n\tdmb ish\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 87 */ InstInfo { text: "\tdmb ish\n\tstr {0:0}, {1:0}\n\tdmb ish\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 88 */ InstInfo { text: "\tdmb ish\n1:\n\tldrex {0:0}, [{1:0}]\n\tcmp {0:0}, {2:0}\n\tbne 2f\n\tstrex {3:0}, {4:0}, [{1:0}]\n\tcmp {3:0}, #0\n\tbne 1b\n2:\n\tdmb ish\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 32, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 89 */ InstInfo { text: "\tdmb ish\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 90 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 91 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 92 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(2)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 93 */ InstInfo { text: "\tmov {0:0}, #1\n\tmov{1:0} {0:0}, #0\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 94 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 95 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 96 */ InstInfo { text: "\tadd{1:0} {0:0}, {0:0}, #1\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 97 */ InstInfo { text: "\tvmov.f32 {0:0}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 98 */ InstInfo { text: "\tvadd.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 99 */ InstInfo { text: "\tvsub.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 100 */ InstInfo { text: "\tvmul.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 101 */ InstInfo { text: "\tvdiv.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 102 */ InstInfo { text: "\tvneg.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\tvabs.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 104 */ InstInfo { text: "\tvsqrt.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 105 */ InstInfo { text: "\tvmla.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tvmls.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tvmov{1:0}.f32 {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 108 */ InstInfo { text: "\tvcmp.f32 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 109 */ InstInfo { text: "\tvcmp.f32 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 110 */ InstInfo { text: "\tvcvt.f32.s32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 111 */ InstInfo { text: "\tvcvt.s32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 112 */ InstInfo { text: "\tvcvt.f32.u32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\tvcvt.u32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tvmov.f64 {0:0}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(2)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 115 */ InstInfo { text: "\tvadd.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 116 */ InstInfo { text: "\tvsub.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tvmul.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tvdiv.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tvneg.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tvabs.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tvsqrt.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 122 */ InstInfo { text: "\tvmla.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 123 */ InstInfo { text: "\tvmls.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 124 */ InstInfo { text: "\tvmov{1:0}.f64 {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::OTHER, Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tvcmp.f64 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 126 */ InstInfo { text: "\tvcmp.f64 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 127 */ InstInfo { text: "\tvcvt.f64.s32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tvcvt.s32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(2)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tvcvt.f64.u32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tvcvt.u32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(2)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n2:\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 12, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n\t.word {2:0}\n2:\n", params: &[Param::within(Role::EarlyOut, Class(2)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tvcvt.f64.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tvcvt.f32.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 135 */ InstInfo { text: "\tadd pc, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tbl {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\tblx {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tmov sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tudf #0\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\tpush {{lr}\n\tmovw lr, #{0:0}\n\tmovt lr, #{1:0}\n\tstr {2:0}, [{3:0}, lr]\n\tpop {{lr}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 20, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(2))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 147 */ InstInfo { text: "\tadd {0:0}, {1:0}, #{2:0}\n\tadd {0:0}, {0:0}, #{3:0}\n\tadd {0:0}, {0:0}, #{4:0}\n\tadd {0:0}, {0:0}, #{5:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tsub {0:0}, {1:0}, #{2:0}\n\tsub {0:0}, {0:0}, #{3:0}\n\tsub {0:0}, {0:0}, #{4:0}\n\tsub {0:0}, {0:0}, #{5:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(33554432), touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tbx lr\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 50 */ InstInfo { text: "\tmvn {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 51 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 52 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(GOT_PREL) + (2b - 1b - 8)\n3:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 53 */ InstInfo { text: "\tldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}(tpoff)\n2:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 20, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 54 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(gottpoff) + (2b - 1b - 8)\n3:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 55 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n\tmovt {0:0}, #{2:0}\n\tadd {0:0}, {3:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 56 */ InstInfo { text: "\tmvn {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 57 */ InstInfo { text: "\tlsl {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 58 */ InstInfo { text: "\tlsl {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 59 */ InstInfo { text: "\tlsr {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 60 */ InstInfo { text: "\tlsr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 61 */ InstInfo { text: "\tasr {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 62 */ InstInfo { text: "\tasr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 63 */ InstInfo { text: "\tror {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 64 */ InstInfo { text: "\tror {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 65 */ InstInfo { text: "\tmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 66 */ InstInfo { text: "\tmla {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 67 */ InstInfo { text: "\tmls {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 68 */ InstInfo { text: "\tsmmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 69 */ InstInfo { text: "\tumull {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 70 */ InstInfo { text: "\tclz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 71 */ InstInfo { text: "\trbit {0:0}, {1:0}\n\tclz {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 72 */ InstInfo { text: "\trev {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 73 */ InstInfo { text: "\tcmp {0:0}, #0\n\trsblt {0:0}, {0:0}, #0\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 74 */ InstInfo { text: "\tuxtb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 75 */ InstInfo { text: "\tuxtab {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 76 */ InstInfo { text: "\tuxth {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 77 */ InstInfo { text: "\tuxtah {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 78 */ InstInfo { text: "\tsxtb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 79 */ InstInfo { text: "\tsxtab {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 80 */ InstInfo { text: "\tsxth {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 81 */ InstInfo { text: "\tsxtah {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 82 */ InstInfo { text: "\tsbcs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: true },
+        /* 83 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmpeq {2:0}, {3:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 84 */ InstInfo { text: "\torrs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 85 */ InstInfo { text: "\tldrsb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 86 */ InstInfo { text: "\tldrsh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 87 */ InstInfo { text: "\tldr {0:0}, {1:0}\n\tdmb ish\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 88 */ InstInfo { text: "\tdmb ish\n\tstr {0:0}, {1:0}\n\tdmb ish\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 89 */ InstInfo { text: "\tdmb ish\n1:\n\tldrex {0:0}, [{1:0}]\n\tcmp {0:0}, {2:0}\n\tbne 2f\n\tstrex {3:0}, {4:0}, [{1:0}]\n\tcmp {3:0}, #0\n\tbne 1b\n2:\n\tdmb ish\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 32, range: None, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 90 */ InstInfo { text: "\tdmb ish\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 91 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmp{2:0} {3:0}, {4:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 92 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmp{2:0} {3:0}, {4:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 93 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 94 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 95 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(2)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 96 */ InstInfo { text: "\tmov {0:0}, #1\n\tmov{1:0} {0:0}, #0\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 97 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 98 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 99 */ InstInfo { text: "\tadd{1:0} {0:0}, {0:0}, #1\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 100 */ InstInfo { text: "\tvmov.f32 {0:0}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 101 */ InstInfo { text: "\tvadd.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 102 */ InstInfo { text: "\tvsub.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\tvmul.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 104 */ InstInfo { text: "\tvdiv.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 105 */ InstInfo { text: "\tvneg.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tvabs.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tvsqrt.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tvmla.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 109 */ InstInfo { text: "\tvmls.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\tvmov{1:0}.f32 {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 111 */ InstInfo { text: "\tvcmp.f32 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 112 */ InstInfo { text: "\tvcmp.f32 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 113 */ InstInfo { text: "\tvcvt.f32.s32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tvcvt.s32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 115 */ InstInfo { text: "\tvcvt.f32.u32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 116 */ InstInfo { text: "\tvcvt.u32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tvmov.f64 {0:0}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(2)), Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tvadd.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tvsub.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tvmul.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tvdiv.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\tvneg.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 123 */ InstInfo { text: "\tvabs.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 124 */ InstInfo { text: "\tvsqrt.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tvmla.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tvmls.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tvmov{1:0}.f64 {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::OTHER, Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tvcmp.f64 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 129 */ InstInfo { text: "\tvcmp.f64 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 130 */ InstInfo { text: "\tvcvt.f64.s32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tvcvt.s32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(2)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tvcvt.f64.u32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tvcvt.u32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(2)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n2:\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 12, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n\t.word {2:0}\n2:\n", params: &[Param::within(Role::EarlyOut, Class(2)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tvcvt.f64.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tvcvt.f32.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tadd pc, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tbl {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tblx {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tmov sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tudf #0\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tpush {{lr}\n\tmovw lr, #{0:0}\n\tmovt lr, #{1:0}\n\tstr {2:0}, [{3:0}, lr]\n\tpop {{lr}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 20, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(2))], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tadd {0:0}, {1:0}, #{2:0}\n\tadd {0:0}, {0:0}, #{3:0}\n\tadd {0:0}, {0:0}, #{4:0}\n\tadd {0:0}, {0:0}, #{5:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tsub {0:0}, {1:0}, #{2:0}\n\tsub {0:0}, {0:0}, #{3:0}\n\tsub {0:0}, {0:0}, #{4:0}\n\tsub {0:0}, {0:0}, #{5:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(33554432), touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tpush {{ip, lr}\n\tldr ip, 2f\n1:\n\tadd ip, pc, ip\n\tstr ip, [sp, #4]\n\tpop {{ip, pc}\n2:\n\t.word {0:0} - (1b + 8)\n", params: &[Param::OTHER], clobbers: 0x0, size: 24, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tbx lr\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     goals: &["reg", "stmt", "base", "shifted", "op2", "memh", "mem", "slot", "carry", "borrow", "cond", "test", ],
     flag_goals: 3840,
@@ -365,365 +369,405 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 33 */ "machines/arm32.mach:151 reg: add.i32(a: reg, b: op2)\n",
         /* 34 */ "machines/arm32.mach:152 reg: add.i32(a: reg, c: const)\n",
         /* 35 */ "machines/arm32.mach:153 reg: add.i32(a: reg, c: const)\n",
-        /* 36 */ "machines/arm32.mach:154 reg: sub.i32(a: reg, b: op2)\n",
-        /* 37 */ "machines/arm32.mach:155 reg: sub.i32(a: op2, b: reg)\n",
-        /* 38 */ "machines/arm32.mach:156 reg: neg.i32(a: reg)\n",
-        /* 39 */ "machines/arm32.mach:157 reg: xor.i32(a: shifted, -1)\n",
-        /* 40 */ "machines/arm32.mach:158 reg: and.i32(a: reg, c: const)\n",
-        /* 41 */ "machines/arm32.mach:159 reg: and.i32(a: reg, xor(b: op2, -1))\n",
-        /* 42 */ "machines/arm32.mach:159 reg: and.i32(a: reg, xor(b: op2, -1))\n",
-        /* 43 */ "machines/arm32.mach:160 reg: and.i32(a: reg, b: op2)\n",
-        /* 44 */ "machines/arm32.mach:160 reg: and.i32(a: reg, b: op2)\n",
-        /* 45 */ "machines/arm32.mach:160 reg: or.i32(a: reg, b: op2)\n",
-        /* 46 */ "machines/arm32.mach:160 reg: or.i32(a: reg, b: op2)\n",
-        /* 47 */ "machines/arm32.mach:160 reg: xor.i32(a: reg, b: op2)\n",
-        /* 48 */ "machines/arm32.mach:160 reg: xor.i32(a: reg, b: op2)\n",
-        /* 49 */ "machines/arm32.mach:164 reg: shl.i32(a: reg, n: const)\n",
-        /* 50 */ "machines/arm32.mach:165 reg: shl.i32(a: reg, n: reg)\n",
-        /* 51 */ "machines/arm32.mach:164 reg: shr.i32(a: reg, n: const)\n",
-        /* 52 */ "machines/arm32.mach:165 reg: shr.i32(a: reg, n: reg)\n",
-        /* 53 */ "machines/arm32.mach:164 reg: sar.i32(a: reg, n: const)\n",
-        /* 54 */ "machines/arm32.mach:165 reg: sar.i32(a: reg, n: reg)\n",
-        /* 55 */ "machines/arm32.mach:167 reg: rotr.i32(a: reg, n: u5)\n",
-        /* 56 */ "machines/arm32.mach:168 reg: rotr.i32(a: reg, n: reg)\n",
-        /* 57 */ "machines/arm32.mach:170 reg: mul.i32(a: reg, b: reg)\n",
-        /* 58 */ "machines/arm32.mach:171 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
-        /* 59 */ "machines/arm32.mach:171 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
-        /* 60 */ "machines/arm32.mach:172 reg: sub.i32(c: reg, mul(a: reg, b: reg))\n",
-        /* 61 */ "machines/arm32.mach:173 reg: mulh.i32(a: reg, b: reg)\n",
-        /* 62 */ "machines/arm32.mach:174 reg: umulh.i32(a: reg, b: reg)\n",
-        /* 63 */ "machines/arm32.mach:175 reg: mul.i32(a: reg, c: u24)\n",
+        /* 36 */ "machines/arm32.mach:154 reg: add.i32(a: reg, c: const)\n",
+        /* 37 */ "machines/arm32.mach:155 reg: sub.i32(a: reg, b: op2)\n",
+        /* 38 */ "machines/arm32.mach:156 reg: sub.i32(a: op2, b: reg)\n",
+        /* 39 */ "machines/arm32.mach:157 reg: neg.i32(a: reg)\n",
+        /* 40 */ "machines/arm32.mach:158 reg: xor.i32(a: shifted, -1)\n",
+        /* 41 */ "machines/arm32.mach:159 reg: and.i32(a: reg, c: const)\n",
+        /* 42 */ "machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))\n",
+        /* 43 */ "machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))\n",
+        /* 44 */ "machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)\n",
+        /* 45 */ "machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)\n",
+        /* 46 */ "machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)\n",
+        /* 47 */ "machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)\n",
+        /* 48 */ "machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)\n",
+        /* 49 */ "machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)\n",
+        /* 50 */ "machines/arm32.mach:165 reg: shl.i32(a: reg, n: const)\n",
+        /* 51 */ "machines/arm32.mach:166 reg: shl.i32(a: reg, n: reg)\n",
+        /* 52 */ "machines/arm32.mach:165 reg: shr.i32(a: reg, n: const)\n",
+        /* 53 */ "machines/arm32.mach:166 reg: shr.i32(a: reg, n: reg)\n",
+        /* 54 */ "machines/arm32.mach:165 reg: sar.i32(a: reg, n: const)\n",
+        /* 55 */ "machines/arm32.mach:166 reg: sar.i32(a: reg, n: reg)\n",
+        /* 56 */ "machines/arm32.mach:168 reg: rotr.i32(a: reg, n: u5)\n",
+        /* 57 */ "machines/arm32.mach:169 reg: rotr.i32(a: reg, n: reg)\n",
+        /* 58 */ "machines/arm32.mach:171 reg: mul.i32(a: reg, b: reg)\n",
+        /* 59 */ "machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
+        /* 60 */ "machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
+        /* 61 */ "machines/arm32.mach:173 reg: sub.i32(c: reg, mul(a: reg, b: reg))\n",
+        /* 62 */ "machines/arm32.mach:174 reg: mulh.i32(a: reg, b: reg)\n",
+        /* 63 */ "machines/arm32.mach:175 reg: umulh.i32(a: reg, b: reg)\n",
         /* 64 */ "machines/arm32.mach:176 reg: mul.i32(a: reg, c: u24)\n",
         /* 65 */ "machines/arm32.mach:177 reg: mul.i32(a: reg, c: u24)\n",
-        /* 66 */ "machines/arm32.mach:180 reg: clz.i32(a: reg)\n",
-        /* 67 */ "machines/arm32.mach:181 reg: ctz.i32(a: reg)\n",
-        /* 68 */ "machines/arm32.mach:182 reg: bswap.i32(a: reg)\n",
-        /* 69 */ "machines/arm32.mach:183 reg: abs.i32(a: reg)\n",
-        /* 70 */ "machines/arm32.mach:187 reg: and.i32(a: reg, m: low_mask)\n",
-        /* 71 */ "machines/arm32.mach:188 reg: and.i32(shr(a: reg, n: u5), m: low_mask)\n",
-        /* 72 */ "machines/arm32.mach:190 reg: shr.i32(shl(a: reg, n: u5), m: u5)\n",
-        /* 73 */ "machines/arm32.mach:192 reg: zext8.i32(a: reg)\n",
-        /* 74 */ "machines/arm32.mach:193 reg: zext8.i32(shr(a: reg, n: u5))\n",
-        /* 75 */ "machines/arm32.mach:194 reg: add.i32(a: reg, zext8(b: reg))\n",
-        /* 76 */ "machines/arm32.mach:194 reg: add.i32(a: reg, zext8(b: reg))\n",
-        /* 77 */ "machines/arm32.mach:192 reg: zext16.i32(a: reg)\n",
-        /* 78 */ "machines/arm32.mach:193 reg: zext16.i32(shr(a: reg, n: u5))\n",
-        /* 79 */ "machines/arm32.mach:194 reg: add.i32(a: reg, zext16(b: reg))\n",
-        /* 80 */ "machines/arm32.mach:194 reg: add.i32(a: reg, zext16(b: reg))\n",
-        /* 81 */ "machines/arm32.mach:190 reg: sar.i32(shl(a: reg, n: u5), m: u5)\n",
-        /* 82 */ "machines/arm32.mach:192 reg: sext8.i32(a: reg)\n",
-        /* 83 */ "machines/arm32.mach:193 reg: sext8.i32(shr(a: reg, n: u5))\n",
-        /* 84 */ "machines/arm32.mach:194 reg: add.i32(a: reg, sext8(b: reg))\n",
-        /* 85 */ "machines/arm32.mach:194 reg: add.i32(a: reg, sext8(b: reg))\n",
-        /* 86 */ "machines/arm32.mach:192 reg: sext16.i32(a: reg)\n",
-        /* 87 */ "machines/arm32.mach:193 reg: sext16.i32(shr(a: reg, n: u5))\n",
-        /* 88 */ "machines/arm32.mach:194 reg: add.i32(a: reg, sext16(b: reg))\n",
-        /* 89 */ "machines/arm32.mach:194 reg: add.i32(a: reg, sext16(b: reg))\n",
-        /* 90 */ "machines/arm32.mach:207 carry: ult(add(a: reg, b: op2), b)\n",
-        /* 91 */ "machines/arm32.mach:207 carry: ult(add(a: reg, b: op2), b)\n",
-        /* 92 */ "machines/arm32.mach:208 borrow: ult.i32(a: reg, b: op2)\n",
-        /* 93 */ "machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)\n",
-        /* 94 */ "machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)\n",
-        /* 95 */ "machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)\n",
-        /* 96 */ "machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)\n",
-        /* 97 */ "machines/arm32.mach:210 reg: add(a: reg, c: carry)\n",
-        /* 98 */ "machines/arm32.mach:210 reg: add(a: reg, c: carry)\n",
-        /* 99 */ "machines/arm32.mach:211 reg: sub(sub(a: reg, b: op2), c: borrow)\n",
-        /* 100 */ "machines/arm32.mach:212 reg: sub(a: reg, c: borrow)\n",
-        /* 101 */ "machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))\n",
-        /* 102 */ "machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))\n",
-        /* 103 */ "machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))\n",
-        /* 104 */ "machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))\n",
-        /* 105 */ "machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
-        /* 106 */ "machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
-        /* 107 */ "machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
-        /* 108 */ "machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
-        /* 109 */ "machines/arm32.mach:219 test: or.i32(a: reg, b: op2)\n",
-        /* 110 */ "machines/arm32.mach:219 test: or.i32(a: reg, b: op2)\n",
-        /* 111 */ "machines/arm32.mach:227 reg: load.i32(m: mem)\n",
-        /* 112 */ "machines/arm32.mach:228 reg: load8u.i32(m: mem)\n",
-        /* 113 */ "machines/arm32.mach:229 reg: load16u.i32(m: memh)\n",
-        /* 114 */ "machines/arm32.mach:230 reg: load8s.i32(m: memh)\n",
-        /* 115 */ "machines/arm32.mach:231 reg: load16s.i32(m: memh)\n",
-        /* 116 */ "machines/arm32.mach:232 stmt: store.i32(v: reg, m: mem)\n",
-        /* 117 */ "machines/arm32.mach:233 stmt: store8(v: reg, m: mem)\n",
-        /* 118 */ "machines/arm32.mach:234 stmt: store16(v: reg, m: memh)\n",
-        /* 119 */ "machines/arm32.mach:236 reg: atomic_load.i32(m: mem)\n",
-        /* 120 */ "machines/arm32.mach:237 stmt: atomic_store.i32(v: reg, m: mem)\n",
-        /* 121 */ "machines/arm32.mach:238 reg: cas.i32(p: reg, old: reg, new: reg)\n",
-        /* 122 */ "machines/arm32.mach:241 stmt: fence()\n",
-        /* 123 */ "machines/arm32.mach:246 test: c: cond\n",
-        /* 124 */ "machines/arm32.mach:247 test: a: reg.i32\n",
-        /* 125 */ "machines/arm32.mach:248 test: and.i32(a: reg, b: op2)\n",
-        /* 126 */ "machines/arm32.mach:248 test: and.i32(a: reg, b: op2)\n",
-        /* 127 */ "machines/arm32.mach:249 cond: ne(t: test, 0)\n",
-        /* 128 */ "machines/arm32.mach:250 cond: eq(t: test, 0)\n",
-        /* 129 */ "machines/arm32.mach:252 cond: eq.i32(a: reg, b: op2)\n",
-        /* 130 */ "machines/arm32.mach:252 cond: eq.i32(a: reg, b: op2)\n",
-        /* 131 */ "machines/arm32.mach:253 cond: eq.i32(a: reg, c: const)\n",
-        /* 132 */ "machines/arm32.mach:252 cond: ne.i32(a: reg, b: op2)\n",
-        /* 133 */ "machines/arm32.mach:252 cond: ne.i32(a: reg, b: op2)\n",
-        /* 134 */ "machines/arm32.mach:253 cond: ne.i32(a: reg, c: const)\n",
-        /* 135 */ "machines/arm32.mach:252 cond: slt.i32(a: reg, b: op2)\n",
-        /* 136 */ "machines/arm32.mach:253 cond: slt.i32(a: reg, c: const)\n",
-        /* 137 */ "machines/arm32.mach:252 cond: sle.i32(a: reg, b: op2)\n",
-        /* 138 */ "machines/arm32.mach:253 cond: sle.i32(a: reg, c: const)\n",
-        /* 139 */ "machines/arm32.mach:252 cond: sgt.i32(a: reg, b: op2)\n",
-        /* 140 */ "machines/arm32.mach:253 cond: sgt.i32(a: reg, c: const)\n",
-        /* 141 */ "machines/arm32.mach:252 cond: sge.i32(a: reg, b: op2)\n",
-        /* 142 */ "machines/arm32.mach:253 cond: sge.i32(a: reg, c: const)\n",
-        /* 143 */ "machines/arm32.mach:252 cond: ult.i32(a: reg, b: op2)\n",
-        /* 144 */ "machines/arm32.mach:253 cond: ult.i32(a: reg, c: const)\n",
-        /* 145 */ "machines/arm32.mach:252 cond: ule.i32(a: reg, b: op2)\n",
-        /* 146 */ "machines/arm32.mach:253 cond: ule.i32(a: reg, c: const)\n",
-        /* 147 */ "machines/arm32.mach:252 cond: ugt.i32(a: reg, b: op2)\n",
-        /* 148 */ "machines/arm32.mach:253 cond: ugt.i32(a: reg, c: const)\n",
-        /* 149 */ "machines/arm32.mach:252 cond: uge.i32(a: reg, b: op2)\n",
-        /* 150 */ "machines/arm32.mach:253 cond: uge.i32(a: reg, c: const)\n",
-        /* 151 */ "machines/arm32.mach:256 reg: c: cond\n",
-        /* 152 */ "machines/arm32.mach:257 reg: xor(c: cond, 1)\n",
-        /* 153 */ "machines/arm32.mach:258 test: xor(c: cond, 1)\n",
-        /* 154 */ "machines/arm32.mach:259 reg: select.i32(c: test, a: op2, b: reg)\n",
-        /* 155 */ "machines/arm32.mach:260 reg: select.i32(c: test, a: reg, b: op2)\n",
-        /* 156 */ "machines/arm32.mach:261 reg: add(a: reg, c: cond)\n",
-        /* 157 */ "machines/arm32.mach:261 reg: add(a: reg, c: cond)\n",
-        /* 158 */ "machines/arm32.mach:272 reg: c: float_imm.f32\n",
-        /* 159 */ "machines/arm32.mach:273 reg: load.f32(m: slot)\n",
-        /* 160 */ "machines/arm32.mach:274 stmt: store.f32(v: reg, m: slot)\n",
-        /* 161 */ "machines/arm32.mach:277 reg: fadd.f32(a: reg, b: reg)\n",
-        /* 162 */ "machines/arm32.mach:277 reg: fsub.f32(a: reg, b: reg)\n",
-        /* 163 */ "machines/arm32.mach:277 reg: fmul.f32(a: reg, b: reg)\n",
-        /* 164 */ "machines/arm32.mach:277 reg: fdiv.f32(a: reg, b: reg)\n",
-        /* 165 */ "machines/arm32.mach:280 reg: fneg.f32(a: reg)\n",
-        /* 166 */ "machines/arm32.mach:280 reg: fabs.f32(a: reg)\n",
-        /* 167 */ "machines/arm32.mach:280 reg: sqrt.f32(a: reg)\n",
-        /* 168 */ "machines/arm32.mach:283 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))\n",
-        /* 169 */ "machines/arm32.mach:283 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))\n",
-        /* 170 */ "machines/arm32.mach:284 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))\n",
-        /* 171 */ "machines/arm32.mach:285 reg: select.f32(c: test, a: reg, b: reg)\n",
-        /* 172 */ "machines/arm32.mach:288 cond: feq.f32(a: reg, b: reg)\n",
-        /* 173 */ "machines/arm32.mach:289 cond: feq.f32(a: reg, 0)\n",
-        /* 174 */ "machines/arm32.mach:288 cond: fne.f32(a: reg, b: reg)\n",
-        /* 175 */ "machines/arm32.mach:289 cond: fne.f32(a: reg, 0)\n",
-        /* 176 */ "machines/arm32.mach:288 cond: flt.f32(a: reg, b: reg)\n",
-        /* 177 */ "machines/arm32.mach:289 cond: flt.f32(a: reg, 0)\n",
-        /* 178 */ "machines/arm32.mach:288 cond: fle.f32(a: reg, b: reg)\n",
-        /* 179 */ "machines/arm32.mach:289 cond: fle.f32(a: reg, 0)\n",
-        /* 180 */ "machines/arm32.mach:288 cond: fgt.f32(a: reg, b: reg)\n",
-        /* 181 */ "machines/arm32.mach:289 cond: fgt.f32(a: reg, 0)\n",
-        /* 182 */ "machines/arm32.mach:288 cond: fge.f32(a: reg, b: reg)\n",
-        /* 183 */ "machines/arm32.mach:289 cond: fge.f32(a: reg, 0)\n",
-        /* 184 */ "machines/arm32.mach:288 cond: ford.f32(a: reg, b: reg)\n",
-        /* 185 */ "machines/arm32.mach:289 cond: ford.f32(a: reg, 0)\n",
-        /* 186 */ "machines/arm32.mach:288 cond: funo.f32(a: reg, b: reg)\n",
-        /* 187 */ "machines/arm32.mach:289 cond: funo.f32(a: reg, 0)\n",
-        /* 188 */ "machines/arm32.mach:292 reg: s32tof.f32(a: reg)\n",
-        /* 189 */ "machines/arm32.mach:293 reg: f32tos.i32(a: reg)\n",
-        /* 190 */ "machines/arm32.mach:292 reg: u32tof.f32(a: reg)\n",
-        /* 191 */ "machines/arm32.mach:293 reg: f32tou.i32(a: reg)\n",
-        /* 192 */ "machines/arm32.mach:272 reg: c: float_imm.f64\n",
-        /* 193 */ "machines/arm32.mach:273 reg: load.f64(m: slot)\n",
-        /* 194 */ "machines/arm32.mach:274 stmt: store.f64(v: reg, m: slot)\n",
-        /* 195 */ "machines/arm32.mach:277 reg: fadd.f64(a: reg, b: reg)\n",
-        /* 196 */ "machines/arm32.mach:277 reg: fsub.f64(a: reg, b: reg)\n",
-        /* 197 */ "machines/arm32.mach:277 reg: fmul.f64(a: reg, b: reg)\n",
-        /* 198 */ "machines/arm32.mach:277 reg: fdiv.f64(a: reg, b: reg)\n",
-        /* 199 */ "machines/arm32.mach:280 reg: fneg.f64(a: reg)\n",
-        /* 200 */ "machines/arm32.mach:280 reg: fabs.f64(a: reg)\n",
-        /* 201 */ "machines/arm32.mach:280 reg: sqrt.f64(a: reg)\n",
-        /* 202 */ "machines/arm32.mach:283 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))\n",
-        /* 203 */ "machines/arm32.mach:283 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))\n",
-        /* 204 */ "machines/arm32.mach:284 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))\n",
-        /* 205 */ "machines/arm32.mach:285 reg: select.f64(c: test, a: reg, b: reg)\n",
-        /* 206 */ "machines/arm32.mach:288 cond: feq.f64(a: reg, b: reg)\n",
-        /* 207 */ "machines/arm32.mach:289 cond: feq.f64(a: reg, 0)\n",
-        /* 208 */ "machines/arm32.mach:288 cond: fne.f64(a: reg, b: reg)\n",
-        /* 209 */ "machines/arm32.mach:289 cond: fne.f64(a: reg, 0)\n",
-        /* 210 */ "machines/arm32.mach:288 cond: flt.f64(a: reg, b: reg)\n",
-        /* 211 */ "machines/arm32.mach:289 cond: flt.f64(a: reg, 0)\n",
-        /* 212 */ "machines/arm32.mach:288 cond: fle.f64(a: reg, b: reg)\n",
-        /* 213 */ "machines/arm32.mach:289 cond: fle.f64(a: reg, 0)\n",
-        /* 214 */ "machines/arm32.mach:288 cond: fgt.f64(a: reg, b: reg)\n",
-        /* 215 */ "machines/arm32.mach:289 cond: fgt.f64(a: reg, 0)\n",
-        /* 216 */ "machines/arm32.mach:288 cond: fge.f64(a: reg, b: reg)\n",
-        /* 217 */ "machines/arm32.mach:289 cond: fge.f64(a: reg, 0)\n",
-        /* 218 */ "machines/arm32.mach:288 cond: ford.f64(a: reg, b: reg)\n",
-        /* 219 */ "machines/arm32.mach:289 cond: ford.f64(a: reg, 0)\n",
-        /* 220 */ "machines/arm32.mach:288 cond: funo.f64(a: reg, b: reg)\n",
-        /* 221 */ "machines/arm32.mach:289 cond: funo.f64(a: reg, 0)\n",
-        /* 222 */ "machines/arm32.mach:292 reg: s32tof.f64(a: reg)\n",
-        /* 223 */ "machines/arm32.mach:293 reg: f64tos.i32(a: reg)\n",
-        /* 224 */ "machines/arm32.mach:292 reg: u32tof.f64(a: reg)\n",
-        /* 225 */ "machines/arm32.mach:293 reg: f64tou.i32(a: reg)\n",
-        /* 226 */ "machines/arm32.mach:296 reg: c: const.f32\n",
-        /* 227 */ "machines/arm32.mach:297 reg: c: const.f64\n",
-        /* 228 */ "machines/arm32.mach:298 reg: fwiden(a: reg)\n",
-        /* 229 */ "machines/arm32.mach:299 reg: fnarrow(a: reg)\n",
-        /* 230 */ "machines/arm32.mach:306 reg: bitcast.f32(a: reg)\n",
-        /* 231 */ "machines/arm32.mach:307 reg: bitcast.i32(a: reg)\n",
-        /* 232 */ "machines/arm32.mach:308 reg: pair.f64(a: reg, b: reg)\n",
-        /* 233 */ "machines/arm32.mach:309 reg: low.f64(a: reg)\n",
-        /* 234 */ "machines/arm32.mach:310 reg: high.f64(a: reg)\n",
-        /* 235 */ "machines/arm32.mach:313 reg: load.f32(m: mem)\n",
-        /* 236 */ "machines/arm32.mach:314 stmt: store.f32(v: reg, m: mem)\n",
-        /* 237 */ "machines/arm32.mach:315 reg: load.f64(p: reg)\n",
-        /* 238 */ "machines/arm32.mach:316 reg: load.f64(add(p: reg, o: in_words))\n",
-        /* 239 */ "machines/arm32.mach:317 stmt: store.f64(v: reg, p: reg)\n",
-        /* 240 */ "machines/arm32.mach:318 stmt: store.f64(v: reg, add(p: reg, o: in_words))\n",
-        /* 241 */ "machines/arm32.mach:326 stmt: branch(c: test)\n",
-        /* 242 */ "machines/arm32.mach:327 stmt: table(i: reg)\n",
-        /* 243 */ "machines/arm32.mach:328 stmt: invoke(f: symbol)\n",
-        /* 244 */ "machines/arm32.mach:329 stmt: invoke(f: reg)\n",
-        /* 245 */ "machines/arm32.mach:330 stmt: tailcall(f: symbol)\n",
-        /* 246 */ "machines/arm32.mach:331 stmt: tailcall(f: reg)\n",
-        /* 247 */ "machines/arm32.mach:332 stmt: setsp(a: reg)\n",
-        /* 248 */ "machines/arm32.mach:333 stmt: trap()\n",
-        /* 249 */ "machines/arm32.mach:41 expand vastart(list)\n",
-        /* 250 */ "machines/arm32.mach:43 expand vaarg.i32(list)\n",
-        /* 251 */ "machines/arm32.mach:43 expand vaarg.f32(list)\n",
-        /* 252 */ "machines/arm32.mach:43 expand vaarg.i64(list)\n",
-        /* 253 */ "machines/arm32.mach:43 expand vaarg.f64(list)\n",
-        /* 254 */ "machines/arm32.mach:49 expand div.i32(a, b)\n",
-        /* 255 */ "machines/arm32.mach:50 expand udiv.i32(a, b)\n",
-        /* 256 */ "machines/arm32.mach:51 expand div.i64(a, b)\n",
-        /* 257 */ "machines/arm32.mach:52 expand udiv.i64(a, b)\n",
-        /* 258 */ "machines/arm32.mach:53 expand rem.i64(a, b)\n",
-        /* 259 */ "machines/arm32.mach:54 expand urem.i64(a, b)\n",
-        /* 260 */ "machines/arm32.mach:59 expand f32tos.i64(a)\n",
-        /* 261 */ "machines/arm32.mach:60 expand s64tof.f32(a)\n",
-        /* 262 */ "machines/arm32.mach:59 expand f32tou.i64(a)\n",
-        /* 263 */ "machines/arm32.mach:60 expand u64tof.f32(a)\n",
-        /* 264 */ "machines/arm32.mach:59 expand f64tos.i64(a)\n",
-        /* 265 */ "machines/arm32.mach:60 expand s64tof.f64(a)\n",
-        /* 266 */ "machines/arm32.mach:59 expand f64tou.i64(a)\n",
-        /* 267 */ "machines/arm32.mach:60 expand u64tof.f64(a)\n",
-        /* 268 */ "machines/arm32.mach:201 expand add.i64(a, b)\n",
-        /* 269 */ "machines/arm32.mach:204 expand sub.i64(a, b)\n",
-        /* 270 */ "machines/common/pairs.mach:5 fallback and.i64(a, b)\n",
-        /* 271 */ "machines/common/pairs.mach:5 fallback or.i64(a, b)\n",
-        /* 272 */ "machines/common/pairs.mach:5 fallback xor.i64(a, b)\n",
-        /* 273 */ "machines/common/pairs.mach:9 fallback mul.i64(a, b)\n",
-        /* 274 */ "machines/common/pairs.mach:16 fallback shl.i64(a, n: const)\n",
-        /* 275 */ "machines/common/pairs.mach:17 fallback shl.i64(a, n: const)\n",
-        /* 276 */ "machines/common/pairs.mach:18 fallback shl.i64(a, n)\n",
-        /* 277 */ "machines/common/pairs.mach:23 fallback shr.i64(a, n: const)\n",
-        /* 278 */ "machines/common/pairs.mach:24 fallback shr.i64(a, n: const)\n",
-        /* 279 */ "machines/common/pairs.mach:25 fallback shr.i64(a, n)\n",
-        /* 280 */ "machines/common/pairs.mach:23 fallback sar.i64(a, n: const)\n",
-        /* 281 */ "machines/common/pairs.mach:24 fallback sar.i64(a, n: const)\n",
-        /* 282 */ "machines/common/pairs.mach:25 fallback sar.i64(a, n)\n",
-        /* 283 */ "machines/common/pairs.mach:30 fallback popcnt.i64(a)\n",
-        /* 284 */ "machines/common/pairs.mach:31 fallback clz.i64(a)\n",
-        /* 285 */ "machines/common/pairs.mach:32 fallback ctz.i64(a)\n",
-        /* 286 */ "machines/common/pairs.mach:35 fallback eq.i64(a, b)\n",
-        /* 287 */ "machines/common/pairs.mach:35 fallback ne.i64(a, b)\n",
-        /* 288 */ "machines/common/pairs.mach:38 fallback slt.i64(a, b)\n",
-        /* 289 */ "machines/common/pairs.mach:38 fallback ult.i64(a, b)\n",
-        /* 290 */ "machines/common/pairs.mach:40 fallback select.i64(c, a, b)\n",
-        /* 291 */ "machines/common/pairs.mach:42 fallback sext32(a)\n",
-        /* 292 */ "machines/common/pairs.mach:43 fallback zext32(a)\n",
-        /* 293 */ "machines/common/pairs.mach:44 fallback trunc(a)\n",
-        /* 294 */ "machines/common/pairs.mach:46 fallback bitcast.i64(a)\n",
-        /* 295 */ "machines/common/pairs.mach:46 fallback bitcast.f64(a)\n",
-        /* 296 */ "machines/common/pairs.mach:49 fallback load.i64(p)\n",
-        /* 297 */ "machines/common/pairs.mach:50 fallback store.i64(v, p)\n",
-        /* 298 */ "machines/common/pairs.mach:52 fallback cas.i64(p, old, new)\n",
-        /* 299 */ "machines/common/pairs.mach:53 fallback atomic_load.i64(p)\n",
-        /* 300 */ "machines/common/pairs.mach:54 fallback atomic_store.i64(v, p)\n",
-        /* 301 */ "machines/common/fallbacks.mach:8 fallback neg(a)\n",
-        /* 302 */ "machines/common/fallbacks.mach:9 fallback rem(a, b)\n",
-        /* 303 */ "machines/common/fallbacks.mach:10 fallback urem(a, b)\n",
-        /* 304 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 305 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 306 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 307 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 308 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 309 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 310 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 311 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 312 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 313 */ "machines/common/fallbacks.mach:18 fallback mulh(a, b)\n",
-        /* 314 */ "machines/common/fallbacks.mach:19 fallback umulh(a, b)\n",
-        /* 315 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 316 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 317 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 318 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 319 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
-        /* 320 */ "machines/common/fallbacks.mach:45 fallback sgt(a, b)\n",
-        /* 321 */ "machines/common/fallbacks.mach:46 fallback sle(a, b)\n",
-        /* 322 */ "machines/common/fallbacks.mach:47 fallback sge(a, b)\n",
-        /* 323 */ "machines/common/fallbacks.mach:45 fallback ugt(a, b)\n",
-        /* 324 */ "machines/common/fallbacks.mach:46 fallback ule(a, b)\n",
-        /* 325 */ "machines/common/fallbacks.mach:47 fallback uge(a, b)\n",
-        /* 326 */ "machines/common/fallbacks.mach:68 fallback zext8.i64(a)\n",
-        /* 327 */ "machines/common/fallbacks.mach:69 fallback sext8.i64(a)\n",
-        /* 328 */ "machines/common/fallbacks.mach:71 fallback load8s.i64(p)\n",
-        /* 329 */ "machines/common/fallbacks.mach:72 fallback load8u.i64(p)\n",
-        /* 330 */ "machines/common/fallbacks.mach:68 fallback zext16.i64(a)\n",
-        /* 331 */ "machines/common/fallbacks.mach:69 fallback sext16.i64(a)\n",
-        /* 332 */ "machines/common/fallbacks.mach:71 fallback load16s.i64(p)\n",
-        /* 333 */ "machines/common/fallbacks.mach:72 fallback load16u.i64(p)\n",
-        /* 334 */ "machines/common/fallbacks.mach:74 fallback load32s(p)\n",
-        /* 335 */ "machines/common/fallbacks.mach:75 fallback load32u(p)\n",
-        /* 336 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 337 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 338 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 339 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 340 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 341 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
-        /* 342 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 343 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 344 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 345 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
-        /* 346 */ "machines/arm32.mach:370 peephole str(v, m); ldr(d, m)\n",
-        /* 347 */ "machines/arm32.mach:371 peephole mov(d, plain(d))\n",
-        /* 348 */ "machines/arm32.mach:375 peephole cmn(a, b); adc(h, x, y); add(l, a, b)\n",
-        /* 349 */ "machines/arm32.mach:375 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)\n",
-        /* 350 */ "machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 351 */ "machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 352 */ "machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 353 */ "machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 354 */ "machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 355 */ "machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 356 */ "machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 357 */ "machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 358 */ "machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 359 */ "machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 360 */ "machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 361 */ "machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 362 */ "machines/arm32.mach:394 peephole ldr(d, based(p, 0)); add(p, p, number(n))\n",
-        /* 363 */ "machines/arm32.mach:395 peephole add(p, p, number(n)); ldr(d, based(p, 0))\n",
-        /* 364 */ "machines/arm32.mach:396 peephole str(v, based(p, 0)); add(p, p, number(n))\n",
-        /* 365 */ "machines/arm32.mach:394 peephole ldrb(d, based(p, 0)); add(p, p, number(n))\n",
-        /* 366 */ "machines/arm32.mach:395 peephole add(p, p, number(n)); ldrb(d, based(p, 0))\n",
-        /* 367 */ "machines/arm32.mach:396 peephole strb(v, based(p, 0)); add(p, p, number(n))\n",
-        /* 368 */ "machines/arm32.mach:394 peephole ldrh(d, based(p, 0)); add(p, p, number(n))\n",
-        /* 369 */ "machines/arm32.mach:395 peephole add(p, p, number(n)); ldrh(d, based(p, 0))\n",
-        /* 370 */ "machines/arm32.mach:396 peephole strh(v, based(p, 0)); add(p, p, number(n))\n",
-        /* 371 */ "machines/arm32.mach:335 to copy gpr(d, s)\n",
-        /* 372 */ "machines/arm32.mach:336 to spill gpr(r, base, n)\n",
-        /* 373 */ "machines/arm32.mach:337 to reload gpr(d, base, n)\n",
-        /* 374 */ "machines/arm32.mach:338 to reload gpr(d, base, n)\n",
-        /* 375 */ "machines/arm32.mach:340 to copy spr(d, s)\n",
-        /* 376 */ "machines/arm32.mach:341 to spill spr(r, base, n)\n",
-        /* 377 */ "machines/arm32.mach:342 to reload spr(d, base, n)\n",
-        /* 378 */ "machines/arm32.mach:340 to copy dpr(d, s)\n",
-        /* 379 */ "machines/arm32.mach:341 to spill dpr(r, base, n)\n",
-        /* 380 */ "machines/arm32.mach:342 to reload dpr(d, base, n)\n",
-        /* 381 */ "machines/arm32.mach:345 to spill gpr(r, base, n)\n",
-        /* 382 */ "machines/arm32.mach:349 to spill gpr(r, base, n)\n",
-        /* 383 */ "machines/arm32.mach:349 to spill spr(r, base, n)\n",
-        /* 384 */ "machines/arm32.mach:349 to spill dpr(r, base, n)\n",
-        /* 385 */ "machines/arm32.mach:349 to reload spr(r, base, n)\n",
-        /* 386 */ "machines/arm32.mach:349 to reload dpr(r, base, n)\n",
-        /* 387 */ "machines/arm32.mach:355 to offset(d, base, n)\n",
-        /* 388 */ "machines/arm32.mach:356 to offset(d, base, n)\n",
-        /* 389 */ "machines/arm32.mach:355 to offset(d, base, n)\n",
-        /* 390 */ "machines/arm32.mach:356 to offset(d, base, n)\n",
-        /* 391 */ "machines/arm32.mach:359 to offset(d, base, n)\n",
-        /* 392 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
-        /* 393 */ "machines/arm32.mach:365 to jump(target)\n",
-        /* 394 */ "machines/arm32.mach:366 to return()\n",
+        /* 66 */ "machines/arm32.mach:178 reg: mul.i32(a: reg, c: u24)\n",
+        /* 67 */ "machines/arm32.mach:181 reg: clz.i32(a: reg)\n",
+        /* 68 */ "machines/arm32.mach:182 reg: ctz.i32(a: reg)\n",
+        /* 69 */ "machines/arm32.mach:183 reg: bswap.i32(a: reg)\n",
+        /* 70 */ "machines/arm32.mach:184 reg: abs.i32(a: reg)\n",
+        /* 71 */ "machines/arm32.mach:188 reg: and.i32(a: reg, m: low_mask)\n",
+        /* 72 */ "machines/arm32.mach:189 reg: and.i32(shr(a: reg, n: u5), m: low_mask)\n",
+        /* 73 */ "machines/arm32.mach:191 reg: shr.i32(shl(a: reg, n: u5), m: u5)\n",
+        /* 74 */ "machines/arm32.mach:193 reg: zext8.i32(a: reg)\n",
+        /* 75 */ "machines/arm32.mach:194 reg: zext8.i32(shr(a: reg, n: u5))\n",
+        /* 76 */ "machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))\n",
+        /* 77 */ "machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))\n",
+        /* 78 */ "machines/arm32.mach:193 reg: zext16.i32(a: reg)\n",
+        /* 79 */ "machines/arm32.mach:194 reg: zext16.i32(shr(a: reg, n: u5))\n",
+        /* 80 */ "machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))\n",
+        /* 81 */ "machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))\n",
+        /* 82 */ "machines/arm32.mach:191 reg: sar.i32(shl(a: reg, n: u5), m: u5)\n",
+        /* 83 */ "machines/arm32.mach:193 reg: sext8.i32(a: reg)\n",
+        /* 84 */ "machines/arm32.mach:194 reg: sext8.i32(shr(a: reg, n: u5))\n",
+        /* 85 */ "machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))\n",
+        /* 86 */ "machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))\n",
+        /* 87 */ "machines/arm32.mach:193 reg: sext16.i32(a: reg)\n",
+        /* 88 */ "machines/arm32.mach:194 reg: sext16.i32(shr(a: reg, n: u5))\n",
+        /* 89 */ "machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))\n",
+        /* 90 */ "machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))\n",
+        /* 91 */ "machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)\n",
+        /* 92 */ "machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)\n",
+        /* 93 */ "machines/arm32.mach:209 borrow: ult.i32(a: reg, b: op2)\n",
+        /* 94 */ "machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)\n",
+        /* 95 */ "machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)\n",
+        /* 96 */ "machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)\n",
+        /* 97 */ "machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)\n",
+        /* 98 */ "machines/arm32.mach:211 reg: add(a: reg, c: carry)\n",
+        /* 99 */ "machines/arm32.mach:211 reg: add(a: reg, c: carry)\n",
+        /* 100 */ "machines/arm32.mach:212 reg: sub(sub(a: reg, b: op2), c: borrow)\n",
+        /* 101 */ "machines/arm32.mach:213 reg: sub(a: reg, c: borrow)\n",
+        /* 102 */ "machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))\n",
+        /* 103 */ "machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))\n",
+        /* 104 */ "machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))\n",
+        /* 105 */ "machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))\n",
+        /* 106 */ "machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
+        /* 107 */ "machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
+        /* 108 */ "machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
+        /* 109 */ "machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))\n",
+        /* 110 */ "machines/arm32.mach:220 test: or.i32(a: reg, b: op2)\n",
+        /* 111 */ "machines/arm32.mach:220 test: or.i32(a: reg, b: op2)\n",
+        /* 112 */ "machines/arm32.mach:228 reg: load.i32(m: mem)\n",
+        /* 113 */ "machines/arm32.mach:229 reg: load8u.i32(m: mem)\n",
+        /* 114 */ "machines/arm32.mach:230 reg: load16u.i32(m: memh)\n",
+        /* 115 */ "machines/arm32.mach:231 reg: load8s.i32(m: memh)\n",
+        /* 116 */ "machines/arm32.mach:232 reg: load16s.i32(m: memh)\n",
+        /* 117 */ "machines/arm32.mach:233 stmt: store.i32(v: reg, m: mem)\n",
+        /* 118 */ "machines/arm32.mach:234 stmt: store8(v: reg, m: mem)\n",
+        /* 119 */ "machines/arm32.mach:235 stmt: store16(v: reg, m: memh)\n",
+        /* 120 */ "machines/arm32.mach:237 reg: atomic_load.i32(m: mem)\n",
+        /* 121 */ "machines/arm32.mach:238 stmt: atomic_store.i32(v: reg, m: mem)\n",
+        /* 122 */ "machines/arm32.mach:239 reg: cas.i32(p: reg, old: reg, new: reg)\n",
+        /* 123 */ "machines/arm32.mach:242 stmt: fence()\n",
+        /* 124 */ "machines/arm32.mach:247 test: c: cond\n",
+        /* 125 */ "machines/arm32.mach:248 test: a: reg.i32\n",
+        /* 126 */ "machines/arm32.mach:249 test: and.i32(a: reg, b: op2)\n",
+        /* 127 */ "machines/arm32.mach:249 test: and.i32(a: reg, b: op2)\n",
+        /* 128 */ "machines/arm32.mach:250 cond: ne(t: test, 0)\n",
+        /* 129 */ "machines/arm32.mach:251 cond: eq(t: test, 0)\n",
+        /* 130 */ "machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)\n",
+        /* 131 */ "machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)\n",
+        /* 132 */ "machines/arm32.mach:254 cond: eq.i32(a: reg, c: const)\n",
+        /* 133 */ "machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 134 */ "machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 135 */ "machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 136 */ "machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 137 */ "machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 138 */ "machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 139 */ "machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 140 */ "machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))\n",
+        /* 141 */ "machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)\n",
+        /* 142 */ "machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)\n",
+        /* 143 */ "machines/arm32.mach:254 cond: ne.i32(a: reg, c: const)\n",
+        /* 144 */ "machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 145 */ "machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 146 */ "machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 147 */ "machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 148 */ "machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 149 */ "machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 150 */ "machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 151 */ "machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))\n",
+        /* 152 */ "machines/arm32.mach:253 cond: slt.i32(a: reg, b: op2)\n",
+        /* 153 */ "machines/arm32.mach:254 cond: slt.i32(a: reg, c: const)\n",
+        /* 154 */ "machines/arm32.mach:256 cond: and(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))\n",
+        /* 155 */ "machines/arm32.mach:258 cond: or(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))\n",
+        /* 156 */ "machines/arm32.mach:253 cond: sle.i32(a: reg, b: op2)\n",
+        /* 157 */ "machines/arm32.mach:254 cond: sle.i32(a: reg, c: const)\n",
+        /* 158 */ "machines/arm32.mach:256 cond: and(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))\n",
+        /* 159 */ "machines/arm32.mach:258 cond: or(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))\n",
+        /* 160 */ "machines/arm32.mach:253 cond: sgt.i32(a: reg, b: op2)\n",
+        /* 161 */ "machines/arm32.mach:254 cond: sgt.i32(a: reg, c: const)\n",
+        /* 162 */ "machines/arm32.mach:256 cond: and(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))\n",
+        /* 163 */ "machines/arm32.mach:258 cond: or(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))\n",
+        /* 164 */ "machines/arm32.mach:253 cond: sge.i32(a: reg, b: op2)\n",
+        /* 165 */ "machines/arm32.mach:254 cond: sge.i32(a: reg, c: const)\n",
+        /* 166 */ "machines/arm32.mach:256 cond: and(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))\n",
+        /* 167 */ "machines/arm32.mach:258 cond: or(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))\n",
+        /* 168 */ "machines/arm32.mach:253 cond: ult.i32(a: reg, b: op2)\n",
+        /* 169 */ "machines/arm32.mach:254 cond: ult.i32(a: reg, c: const)\n",
+        /* 170 */ "machines/arm32.mach:256 cond: and(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))\n",
+        /* 171 */ "machines/arm32.mach:258 cond: or(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))\n",
+        /* 172 */ "machines/arm32.mach:253 cond: ule.i32(a: reg, b: op2)\n",
+        /* 173 */ "machines/arm32.mach:254 cond: ule.i32(a: reg, c: const)\n",
+        /* 174 */ "machines/arm32.mach:256 cond: and(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))\n",
+        /* 175 */ "machines/arm32.mach:258 cond: or(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))\n",
+        /* 176 */ "machines/arm32.mach:253 cond: ugt.i32(a: reg, b: op2)\n",
+        /* 177 */ "machines/arm32.mach:254 cond: ugt.i32(a: reg, c: const)\n",
+        /* 178 */ "machines/arm32.mach:256 cond: and(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))\n",
+        /* 179 */ "machines/arm32.mach:258 cond: or(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))\n",
+        /* 180 */ "machines/arm32.mach:253 cond: uge.i32(a: reg, b: op2)\n",
+        /* 181 */ "machines/arm32.mach:254 cond: uge.i32(a: reg, c: const)\n",
+        /* 182 */ "machines/arm32.mach:256 cond: and(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))\n",
+        /* 183 */ "machines/arm32.mach:258 cond: or(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))\n",
+        /* 184 */ "machines/arm32.mach:262 reg: c: cond\n",
+        /* 185 */ "machines/arm32.mach:263 reg: xor(c: cond, 1)\n",
+        /* 186 */ "machines/arm32.mach:264 test: xor(c: cond, 1)\n",
+        /* 187 */ "machines/arm32.mach:265 reg: select.i32(c: test, a: op2, b: reg)\n",
+        /* 188 */ "machines/arm32.mach:266 reg: select.i32(c: test, a: reg, b: op2)\n",
+        /* 189 */ "machines/arm32.mach:267 reg: add(a: reg, c: cond)\n",
+        /* 190 */ "machines/arm32.mach:267 reg: add(a: reg, c: cond)\n",
+        /* 191 */ "machines/arm32.mach:278 reg: c: float_imm.f32\n",
+        /* 192 */ "machines/arm32.mach:279 reg: load.f32(m: slot)\n",
+        /* 193 */ "machines/arm32.mach:280 stmt: store.f32(v: reg, m: slot)\n",
+        /* 194 */ "machines/arm32.mach:283 reg: fadd.f32(a: reg, b: reg)\n",
+        /* 195 */ "machines/arm32.mach:283 reg: fsub.f32(a: reg, b: reg)\n",
+        /* 196 */ "machines/arm32.mach:283 reg: fmul.f32(a: reg, b: reg)\n",
+        /* 197 */ "machines/arm32.mach:283 reg: fdiv.f32(a: reg, b: reg)\n",
+        /* 198 */ "machines/arm32.mach:286 reg: fneg.f32(a: reg)\n",
+        /* 199 */ "machines/arm32.mach:286 reg: fabs.f32(a: reg)\n",
+        /* 200 */ "machines/arm32.mach:286 reg: sqrt.f32(a: reg)\n",
+        /* 201 */ "machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))\n",
+        /* 202 */ "machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))\n",
+        /* 203 */ "machines/arm32.mach:290 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))\n",
+        /* 204 */ "machines/arm32.mach:291 reg: select.f32(c: test, a: reg, b: reg)\n",
+        /* 205 */ "machines/arm32.mach:294 cond: feq.f32(a: reg, b: reg)\n",
+        /* 206 */ "machines/arm32.mach:295 cond: feq.f32(a: reg, 0)\n",
+        /* 207 */ "machines/arm32.mach:294 cond: fne.f32(a: reg, b: reg)\n",
+        /* 208 */ "machines/arm32.mach:295 cond: fne.f32(a: reg, 0)\n",
+        /* 209 */ "machines/arm32.mach:294 cond: flt.f32(a: reg, b: reg)\n",
+        /* 210 */ "machines/arm32.mach:295 cond: flt.f32(a: reg, 0)\n",
+        /* 211 */ "machines/arm32.mach:294 cond: fle.f32(a: reg, b: reg)\n",
+        /* 212 */ "machines/arm32.mach:295 cond: fle.f32(a: reg, 0)\n",
+        /* 213 */ "machines/arm32.mach:294 cond: fgt.f32(a: reg, b: reg)\n",
+        /* 214 */ "machines/arm32.mach:295 cond: fgt.f32(a: reg, 0)\n",
+        /* 215 */ "machines/arm32.mach:294 cond: fge.f32(a: reg, b: reg)\n",
+        /* 216 */ "machines/arm32.mach:295 cond: fge.f32(a: reg, 0)\n",
+        /* 217 */ "machines/arm32.mach:294 cond: ford.f32(a: reg, b: reg)\n",
+        /* 218 */ "machines/arm32.mach:295 cond: ford.f32(a: reg, 0)\n",
+        /* 219 */ "machines/arm32.mach:294 cond: funo.f32(a: reg, b: reg)\n",
+        /* 220 */ "machines/arm32.mach:295 cond: funo.f32(a: reg, 0)\n",
+        /* 221 */ "machines/arm32.mach:298 reg: s32tof.f32(a: reg)\n",
+        /* 222 */ "machines/arm32.mach:299 reg: f32tos.i32(a: reg)\n",
+        /* 223 */ "machines/arm32.mach:298 reg: u32tof.f32(a: reg)\n",
+        /* 224 */ "machines/arm32.mach:299 reg: f32tou.i32(a: reg)\n",
+        /* 225 */ "machines/arm32.mach:278 reg: c: float_imm.f64\n",
+        /* 226 */ "machines/arm32.mach:279 reg: load.f64(m: slot)\n",
+        /* 227 */ "machines/arm32.mach:280 stmt: store.f64(v: reg, m: slot)\n",
+        /* 228 */ "machines/arm32.mach:283 reg: fadd.f64(a: reg, b: reg)\n",
+        /* 229 */ "machines/arm32.mach:283 reg: fsub.f64(a: reg, b: reg)\n",
+        /* 230 */ "machines/arm32.mach:283 reg: fmul.f64(a: reg, b: reg)\n",
+        /* 231 */ "machines/arm32.mach:283 reg: fdiv.f64(a: reg, b: reg)\n",
+        /* 232 */ "machines/arm32.mach:286 reg: fneg.f64(a: reg)\n",
+        /* 233 */ "machines/arm32.mach:286 reg: fabs.f64(a: reg)\n",
+        /* 234 */ "machines/arm32.mach:286 reg: sqrt.f64(a: reg)\n",
+        /* 235 */ "machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))\n",
+        /* 236 */ "machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))\n",
+        /* 237 */ "machines/arm32.mach:290 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))\n",
+        /* 238 */ "machines/arm32.mach:291 reg: select.f64(c: test, a: reg, b: reg)\n",
+        /* 239 */ "machines/arm32.mach:294 cond: feq.f64(a: reg, b: reg)\n",
+        /* 240 */ "machines/arm32.mach:295 cond: feq.f64(a: reg, 0)\n",
+        /* 241 */ "machines/arm32.mach:294 cond: fne.f64(a: reg, b: reg)\n",
+        /* 242 */ "machines/arm32.mach:295 cond: fne.f64(a: reg, 0)\n",
+        /* 243 */ "machines/arm32.mach:294 cond: flt.f64(a: reg, b: reg)\n",
+        /* 244 */ "machines/arm32.mach:295 cond: flt.f64(a: reg, 0)\n",
+        /* 245 */ "machines/arm32.mach:294 cond: fle.f64(a: reg, b: reg)\n",
+        /* 246 */ "machines/arm32.mach:295 cond: fle.f64(a: reg, 0)\n",
+        /* 247 */ "machines/arm32.mach:294 cond: fgt.f64(a: reg, b: reg)\n",
+        /* 248 */ "machines/arm32.mach:295 cond: fgt.f64(a: reg, 0)\n",
+        /* 249 */ "machines/arm32.mach:294 cond: fge.f64(a: reg, b: reg)\n",
+        /* 250 */ "machines/arm32.mach:295 cond: fge.f64(a: reg, 0)\n",
+        /* 251 */ "machines/arm32.mach:294 cond: ford.f64(a: reg, b: reg)\n",
+        /* 252 */ "machines/arm32.mach:295 cond: ford.f64(a: reg, 0)\n",
+        /* 253 */ "machines/arm32.mach:294 cond: funo.f64(a: reg, b: reg)\n",
+        /* 254 */ "machines/arm32.mach:295 cond: funo.f64(a: reg, 0)\n",
+        /* 255 */ "machines/arm32.mach:298 reg: s32tof.f64(a: reg)\n",
+        /* 256 */ "machines/arm32.mach:299 reg: f64tos.i32(a: reg)\n",
+        /* 257 */ "machines/arm32.mach:298 reg: u32tof.f64(a: reg)\n",
+        /* 258 */ "machines/arm32.mach:299 reg: f64tou.i32(a: reg)\n",
+        /* 259 */ "machines/arm32.mach:302 reg: c: const.f32\n",
+        /* 260 */ "machines/arm32.mach:303 reg: c: const.f64\n",
+        /* 261 */ "machines/arm32.mach:305 reg: fwiden(a: reg)\n",
+        /* 262 */ "machines/arm32.mach:306 reg: fnarrow(a: reg)\n",
+        /* 263 */ "machines/arm32.mach:313 reg: bitcast.f32(a: reg)\n",
+        /* 264 */ "machines/arm32.mach:314 reg: bitcast.i32(a: reg)\n",
+        /* 265 */ "machines/arm32.mach:315 reg: pair.f64(a: reg, b: reg)\n",
+        /* 266 */ "machines/arm32.mach:316 reg: low.f64(a: reg)\n",
+        /* 267 */ "machines/arm32.mach:317 reg: high.f64(a: reg)\n",
+        /* 268 */ "machines/arm32.mach:320 reg: load.f32(m: mem)\n",
+        /* 269 */ "machines/arm32.mach:321 stmt: store.f32(v: reg, m: mem)\n",
+        /* 270 */ "machines/arm32.mach:322 reg: load.f64(p: reg)\n",
+        /* 271 */ "machines/arm32.mach:323 reg: load.f64(add(p: reg, o: in_words))\n",
+        /* 272 */ "machines/arm32.mach:324 stmt: store.f64(v: reg, p: reg)\n",
+        /* 273 */ "machines/arm32.mach:325 stmt: store.f64(v: reg, add(p: reg, o: in_words))\n",
+        /* 274 */ "machines/arm32.mach:333 stmt: branch(c: test)\n",
+        /* 275 */ "machines/arm32.mach:334 stmt: table(i: reg)\n",
+        /* 276 */ "machines/arm32.mach:335 stmt: invoke(f: symbol)\n",
+        /* 277 */ "machines/arm32.mach:336 stmt: invoke(f: reg)\n",
+        /* 278 */ "machines/arm32.mach:337 stmt: tailcall(f: symbol)\n",
+        /* 279 */ "machines/arm32.mach:338 stmt: tailcall(f: reg)\n",
+        /* 280 */ "machines/arm32.mach:339 stmt: setsp(a: reg)\n",
+        /* 281 */ "machines/arm32.mach:340 stmt: trap()\n",
+        /* 282 */ "machines/arm32.mach:41 expand vastart(list)\n",
+        /* 283 */ "machines/arm32.mach:43 expand vaarg.i32(list)\n",
+        /* 284 */ "machines/arm32.mach:43 expand vaarg.f32(list)\n",
+        /* 285 */ "machines/arm32.mach:43 expand vaarg.i64(list)\n",
+        /* 286 */ "machines/arm32.mach:43 expand vaarg.f64(list)\n",
+        /* 287 */ "machines/arm32.mach:49 expand div.i32(a, b)\n",
+        /* 288 */ "machines/arm32.mach:50 expand udiv.i32(a, b)\n",
+        /* 289 */ "machines/arm32.mach:51 expand div.i64(a, b)\n",
+        /* 290 */ "machines/arm32.mach:52 expand udiv.i64(a, b)\n",
+        /* 291 */ "machines/arm32.mach:53 expand rem.i64(a, b)\n",
+        /* 292 */ "machines/arm32.mach:54 expand urem.i64(a, b)\n",
+        /* 293 */ "machines/arm32.mach:59 expand f32tos.i64(a)\n",
+        /* 294 */ "machines/arm32.mach:60 expand s64tof.f32(a)\n",
+        /* 295 */ "machines/arm32.mach:59 expand f32tou.i64(a)\n",
+        /* 296 */ "machines/arm32.mach:60 expand u64tof.f32(a)\n",
+        /* 297 */ "machines/arm32.mach:59 expand f64tos.i64(a)\n",
+        /* 298 */ "machines/arm32.mach:60 expand s64tof.f64(a)\n",
+        /* 299 */ "machines/arm32.mach:59 expand f64tou.i64(a)\n",
+        /* 300 */ "machines/arm32.mach:60 expand u64tof.f64(a)\n",
+        /* 301 */ "machines/arm32.mach:202 expand add.i64(a, b)\n",
+        /* 302 */ "machines/arm32.mach:205 expand sub.i64(a, b)\n",
+        /* 303 */ "machines/common/pairs.mach:5 fallback and.i64(a, b)\n",
+        /* 304 */ "machines/common/pairs.mach:5 fallback or.i64(a, b)\n",
+        /* 305 */ "machines/common/pairs.mach:5 fallback xor.i64(a, b)\n",
+        /* 306 */ "machines/common/pairs.mach:9 fallback mul.i64(a, b)\n",
+        /* 307 */ "machines/common/pairs.mach:16 fallback shl.i64(a, n: const)\n",
+        /* 308 */ "machines/common/pairs.mach:17 fallback shl.i64(a, n: const)\n",
+        /* 309 */ "machines/common/pairs.mach:18 fallback shl.i64(a, n)\n",
+        /* 310 */ "machines/common/pairs.mach:23 fallback shr.i64(a, n: const)\n",
+        /* 311 */ "machines/common/pairs.mach:24 fallback shr.i64(a, n: const)\n",
+        /* 312 */ "machines/common/pairs.mach:25 fallback shr.i64(a, n)\n",
+        /* 313 */ "machines/common/pairs.mach:23 fallback sar.i64(a, n: const)\n",
+        /* 314 */ "machines/common/pairs.mach:24 fallback sar.i64(a, n: const)\n",
+        /* 315 */ "machines/common/pairs.mach:25 fallback sar.i64(a, n)\n",
+        /* 316 */ "machines/common/pairs.mach:30 fallback popcnt.i64(a)\n",
+        /* 317 */ "machines/common/pairs.mach:31 fallback clz.i64(a)\n",
+        /* 318 */ "machines/common/pairs.mach:32 fallback ctz.i64(a)\n",
+        /* 319 */ "machines/common/pairs.mach:35 fallback eq.i64(a, b)\n",
+        /* 320 */ "machines/common/pairs.mach:35 fallback ne.i64(a, b)\n",
+        /* 321 */ "machines/common/pairs.mach:38 fallback slt.i64(a, b)\n",
+        /* 322 */ "machines/common/pairs.mach:38 fallback ult.i64(a, b)\n",
+        /* 323 */ "machines/common/pairs.mach:40 fallback select.i64(c, a, b)\n",
+        /* 324 */ "machines/common/pairs.mach:42 fallback sext32(a)\n",
+        /* 325 */ "machines/common/pairs.mach:43 fallback zext32(a)\n",
+        /* 326 */ "machines/common/pairs.mach:44 fallback trunc(a)\n",
+        /* 327 */ "machines/common/pairs.mach:46 fallback bitcast.i64(a)\n",
+        /* 328 */ "machines/common/pairs.mach:46 fallback bitcast.f64(a)\n",
+        /* 329 */ "machines/common/pairs.mach:49 fallback load.i64(p)\n",
+        /* 330 */ "machines/common/pairs.mach:50 fallback store.i64(v, p)\n",
+        /* 331 */ "machines/common/pairs.mach:52 fallback cas.i64(p, old, new)\n",
+        /* 332 */ "machines/common/pairs.mach:53 fallback atomic_load.i64(p)\n",
+        /* 333 */ "machines/common/pairs.mach:54 fallback atomic_store.i64(v, p)\n",
+        /* 334 */ "machines/common/fallbacks.mach:8 fallback neg(a)\n",
+        /* 335 */ "machines/common/fallbacks.mach:9 fallback rem(a, b)\n",
+        /* 336 */ "machines/common/fallbacks.mach:10 fallback urem(a, b)\n",
+        /* 337 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 338 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 339 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 340 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 341 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 342 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 343 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 344 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 345 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 346 */ "machines/common/fallbacks.mach:18 fallback mulh(a, b)\n",
+        /* 347 */ "machines/common/fallbacks.mach:19 fallback umulh(a, b)\n",
+        /* 348 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 349 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 350 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 351 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 352 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
+        /* 353 */ "machines/common/fallbacks.mach:45 fallback sgt(a, b)\n",
+        /* 354 */ "machines/common/fallbacks.mach:46 fallback sle(a, b)\n",
+        /* 355 */ "machines/common/fallbacks.mach:47 fallback sge(a, b)\n",
+        /* 356 */ "machines/common/fallbacks.mach:45 fallback ugt(a, b)\n",
+        /* 357 */ "machines/common/fallbacks.mach:46 fallback ule(a, b)\n",
+        /* 358 */ "machines/common/fallbacks.mach:47 fallback uge(a, b)\n",
+        /* 359 */ "machines/common/fallbacks.mach:68 fallback zext8.i64(a)\n",
+        /* 360 */ "machines/common/fallbacks.mach:69 fallback sext8.i64(a)\n",
+        /* 361 */ "machines/common/fallbacks.mach:71 fallback load8s.i64(p)\n",
+        /* 362 */ "machines/common/fallbacks.mach:72 fallback load8u.i64(p)\n",
+        /* 363 */ "machines/common/fallbacks.mach:68 fallback zext16.i64(a)\n",
+        /* 364 */ "machines/common/fallbacks.mach:69 fallback sext16.i64(a)\n",
+        /* 365 */ "machines/common/fallbacks.mach:71 fallback load16s.i64(p)\n",
+        /* 366 */ "machines/common/fallbacks.mach:72 fallback load16u.i64(p)\n",
+        /* 367 */ "machines/common/fallbacks.mach:74 fallback load32s(p)\n",
+        /* 368 */ "machines/common/fallbacks.mach:75 fallback load32u(p)\n",
+        /* 369 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 370 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 371 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 372 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 373 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 374 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
+        /* 375 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 376 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 377 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 378 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
+        /* 379 */ "machines/arm32.mach:380 peephole str(v, m); ldr(d, m)\n",
+        /* 380 */ "machines/arm32.mach:381 peephole mov(d, plain(d))\n",
+        /* 381 */ "machines/arm32.mach:385 peephole cmn(a, b); adc(h, x, y); add(l, a, b)\n",
+        /* 382 */ "machines/arm32.mach:385 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)\n",
+        /* 383 */ "machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
+        /* 384 */ "machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
+        /* 385 */ "machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
+        /* 386 */ "machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
+        /* 387 */ "machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
+        /* 388 */ "machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
+        /* 389 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 390 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 391 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 392 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 393 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 394 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 395 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 396 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 397 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 398 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 399 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 400 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 401 */ "machines/arm32.mach:412 peephole ldr(d, based(p, 0)); add(p, p, number(n))\n",
+        /* 402 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldr(d, based(p, 0))\n",
+        /* 403 */ "machines/arm32.mach:414 peephole str(v, based(p, 0)); add(p, p, number(n))\n",
+        /* 404 */ "machines/arm32.mach:412 peephole ldrb(d, based(p, 0)); add(p, p, number(n))\n",
+        /* 405 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldrb(d, based(p, 0))\n",
+        /* 406 */ "machines/arm32.mach:414 peephole strb(v, based(p, 0)); add(p, p, number(n))\n",
+        /* 407 */ "machines/arm32.mach:412 peephole ldrh(d, based(p, 0)); add(p, p, number(n))\n",
+        /* 408 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldrh(d, based(p, 0))\n",
+        /* 409 */ "machines/arm32.mach:414 peephole strh(v, based(p, 0)); add(p, p, number(n))\n",
+        /* 410 */ "machines/arm32.mach:342 to copy gpr(d, s)\n",
+        /* 411 */ "machines/arm32.mach:343 to spill gpr(r, base, n)\n",
+        /* 412 */ "machines/arm32.mach:344 to reload gpr(d, base, n)\n",
+        /* 413 */ "machines/arm32.mach:345 to reload gpr(d, base, n)\n",
+        /* 414 */ "machines/arm32.mach:347 to copy spr(d, s)\n",
+        /* 415 */ "machines/arm32.mach:348 to spill spr(r, base, n)\n",
+        /* 416 */ "machines/arm32.mach:349 to reload spr(d, base, n)\n",
+        /* 417 */ "machines/arm32.mach:347 to copy dpr(d, s)\n",
+        /* 418 */ "machines/arm32.mach:348 to spill dpr(r, base, n)\n",
+        /* 419 */ "machines/arm32.mach:349 to reload dpr(d, base, n)\n",
+        /* 420 */ "machines/arm32.mach:352 to spill gpr(r, base, n)\n",
+        /* 421 */ "machines/arm32.mach:356 to spill gpr(r, base, n)\n",
+        /* 422 */ "machines/arm32.mach:356 to spill spr(r, base, n)\n",
+        /* 423 */ "machines/arm32.mach:356 to spill dpr(r, base, n)\n",
+        /* 424 */ "machines/arm32.mach:356 to reload spr(r, base, n)\n",
+        /* 425 */ "machines/arm32.mach:356 to reload dpr(r, base, n)\n",
+        /* 426 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
+        /* 427 */ "machines/arm32.mach:363 to offset(d, base, n)\n",
+        /* 428 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
+        /* 429 */ "machines/arm32.mach:363 to offset(d, base, n)\n",
+        /* 430 */ "machines/arm32.mach:366 to offset(d, base, n)\n",
+        /* 431 */ "machines/arm32.mach:369 to offset(d, base, n)\n",
+        /* 432 */ "machines/arm32.mach:372 to jump(target)\n",
+        /* 433 */ "machines/arm32.mach:373 to jump_far(target)\n",
+        /* 434 */ "machines/arm32.mach:376 to return()\n",
     ),
     expand,
     label,
@@ -767,44 +811,44 @@ const INST_eor: u16 = 8;
 const INST_bic: u16 = 9;
 const INST_adds: u16 = 10;
 const INST_subs: u16 = 11;
-const INST_adc: u16 = 12;
-const INST_sbc: u16 = 13;
-const INST_cmp: u16 = 14;
-const INST_cmn: u16 = 15;
-const INST_tst: u16 = 16;
-const INST_ubfx: u16 = 17;
-const INST_sbfx: u16 = 18;
-const INST_ldr: u16 = 19;
-const INST_str: u16 = 20;
-const INST_ldrb: u16 = 21;
-const INST_strb: u16 = 22;
-const INST_ldrh: u16 = 23;
-const INST_strh: u16 = 24;
-const INST_vmov_s: u16 = 25;
-const INST_vldr_s: u16 = 26;
-const INST_vstr_s: u16 = 27;
-const INST_vmov_d: u16 = 28;
-const INST_vldr_d: u16 = 29;
-const INST_vstr_d: u16 = 30;
-const INST_to_single: u16 = 31;
-const INST_from_single: u16 = 32;
-const INST_to_double: u16 = 33;
-const INST_low_word: u16 = 34;
-const INST_high_word: u16 = 35;
-const INST_bcond: u16 = 36;
-const INST_jump_to: u16 = 37;
-const INST_ldrd: u16 = 38;
-const INST_strd: u16 = 39;
-const INST_ldr_post: u16 = 40;
-const INST_ldr_pre: u16 = 41;
-const INST_str_post: u16 = 42;
-const INST_ldrb_post: u16 = 43;
-const INST_ldrb_pre: u16 = 44;
-const INST_strb_post: u16 = 45;
-const INST_ldrh_post: u16 = 46;
-const INST_ldrh_pre: u16 = 47;
-const INST_strh_post: u16 = 48;
-const INST_49: u16 = 49;
+const INST_ands: u16 = 12;
+const INST_adc: u16 = 13;
+const INST_sbc: u16 = 14;
+const INST_cmp: u16 = 15;
+const INST_cmn: u16 = 16;
+const INST_tst: u16 = 17;
+const INST_ubfx: u16 = 18;
+const INST_sbfx: u16 = 19;
+const INST_ldr: u16 = 20;
+const INST_str: u16 = 21;
+const INST_ldrb: u16 = 22;
+const INST_strb: u16 = 23;
+const INST_ldrh: u16 = 24;
+const INST_strh: u16 = 25;
+const INST_vmov_s: u16 = 26;
+const INST_vldr_s: u16 = 27;
+const INST_vstr_s: u16 = 28;
+const INST_vmov_d: u16 = 29;
+const INST_vldr_d: u16 = 30;
+const INST_vstr_d: u16 = 31;
+const INST_to_single: u16 = 32;
+const INST_from_single: u16 = 33;
+const INST_to_double: u16 = 34;
+const INST_low_word: u16 = 35;
+const INST_high_word: u16 = 36;
+const INST_bcond: u16 = 37;
+const INST_jump_to: u16 = 38;
+const INST_ldrd: u16 = 39;
+const INST_strd: u16 = 40;
+const INST_ldr_post: u16 = 41;
+const INST_ldr_pre: u16 = 42;
+const INST_str_post: u16 = 43;
+const INST_ldrb_post: u16 = 44;
+const INST_ldrb_pre: u16 = 45;
+const INST_strb_post: u16 = 46;
+const INST_ldrh_post: u16 = 47;
+const INST_ldrh_pre: u16 = 48;
+const INST_strh_post: u16 = 49;
 const INST_50: u16 = 50;
 const INST_51: u16 = 51;
 const INST_52: u16 = 52;
@@ -906,6 +950,10 @@ const INST_147: u16 = 147;
 const INST_148: u16 = 148;
 const INST_149: u16 = 149;
 const INST_150: u16 = 150;
+const INST_151: u16 = 151;
+const INST_152: u16 = 152;
+const INST_153: u16 = 153;
+const INST_154: u16 = 154;
 
 #[inline]
 fn fn_rotated(n: i64, bits: i64) -> i64 { numbers::fits_rotated(n, 32i64, 8i64, 2i64) }
@@ -1152,11 +1200,11 @@ pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
 
 #[inline(never)]
 fn expand_add_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
-    // machines/arm32.mach:201 expand add.i64(a, b)
+    // machines/arm32.mach:202 expand add.i64(a, b)
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(268);
+        cx.fired(301);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t3, _t4], inst.origin));
@@ -1179,11 +1227,11 @@ fn expand_add_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
 
 #[inline(never)]
 fn expand_sub_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
-    // machines/arm32.mach:204 expand sub.i64(a, b)
+    // machines/arm32.mach:205 expand sub.i64(a, b)
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(269);
+        cx.fired(302);
         let _t3 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::High, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[_t3, _t4], inst.origin));
@@ -1207,7 +1255,7 @@ fn expand_mul_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(273);
+        cx.fired(306);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[_t3, _t4], inst.origin));
@@ -1234,7 +1282,7 @@ fn expand_mulh_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(313);
+        cx.fired(346);
         let _t3 = cx.emit(function, Inst::new(Op::Umulh, Type::I64, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 63i64);
         let _t5 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t4], inst.origin));
@@ -1255,7 +1303,7 @@ fn expand_umulh_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(314);
+        cx.fired(347);
         let _t3 = function.constant(Type::I64, 4294967295i64);
         let _t4 = cx.emit(function, Inst::new(Op::And, Type::I64, &[a, _t3], inst.origin));
         let a0 = _t4;
@@ -1297,7 +1345,7 @@ fn expand_div_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(254);
+        cx.fired(287);
         let _t3 = cx.call(function, 0 /* __aeabi_idiv */, &[a, b], Type::I32, inst.origin);
         return Some(_t3);
     }
@@ -1310,7 +1358,7 @@ fn expand_div_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(256);
+        cx.fired(289);
         let _t3 = cx.call(function, 2 /* __aeabi_ldivmod */, &[a, b], Type::I64, inst.origin);
         return Some(_t3);
     }
@@ -1323,7 +1371,7 @@ fn expand_udiv_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(255);
+        cx.fired(288);
         let _t3 = cx.call(function, 1 /* __aeabi_uidiv */, &[a, b], Type::I32, inst.origin);
         return Some(_t3);
     }
@@ -1336,7 +1384,7 @@ fn expand_udiv_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(257);
+        cx.fired(290);
         let _t3 = cx.call(function, 3 /* __aeabi_uldivmod */, &[a, b], Type::I64, inst.origin);
         return Some(_t3);
     }
@@ -1349,7 +1397,7 @@ fn expand_rem_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(302);
+        cx.fired(335);
         let _t3 = cx.emit(function, Inst::new(Op::Div, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[_t3, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[a, _t4], inst.origin));
@@ -1364,7 +1412,7 @@ fn expand_rem_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(258);
+        cx.fired(291);
         let _t3 = cx.emit(function, Inst::new(Op::Div, Type::I64, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Sub, Type::I64, &[a, _t4], inst.origin));
@@ -1379,7 +1427,7 @@ fn expand_urem_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(303);
+        cx.fired(336);
         let _t3 = cx.emit(function, Inst::new(Op::Udiv, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[_t3, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[a, _t4], inst.origin));
@@ -1394,7 +1442,7 @@ fn expand_urem_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(259);
+        cx.fired(292);
         let _t3 = cx.emit(function, Inst::new(Op::Udiv, Type::I64, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Sub, Type::I64, &[a, _t4], inst.origin));
@@ -1408,7 +1456,7 @@ fn expand_neg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:8 fallback neg(a)
     {
         let a = inst.arg(0);
-        cx.fired(301);
+        cx.fired(334);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sub, Type::I64, &[_t2, a], inst.origin));
         return Some(_t3);
@@ -1421,7 +1469,7 @@ fn expand_abs_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(304);
+        cx.fired(337);
         let _t2 = function.constant(Type::I32, 63i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1438,7 +1486,7 @@ fn expand_smin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(305);
+        cx.fired(338);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1452,7 +1500,7 @@ fn expand_smin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(306);
+        cx.fired(339);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1466,7 +1514,7 @@ fn expand_smax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(307);
+        cx.fired(340);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1480,7 +1528,7 @@ fn expand_smax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(308);
+        cx.fired(341);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1494,7 +1542,7 @@ fn expand_umin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(309);
+        cx.fired(342);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1508,7 +1556,7 @@ fn expand_umin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(310);
+        cx.fired(343);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1522,7 +1570,7 @@ fn expand_umax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(311);
+        cx.fired(344);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1536,7 +1584,7 @@ fn expand_umax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(312);
+        cx.fired(345);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1550,7 +1598,7 @@ fn expand_and_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(270);
+        cx.fired(303);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1569,7 +1617,7 @@ fn expand_or_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(271);
+        cx.fired(304);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[_t3, _t4], inst.origin));
@@ -1588,7 +1636,7 @@ fn expand_xor_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(272);
+        cx.fired(305);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1606,7 +1654,7 @@ fn expand_shl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:16 fallback shl.i64(a, n: const)
     if let Some(n) = function.as_constant(inst.arg(1)) && (n & 32i64) != 0i64 {
         let a = inst.arg(0);
-        cx.fired(274);
+        cx.fired(307);
         let _t2 = function.constant(Type::I32, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = function.constant(Type::I32, (n & 31i64));
@@ -1617,7 +1665,7 @@ fn expand_shl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:17 fallback shl.i64(a, n: const)
     if let Some(n) = function.as_constant(inst.arg(1)) && (n & 31i64) != 0i64 {
         let a = inst.arg(0);
-        cx.fired(275);
+        cx.fired(308);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = function.constant(Type::I32, n);
         let _t4 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[_t2, _t3], inst.origin));
@@ -1635,7 +1683,7 @@ fn expand_shl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(276);
+        cx.fired(309);
         let _t3 = function.constant(Type::I32, 32i64);
         let _t4 = cx.emit(function, Inst::new(Op::And, Type::I32, &[n, _t3], inst.origin));
         let far = _t4;
@@ -1666,7 +1714,7 @@ fn expand_shr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:23 fallback shr.i64(a, n: const)
     if let Some(n) = function.as_constant(inst.arg(1)) && (n & 32i64) != 0i64 {
         let a = inst.arg(0);
-        cx.fired(277);
+        cx.fired(310);
         let _t2 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t3 = function.constant(Type::I32, (n & 31i64));
         let _t4 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[_t2, _t3], inst.origin));
@@ -1681,7 +1729,7 @@ fn expand_shr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:24 fallback shr.i64(a, n: const)
     if let Some(n) = function.as_constant(inst.arg(1)) && (n & 31i64) != 0i64 {
         let a = inst.arg(0);
-        cx.fired(278);
+        cx.fired(311);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = function.constant(Type::I32, n);
         let _t4 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[_t2, _t3], inst.origin));
@@ -1699,7 +1747,7 @@ fn expand_shr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(279);
+        cx.fired(312);
         let _t3 = function.constant(Type::I32, 32i64);
         let _t4 = cx.emit(function, Inst::new(Op::And, Type::I32, &[n, _t3], inst.origin));
         let far = _t4;
@@ -1734,7 +1782,7 @@ fn expand_sar_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:23 fallback sar.i64(a, n: const)
     if let Some(n) = function.as_constant(inst.arg(1)) && (n & 32i64) != 0i64 {
         let a = inst.arg(0);
-        cx.fired(280);
+        cx.fired(313);
         let _t2 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t3 = function.constant(Type::I32, (n & 31i64));
         let _t4 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[_t2, _t3], inst.origin));
@@ -1749,7 +1797,7 @@ fn expand_sar_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:24 fallback sar.i64(a, n: const)
     if let Some(n) = function.as_constant(inst.arg(1)) && (n & 31i64) != 0i64 {
         let a = inst.arg(0);
-        cx.fired(281);
+        cx.fired(314);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = function.constant(Type::I32, n);
         let _t4 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[_t2, _t3], inst.origin));
@@ -1767,7 +1815,7 @@ fn expand_sar_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(282);
+        cx.fired(315);
         let _t3 = function.constant(Type::I32, 32i64);
         let _t4 = cx.emit(function, Inst::new(Op::And, Type::I32, &[n, _t3], inst.origin));
         let far = _t4;
@@ -1803,7 +1851,7 @@ fn expand_rotl_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(315);
+        cx.fired(348);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1817,7 +1865,7 @@ fn expand_rotl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(316);
+        cx.fired(349);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1831,7 +1879,7 @@ fn expand_rotr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(317);
+        cx.fired(350);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I64, &[a, _t4], inst.origin));
@@ -1846,7 +1894,7 @@ fn expand_clz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:31 fallback clz.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(284);
+        cx.fired(317);
         let _t2 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Clz, Type::I32, &[_t3], inst.origin));
@@ -1866,7 +1914,7 @@ fn expand_ctz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/pairs.mach:32 fallback ctz.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(285);
+        cx.fired(318);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Ctz, Type::I32, &[_t3], inst.origin));
@@ -1886,7 +1934,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(318);
+        cx.fired(351);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1920,7 +1968,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/pairs.mach:30 fallback popcnt.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(283);
+        cx.fired(316);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Popcnt, Type::I32, &[_t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
@@ -1937,7 +1985,7 @@ fn expand_bswap_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:39 fallback bswap.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(319);
+        cx.fired(352);
         let _t2 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Bswap, Type::I32, &[_t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t3], inst.origin));
@@ -1960,7 +2008,7 @@ fn expand_copysign_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(336);
+        cx.fired(369);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
@@ -1979,7 +2027,7 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(337);
+        cx.fired(370);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
@@ -1999,7 +2047,7 @@ fn expand_fma_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(341);
+        cx.fired(374);
         let _t4 = cx.call(function, 30 /* fmaf */, &[a, b, c], Type::F32, inst.origin);
         return Some(_t4);
     }
@@ -2013,7 +2061,7 @@ fn expand_fma_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(345);
+        cx.fired(378);
         let _t4 = cx.call(function, 35 /* fma */, &[a, b, c], Type::F64, inst.origin);
         return Some(_t4);
     }
@@ -2025,7 +2073,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(338);
+        cx.fired(371);
         let _t2 = cx.call(function, 27 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -2037,7 +2085,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(342);
+        cx.fired(375);
         let _t2 = cx.call(function, 32 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -2049,7 +2097,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(339);
+        cx.fired(372);
         let _t2 = cx.call(function, 28 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -2061,7 +2109,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(343);
+        cx.fired(376);
         let _t2 = cx.call(function, 33 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -2073,7 +2121,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(340);
+        cx.fired(373);
         let _t2 = cx.call(function, 29 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -2085,7 +2133,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(344);
+        cx.fired(377);
         let _t2 = cx.call(function, 34 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -2098,7 +2146,7 @@ fn expand_eq_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(286);
+        cx.fired(319);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2119,7 +2167,7 @@ fn expand_ne_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(287);
+        cx.fired(320);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2140,7 +2188,7 @@ fn expand_slt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(288);
+        cx.fired(321);
         let _t3 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::High, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[_t3, _t4], inst.origin));
@@ -2162,7 +2210,7 @@ fn expand_sle_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(321);
+        cx.fired(354);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[b, a], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2177,7 +2225,7 @@ fn expand_sgt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(320);
+        cx.fired(353);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -2190,7 +2238,7 @@ fn expand_sge_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(322);
+        cx.fired(355);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2205,7 +2253,7 @@ fn expand_ult_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(289);
+        cx.fired(322);
         let _t3 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::High, Type::I32, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[_t3, _t4], inst.origin));
@@ -2227,7 +2275,7 @@ fn expand_ule_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(324);
+        cx.fired(357);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[b, a], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2242,7 +2290,7 @@ fn expand_ugt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(323);
+        cx.fired(356);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -2255,7 +2303,7 @@ fn expand_uge_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(325);
+        cx.fired(358);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2271,7 +2319,7 @@ fn expand_select_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(290);
+        cx.fired(323);
         let _t4 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[c, _t4, _t5], inst.origin));
@@ -2289,7 +2337,7 @@ fn expand_sext8_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:69 fallback sext8.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(327);
+        cx.fired(360);
         let _t2 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2302,7 +2350,7 @@ fn expand_zext8_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:68 fallback zext8.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(326);
+        cx.fired(359);
         let _t2 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2315,7 +2363,7 @@ fn expand_sext16_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:69 fallback sext16.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(331);
+        cx.fired(364);
         let _t2 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2328,7 +2376,7 @@ fn expand_zext16_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:68 fallback zext16.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(330);
+        cx.fired(363);
         let _t2 = cx.emit(function, Inst::new(Op::Zext16, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2341,7 +2389,7 @@ fn expand_sext32_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/pairs.mach:42 fallback sext32(a)
     {
         let a = inst.arg(0);
-        cx.fired(291);
+        cx.fired(324);
         let _t2 = function.constant(Type::I32, 31i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Pair, Type::I64, &[a, _t3], inst.origin));
@@ -2355,7 +2403,7 @@ fn expand_zext32_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/pairs.mach:43 fallback zext32(a)
     {
         let a = inst.arg(0);
-        cx.fired(292);
+        cx.fired(325);
         let _t2 = function.constant(Type::I32, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Pair, Type::I64, &[a, _t2], inst.origin));
         return Some(_t3);
@@ -2368,7 +2416,7 @@ fn expand_trunc_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/pairs.mach:44 fallback trunc(a)
     {
         let a = inst.arg(0);
-        cx.fired(293);
+        cx.fired(326);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         return Some(_t2);
     }
@@ -2380,7 +2428,7 @@ fn expand_f32tos_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:59 expand f32tos.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(260);
+        cx.fired(293);
         let _t2 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[a], inst.origin));
         let _t3 = cx.call(function, 4 /* __aeabi_f2lz */, &[_t2], Type::I64, inst.origin);
         return Some(_t3);
@@ -2393,7 +2441,7 @@ fn expand_f32tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:59 expand f32tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(262);
+        cx.fired(295);
         let _t2 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[a], inst.origin));
         let _t3 = cx.call(function, 6 /* __aeabi_f2ulz */, &[_t2], Type::I64, inst.origin);
         return Some(_t3);
@@ -2406,7 +2454,7 @@ fn expand_f64tos_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:59 expand f64tos.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(264);
+        cx.fired(297);
         let _t2 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[a], inst.origin));
         let _t3 = cx.call(function, 8 /* __aeabi_d2lz */, &[_t2], Type::I64, inst.origin);
         return Some(_t3);
@@ -2419,7 +2467,7 @@ fn expand_f64tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:59 expand f64tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(266);
+        cx.fired(299);
         let _t2 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[a], inst.origin));
         let _t3 = cx.call(function, 10 /* __aeabi_d2ulz */, &[_t2], Type::I64, inst.origin);
         return Some(_t3);
@@ -2432,7 +2480,7 @@ fn expand_s64tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:60 expand s64tof.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(261);
+        cx.fired(294);
         let _t2 = cx.call(function, 5 /* __aeabi_l2f */, &[a], Type::I32, inst.origin);
         let _t3 = cx.emit(function, Inst::new(Op::Bitcast, Type::F32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2445,7 +2493,7 @@ fn expand_s64tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:60 expand s64tof.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(265);
+        cx.fired(298);
         let _t2 = cx.call(function, 9 /* __aeabi_l2d */, &[a], Type::I64, inst.origin);
         let _t3 = cx.emit(function, Inst::new(Op::Bitcast, Type::F64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2458,7 +2506,7 @@ fn expand_u64tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:60 expand u64tof.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(263);
+        cx.fired(296);
         let _t2 = cx.call(function, 7 /* __aeabi_ul2f */, &[a], Type::I32, inst.origin);
         let _t3 = cx.emit(function, Inst::new(Op::Bitcast, Type::F32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2471,7 +2519,7 @@ fn expand_u64tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/arm32.mach:60 expand u64tof.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(267);
+        cx.fired(300);
         let _t2 = cx.call(function, 11 /* __aeabi_ul2d */, &[a], Type::I64, inst.origin);
         let _t3 = cx.emit(function, Inst::new(Op::Bitcast, Type::F64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2484,7 +2532,7 @@ fn expand_bitcast_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/pairs.mach:46 fallback bitcast.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(294);
+        cx.fired(327);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Pair, Type::I64, &[_t2, _t3], inst.origin));
@@ -2498,7 +2546,7 @@ fn expand_bitcast_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/pairs.mach:46 fallback bitcast.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(295);
+        cx.fired(328);
         let _t2 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::High, Type::I32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Pair, Type::F64, &[_t2, _t3], inst.origin));
@@ -2512,7 +2560,7 @@ fn expand_load_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/pairs.mach:49 fallback load.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(296);
+        cx.fired(329);
         let _t2 = function.constant(Type::I32, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[p, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2530,7 +2578,7 @@ fn expand_load8s_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:71 fallback load8s.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(328);
+        cx.fired(361);
         let _t2 = cx.emit(function, Inst::new(Op::Load8s, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2543,7 +2591,7 @@ fn expand_load8u_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:72 fallback load8u.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(329);
+        cx.fired(362);
         let _t2 = cx.emit(function, Inst::new(Op::Load8u, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2556,7 +2604,7 @@ fn expand_load16s_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:71 fallback load16s.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(332);
+        cx.fired(365);
         let _t2 = cx.emit(function, Inst::new(Op::Load16s, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2569,7 +2617,7 @@ fn expand_load16u_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:72 fallback load16u.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(333);
+        cx.fired(366);
         let _t2 = cx.emit(function, Inst::new(Op::Load16u, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2582,7 +2630,7 @@ fn expand_load32s_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:74 fallback load32s(p)
     {
         let p = inst.arg(0);
-        cx.fired(334);
+        cx.fired(367);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2595,7 +2643,7 @@ fn expand_load32u_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:75 fallback load32u(p)
     {
         let p = inst.arg(0);
-        cx.fired(335);
+        cx.fired(368);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2609,7 +2657,7 @@ fn expand_store_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     {
         let v = inst.arg(0);
         let p = inst.arg(1);
-        cx.fired(297);
+        cx.fired(330);
         let _t3 = cx.emit(function, Inst::new(Op::Low, Type::I32, &[v], inst.origin));
         let _t4 = function.constant(Type::I32, 0i64);
         let _t5 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[p, _t4], inst.origin));
@@ -2628,7 +2676,7 @@ fn expand_atomic_load_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Exp
     // machines/common/pairs.mach:53 fallback atomic_load.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(299);
+        cx.fired(332);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = function.constant(Type::I64, 0i64);
         let _t4 = cx.emit(function, Inst::new(Op::Cas, Type::I64, &[p, _t2, _t3], inst.origin));
@@ -2643,7 +2691,7 @@ fn expand_atomic_store_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Ex
     {
         let v = inst.arg(0);
         let p = inst.arg(1);
-        cx.fired(300);
+        cx.fired(333);
         let _t3 = cx.call(function, 17 /* __sync_lock_test_and_set_8 */, &[p, v], Type::I64, inst.origin);
         let _t4 = cx.emit(function, Inst::new(Op::Fence, Type::Void, &[], inst.origin));
         return Some(_t4);
@@ -2658,7 +2706,7 @@ fn expand_cas_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let p = inst.arg(0);
         let old = inst.arg(1);
         let new = inst.arg(2);
-        cx.fired(298);
+        cx.fired(331);
         let _t4 = cx.call(function, 16 /* __sync_val_compare_and_swap_8 */, &[p, old, new], Type::I64, inst.origin);
         return Some(_t4);
     }
@@ -2670,7 +2718,7 @@ fn expand_vastart_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/arm32.mach:41 expand vastart(list)
     {
         let list = inst.arg(0);
-        cx.fired(249);
+        cx.fired(282);
         let _t2 = cx.emit(function, Inst::new(Op::VaStack, Type::I32, &[], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Store, Type::Void, &[_t2, list], inst.origin));
         return Some(_t3);
@@ -2683,7 +2731,7 @@ fn expand_vaarg_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/arm32.mach:43 expand vaarg.i32(list)
     {
         let list = inst.arg(0);
-        cx.fired(250);
+        cx.fired(283);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[list], inst.origin));
         let _t3 = function.constant(Type::I32, 3i64);
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t2, _t3], inst.origin));
@@ -2704,7 +2752,7 @@ fn expand_vaarg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/arm32.mach:43 expand vaarg.i64(list)
     {
         let list = inst.arg(0);
-        cx.fired(252);
+        cx.fired(285);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[list], inst.origin));
         let _t3 = function.constant(Type::I32, 7i64);
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t2, _t3], inst.origin));
@@ -2725,7 +2773,7 @@ fn expand_vaarg_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/arm32.mach:43 expand vaarg.f32(list)
     {
         let list = inst.arg(0);
-        cx.fired(251);
+        cx.fired(284);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[list], inst.origin));
         let _t3 = function.constant(Type::I32, 3i64);
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t2, _t3], inst.origin));
@@ -2746,7 +2794,7 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/arm32.mach:43 expand vaarg.f64(list)
     {
         let list = inst.arg(0);
-        cx.fired(253);
+        cx.fired(286);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[list], inst.origin));
         let _t3 = function.constant(Type::I32, 7i64);
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t2, _t3], inst.origin));
@@ -2889,12 +2937,12 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_memh, 0 + best.cost(GOAL_base), 9);
             // machines/arm32.mach:108 mem: m: memh
             improved |= best.offer(GOAL_mem, 0 + best.cost(GOAL_memh), 14);
-            // machines/arm32.mach:246 test: c: cond
-            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 123);
-            // machines/arm32.mach:247 test: a: reg.i32
-            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 124);
-            // machines/arm32.mach:256 reg: c: cond
-            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 151);
+            // machines/arm32.mach:247 test: c: cond
+            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 124);
+            // machines/arm32.mach:248 test: a: reg.i32
+            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 125);
+            // machines/arm32.mach:262 reg: c: cond
+            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 184);
         },
         _ => {}
     }
@@ -2908,27 +2956,27 @@ fn label_const_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:123 reg: c: const.i32
     if let Some(c) = tree.constant(node) && fn_rotated(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 21); }
     // machines/arm32.mach:124 reg: c: const.i32
-    if let Some(c) = tree.constant(node) && fn_rotated((!c), 32i64) != 0 { best.offer(GOAL_reg, 10, 22); }
+    if let Some(c) = tree.constant(node) && fn_rotated((!c), 32i64) != 0 { best.offer(GOAL_reg, 12, 22); }
     // machines/arm32.mach:125 reg: c: u16.i32
-    if let Some(c) = tree.constant(node) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 23); }
+    if let Some(c) = tree.constant(node) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 12, 23); }
     // machines/arm32.mach:126 reg: c: const.i32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 20, 24); }
 }
 
 #[inline(never)]
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:272 reg: c: float_imm.f32
-    if let Some(c) = tree.constant(node) && fn_float_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 158); }
-    // machines/arm32.mach:296 reg: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 226); }
+    // machines/arm32.mach:278 reg: c: float_imm.f32
+    if let Some(c) = tree.constant(node) && fn_float_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 191); }
+    // machines/arm32.mach:302 reg: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 259); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:272 reg: c: float_imm.f64
-    if let Some(c) = tree.constant(node) && fn_float_imm(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 192); }
-    // machines/arm32.mach:297 reg: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 227); }
+    // machines/arm32.mach:278 reg: c: float_imm.f64
+    if let Some(c) = tree.constant(node) && fn_float_imm(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 225); }
+    // machines/arm32.mach:303 reg: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 260); }
 }
 
 #[inline(never)]
@@ -2966,783 +3014,849 @@ fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:152 reg: add.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 34); }
     // machines/arm32.mach:153 reg: add.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_sub(fn_low_byte(c, 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost::<GOALS>(_n0, GOAL_reg), 35); }
-    // machines/arm32.mach:171 reg: add.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 58); }
-    // machines/arm32.mach:171 reg: add.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 59); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 75); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 76); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 79); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 80); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, sext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 84); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, sext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 85); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, sext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 88); }
-    // machines/arm32.mach:194 reg: add.i32(a: reg, sext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 89); }
-    // machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_carry), 93); }
-    // machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_carry), 94); }
-    // machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_op2), 95); }
-    // machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_reg), 96); }
-    // machines/arm32.mach:210 reg: add(a: reg, c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_carry), 97); }
-    // machines/arm32.mach:210 reg: add(a: reg, c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n1, GOAL_reg), 98); }
-    // machines/arm32.mach:261 reg: add(a: reg, c: cond)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_cond), 156); }
-    // machines/arm32.mach:261 reg: add(a: reg, c: cond)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n1, GOAL_reg), 157); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_sub(fn_low_byte(c, 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 35); }
+    // machines/arm32.mach:154 reg: add.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_neg().wrapping_sub(fn_low_byte(c.wrapping_neg(), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c.wrapping_neg(), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 36); }
+    // machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 59); }
+    // machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 60); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 76); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 77); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 80); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 81); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 85); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 86); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 89); }
+    // machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 90); }
+    // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_carry), 94); }
+    // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_carry), 95); }
+    // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_op2), 96); }
+    // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_reg), 97); }
+    // machines/arm32.mach:211 reg: add(a: reg, c: carry)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_carry), 98); }
+    // machines/arm32.mach:211 reg: add(a: reg, c: carry)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n1, GOAL_reg), 99); }
+    // machines/arm32.mach:267 reg: add(a: reg, c: cond)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_cond), 189); }
+    // machines/arm32.mach:267 reg: add(a: reg, c: cond)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n1, GOAL_reg), 190); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:106 memh: sub(b: reg, i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_memh, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 12); }
-    // machines/arm32.mach:154 reg: sub.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 36); }
-    // machines/arm32.mach:155 reg: sub.i32(a: op2, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 37); }
-    // machines/arm32.mach:172 reg: sub.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 60); }
-    // machines/arm32.mach:211 reg: sub(sub(a: reg, b: op2), c: borrow)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_borrow), 99); }
-    // machines/arm32.mach:212 reg: sub(a: reg, c: borrow)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_borrow), 100); }
+    // machines/arm32.mach:155 reg: sub.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 37); }
+    // machines/arm32.mach:156 reg: sub.i32(a: op2, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 38); }
+    // machines/arm32.mach:173 reg: sub.i32(c: reg, mul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 61); }
+    // machines/arm32.mach:212 reg: sub(sub(a: reg, b: op2), c: borrow)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_borrow), 100); }
+    // machines/arm32.mach:213 reg: sub(a: reg, c: borrow)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_borrow), 101); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:170 reg: mul.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 57); }
-    // machines/arm32.mach:175 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost::<GOALS>(_n0, GOAL_reg), 63); }
+    // machines/arm32.mach:171 reg: mul.i32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 58); }
     // machines/arm32.mach:176 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
     // machines/arm32.mach:177 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 26 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    // machines/arm32.mach:178 reg: mul.i32(a: reg, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 26 + tree.cost::<GOALS>(_n0, GOAL_reg), 66); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:173 reg: mulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 61); }
+    // machines/arm32.mach:174 reg: mulh.i32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 62); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:174 reg: umulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 62); }
+    // machines/arm32.mach:175 reg: umulh.i32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 63); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:156 reg: neg.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 38); }
+    // machines/arm32.mach:157 reg: neg.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 39); }
 }
 
 #[inline(never)]
 fn label_abs_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:183 reg: abs.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 69); }
+    // machines/arm32.mach:184 reg: abs.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 70); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:158 reg: and.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated((!c), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 40); }
-    // machines/arm32.mach:159 reg: and.i32(a: reg, xor(b: op2, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 41); }
-    // machines/arm32.mach:159 reg: and.i32(a: reg, xor(b: op2, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_reg), 42); }
-    // machines/arm32.mach:160 reg: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 43); }
-    // machines/arm32.mach:160 reg: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 44); }
-    // machines/arm32.mach:187 reg: and.i32(a: reg, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 70); }
-    // machines/arm32.mach:188 reg: and.i32(shr(a: reg, n: u5), m: low_mask)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_low_mask(m, 32i64) != 0 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 71); }
-    // machines/arm32.mach:248 test: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 125); }
-    // machines/arm32.mach:248 test: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 126); }
+    // machines/arm32.mach:159 reg: and.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated((!c), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 41); }
+    // machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 42); }
+    // machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_reg), 43); }
+    // machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 44); }
+    // machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 45); }
+    // machines/arm32.mach:188 reg: and.i32(a: reg, m: low_mask)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 71); }
+    // machines/arm32.mach:189 reg: and.i32(shr(a: reg, n: u5), m: low_mask)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_low_mask(m, 32i64) != 0 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 72); }
+    // machines/arm32.mach:249 test: and.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 126); }
+    // machines/arm32.mach:249 test: and.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 127); }
+    // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 133); }
+    // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 134); }
+    // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 135); }
+    // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 136); }
+    // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 144); }
+    // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 145); }
+    // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 146); }
+    // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 147); }
+    // machines/arm32.mach:256 cond: and(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Slt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 154); }
+    // machines/arm32.mach:256 cond: and(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sle, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 158); }
+    // machines/arm32.mach:256 cond: and(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sgt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 162); }
+    // machines/arm32.mach:256 cond: and(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 166); }
+    // machines/arm32.mach:256 cond: and(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 170); }
+    // machines/arm32.mach:256 cond: and(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ule, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 174); }
+    // machines/arm32.mach:256 cond: and(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ugt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 178); }
+    // machines/arm32.mach:256 cond: and(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Uge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 182); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:160 reg: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 45); }
-    // machines/arm32.mach:160 reg: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 46); }
-    // machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 105); }
-    // machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 106); }
-    // machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 107); }
-    // machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 108); }
-    // machines/arm32.mach:219 test: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 109); }
-    // machines/arm32.mach:219 test: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 110); }
+    // machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 46); }
+    // machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 47); }
+    // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 106); }
+    // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 107); }
+    // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 108); }
+    // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 109); }
+    // machines/arm32.mach:220 test: or.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 110); }
+    // machines/arm32.mach:220 test: or.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 111); }
+    // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 137); }
+    // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 138); }
+    // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 139); }
+    // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 140); }
+    // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 148); }
+    // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 149); }
+    // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 150); }
+    // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 151); }
+    // machines/arm32.mach:258 cond: or(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Slt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 155); }
+    // machines/arm32.mach:258 cond: or(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sle, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 159); }
+    // machines/arm32.mach:258 cond: or(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sgt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 163); }
+    // machines/arm32.mach:258 cond: or(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 167); }
+    // machines/arm32.mach:258 cond: or(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 171); }
+    // machines/arm32.mach:258 cond: or(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ule, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 175); }
+    // machines/arm32.mach:258 cond: or(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ugt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 179); }
+    // machines/arm32.mach:258 cond: or(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Uge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 183); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:157 reg: xor.i32(a: shifted, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 39); }
-    // machines/arm32.mach:160 reg: xor.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 47); }
-    // machines/arm32.mach:160 reg: xor.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 48); }
-    // machines/arm32.mach:257 reg: xor(c: cond, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_cond), 152); }
-    // machines/arm32.mach:258 test: xor(c: cond, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_cond), 153); }
+    // machines/arm32.mach:158 reg: xor.i32(a: shifted, -1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 40); }
+    // machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 48); }
+    // machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 49); }
+    // machines/arm32.mach:263 reg: xor(c: cond, 1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_cond), 185); }
+    // machines/arm32.mach:264 test: xor(c: cond, 1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_cond), 186); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: shl.i32(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 5); }
-    // machines/arm32.mach:164 reg: shl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 49); }
-    // machines/arm32.mach:165 reg: shl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 50); }
+    // machines/arm32.mach:165 reg: shl.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 50); }
+    // machines/arm32.mach:166 reg: shl.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 51); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: shr.i32(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 6); }
-    // machines/arm32.mach:164 reg: shr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 51); }
-    // machines/arm32.mach:165 reg: shr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 52); }
-    // machines/arm32.mach:190 reg: shr.i32(shl(a: reg, n: u5), m: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 72); }
+    // machines/arm32.mach:165 reg: shr.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 52); }
+    // machines/arm32.mach:166 reg: shr.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 53); }
+    // machines/arm32.mach:191 reg: shr.i32(shl(a: reg, n: u5), m: u5)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 73); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: sar.i32(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 7); }
-    // machines/arm32.mach:164 reg: sar.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 53); }
-    // machines/arm32.mach:165 reg: sar.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 54); }
-    // machines/arm32.mach:190 reg: sar.i32(shl(a: reg, n: u5), m: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 81); }
+    // machines/arm32.mach:165 reg: sar.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 54); }
+    // machines/arm32.mach:166 reg: sar.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 55); }
+    // machines/arm32.mach:191 reg: sar.i32(shl(a: reg, n: u5), m: u5)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 82); }
 }
 
 #[inline(never)]
 fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: rotr.i32(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 8); }
-    // machines/arm32.mach:167 reg: rotr.i32(a: reg, n: u5)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u5(n, 32i64) != 0 && n != 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 55); }
-    // machines/arm32.mach:168 reg: rotr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 56); }
+    // machines/arm32.mach:168 reg: rotr.i32(a: reg, n: u5)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u5(n, 32i64) != 0 && n != 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 56); }
+    // machines/arm32.mach:169 reg: rotr.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 57); }
 }
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:180 reg: clz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 66); }
+    // machines/arm32.mach:181 reg: clz.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 67); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:181 reg: ctz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 67); }
+    // machines/arm32.mach:182 reg: ctz.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 68); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:182 reg: bswap.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 68); }
+    // machines/arm32.mach:183 reg: bswap.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 69); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 161); }
-    // machines/arm32.mach:283 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 168); }
-    // machines/arm32.mach:283 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 169); }
+    // machines/arm32.mach:283 reg: fadd.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 194); }
+    // machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 201); }
+    // machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 202); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 195); }
-    // machines/arm32.mach:283 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 202); }
-    // machines/arm32.mach:283 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 203); }
+    // machines/arm32.mach:283 reg: fadd.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 228); }
+    // machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 235); }
+    // machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 236); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 162); }
-    // machines/arm32.mach:284 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 170); }
+    // machines/arm32.mach:283 reg: fsub.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 195); }
+    // machines/arm32.mach:290 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 203); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fsub.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 196); }
-    // machines/arm32.mach:284 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 204); }
+    // machines/arm32.mach:283 reg: fsub.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 229); }
+    // machines/arm32.mach:290 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 237); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 163); }
+    // machines/arm32.mach:283 reg: fmul.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 196); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fmul.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 197); }
+    // machines/arm32.mach:283 reg: fmul.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 164); }
+    // machines/arm32.mach:283 reg: fdiv.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 197); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:277 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 198); }
+    // machines/arm32.mach:283 reg: fdiv.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:280 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 165); }
+    // machines/arm32.mach:286 reg: fneg.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 198); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:280 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 199); }
+    // machines/arm32.mach:286 reg: fneg.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 232); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:280 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 166); }
+    // machines/arm32.mach:286 reg: fabs.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 199); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:280 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 200); }
+    // machines/arm32.mach:286 reg: fabs.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:280 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 167); }
+    // machines/arm32.mach:286 reg: sqrt.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 200); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:280 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 201); }
+    // machines/arm32.mach:286 reg: sqrt.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:250 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 128); }
-    // machines/arm32.mach:252 cond: eq.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 129); }
-    // machines/arm32.mach:252 cond: eq.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 130); }
-    // machines/arm32.mach:253 cond: eq.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 131); }
+    // machines/arm32.mach:251 cond: eq(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 129); }
+    // machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 130); }
+    // machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 131); }
+    // machines/arm32.mach:254 cond: eq.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 132); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:249 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 127); }
-    // machines/arm32.mach:252 cond: ne.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 132); }
-    // machines/arm32.mach:252 cond: ne.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 133); }
-    // machines/arm32.mach:253 cond: ne.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
+    // machines/arm32.mach:250 cond: ne(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 128); }
+    // machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 141); }
+    // machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 142); }
+    // machines/arm32.mach:254 cond: ne.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 143); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: slt.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 135); }
-    // machines/arm32.mach:253 cond: slt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 136); }
+    // machines/arm32.mach:253 cond: slt.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 152); }
+    // machines/arm32.mach:254 cond: slt.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 153); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: sle.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 137); }
-    // machines/arm32.mach:253 cond: sle.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 138); }
+    // machines/arm32.mach:253 cond: sle.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 156); }
+    // machines/arm32.mach:254 cond: sle.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 157); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: sgt.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 139); }
-    // machines/arm32.mach:253 cond: sgt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 140); }
+    // machines/arm32.mach:253 cond: sgt.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 160); }
+    // machines/arm32.mach:254 cond: sgt.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 161); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: sge.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 141); }
-    // machines/arm32.mach:253 cond: sge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 142); }
+    // machines/arm32.mach:253 cond: sge.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 164); }
+    // machines/arm32.mach:254 cond: sge.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 165); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:207 carry: ult(add(a: reg, b: op2), b)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n2, _n3) { best.offer(GOAL_carry, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 90); }
-    // machines/arm32.mach:207 carry: ult(add(a: reg, b: op2), b)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n1, _n3) { best.offer(GOAL_carry, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg), 91); }
-    // machines/arm32.mach:208 borrow: ult.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_borrow, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 92); }
-    // machines/arm32.mach:252 cond: ult.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 143); }
-    // machines/arm32.mach:253 cond: ult.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 144); }
+    // machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n2, _n3) { best.offer(GOAL_carry, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 91); }
+    // machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n1, _n3) { best.offer(GOAL_carry, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg), 92); }
+    // machines/arm32.mach:209 borrow: ult.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_borrow, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 93); }
+    // machines/arm32.mach:253 cond: ult.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 168); }
+    // machines/arm32.mach:254 cond: ult.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 169); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: ule.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 145); }
-    // machines/arm32.mach:253 cond: ule.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 146); }
+    // machines/arm32.mach:253 cond: ule.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 172); }
+    // machines/arm32.mach:254 cond: ule.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 173); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: ugt.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 147); }
-    // machines/arm32.mach:253 cond: ugt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
+    // machines/arm32.mach:253 cond: ugt.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 176); }
+    // machines/arm32.mach:254 cond: ugt.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 177); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:252 cond: uge.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 149); }
-    // machines/arm32.mach:253 cond: uge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 150); }
+    // machines/arm32.mach:253 cond: uge.i32(a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 180); }
+    // machines/arm32.mach:254 cond: uge.i32(a: reg, c: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 181); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: feq.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 172); }
-    // machines/arm32.mach:289 cond: feq.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 173); }
+    // machines/arm32.mach:294 cond: feq.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 205); }
+    // machines/arm32.mach:295 cond: feq.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 206); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: feq.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 206); }
-    // machines/arm32.mach:289 cond: feq.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 207); }
+    // machines/arm32.mach:294 cond: feq.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 239); }
+    // machines/arm32.mach:295 cond: feq.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 240); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fne.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 174); }
-    // machines/arm32.mach:289 cond: fne.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 175); }
+    // machines/arm32.mach:294 cond: fne.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 207); }
+    // machines/arm32.mach:295 cond: fne.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 208); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fne.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 208); }
-    // machines/arm32.mach:289 cond: fne.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 209); }
+    // machines/arm32.mach:294 cond: fne.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 241); }
+    // machines/arm32.mach:295 cond: fne.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: flt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 176); }
-    // machines/arm32.mach:289 cond: flt.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 177); }
+    // machines/arm32.mach:294 cond: flt.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 209); }
+    // machines/arm32.mach:295 cond: flt.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 210); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: flt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 210); }
-    // machines/arm32.mach:289 cond: flt.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 211); }
+    // machines/arm32.mach:294 cond: flt.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 243); }
+    // machines/arm32.mach:295 cond: flt.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fle.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 178); }
-    // machines/arm32.mach:289 cond: fle.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 179); }
+    // machines/arm32.mach:294 cond: fle.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 211); }
+    // machines/arm32.mach:295 cond: fle.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 212); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fle.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 212); }
-    // machines/arm32.mach:289 cond: fle.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 213); }
+    // machines/arm32.mach:294 cond: fle.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 245); }
+    // machines/arm32.mach:295 cond: fle.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fgt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 180); }
-    // machines/arm32.mach:289 cond: fgt.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 181); }
+    // machines/arm32.mach:294 cond: fgt.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 213); }
+    // machines/arm32.mach:295 cond: fgt.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 214); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fgt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 214); }
-    // machines/arm32.mach:289 cond: fgt.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 215); }
+    // machines/arm32.mach:294 cond: fgt.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 247); }
+    // machines/arm32.mach:295 cond: fgt.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fge.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 182); }
-    // machines/arm32.mach:289 cond: fge.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 183); }
+    // machines/arm32.mach:294 cond: fge.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 215); }
+    // machines/arm32.mach:295 cond: fge.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 216); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: fge.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 216); }
-    // machines/arm32.mach:289 cond: fge.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 217); }
+    // machines/arm32.mach:294 cond: fge.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 249); }
+    // machines/arm32.mach:295 cond: fge.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 250); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: ford.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 184); }
-    // machines/arm32.mach:289 cond: ford.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 185); }
+    // machines/arm32.mach:294 cond: ford.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 217); }
+    // machines/arm32.mach:295 cond: ford.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: ford.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 218); }
-    // machines/arm32.mach:289 cond: ford.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 219); }
+    // machines/arm32.mach:294 cond: ford.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 251); }
+    // machines/arm32.mach:295 cond: ford.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 252); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: funo.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 186); }
-    // machines/arm32.mach:289 cond: funo.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 187); }
+    // machines/arm32.mach:294 cond: funo.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 219); }
+    // machines/arm32.mach:295 cond: funo.f32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 220); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:288 cond: funo.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 220); }
-    // machines/arm32.mach:289 cond: funo.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 221); }
+    // machines/arm32.mach:294 cond: funo.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 253); }
+    // machines/arm32.mach:295 cond: funo.f64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 254); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 101); }
-    // machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 102); }
-    // machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 103); }
-    // machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 104); }
-    // machines/arm32.mach:259 reg: select.i32(c: test, a: op2, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg), 154); }
-    // machines/arm32.mach:260 reg: select.i32(c: test, a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 155); }
+    // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 102); }
+    // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 103); }
+    // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 104); }
+    // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 105); }
+    // machines/arm32.mach:265 reg: select.i32(c: test, a: op2, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg), 187); }
+    // machines/arm32.mach:266 reg: select.i32(c: test, a: reg, b: op2)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 188); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:285 reg: select.f32(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 171); }
+    // machines/arm32.mach:291 reg: select.f32(c: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 204); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:285 reg: select.f64(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 205); }
+    // machines/arm32.mach:291 reg: select.f64(c: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 238); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:192 reg: sext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 82); }
-    // machines/arm32.mach:193 reg: sext8.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 83); }
+    // machines/arm32.mach:193 reg: sext8.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 83); }
+    // machines/arm32.mach:194 reg: sext8.i32(shr(a: reg, n: u5))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 84); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:192 reg: zext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 73); }
-    // machines/arm32.mach:193 reg: zext8.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 74); }
+    // machines/arm32.mach:193 reg: zext8.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 74); }
+    // machines/arm32.mach:194 reg: zext8.i32(shr(a: reg, n: u5))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 75); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:192 reg: sext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 86); }
-    // machines/arm32.mach:193 reg: sext16.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 87); }
+    // machines/arm32.mach:193 reg: sext16.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 87); }
+    // machines/arm32.mach:194 reg: sext16.i32(shr(a: reg, n: u5))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 88); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:192 reg: zext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 77); }
-    // machines/arm32.mach:193 reg: zext16.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 78); }
+    // machines/arm32.mach:193 reg: zext16.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 78); }
+    // machines/arm32.mach:194 reg: zext16.i32(shr(a: reg, n: u5))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 79); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:298 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 228); }
+    // machines/arm32.mach:305 reg: fwiden(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:299 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 229); }
+    // machines/arm32.mach:306 reg: fnarrow(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:293 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 189); }
-}
-
-#[inline(never)]
-fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:293 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 191); }
-}
-
-#[inline(never)]
-fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:293 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 223); }
-}
-
-#[inline(never)]
-fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:293 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 225); }
-}
-
-#[inline(never)]
-fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:292 reg: s32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 188); }
-}
-
-#[inline(never)]
-fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:292 reg: s32tof.f64(a: reg)
+    // machines/arm32.mach:299 reg: f32tos.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 222); }
 }
 
 #[inline(never)]
-fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:292 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 190); }
-}
-
-#[inline(never)]
-fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:292 reg: u32tof.f64(a: reg)
+fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:299 reg: f32tou.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 224); }
 }
 
 #[inline(never)]
+fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:299 reg: f64tos.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 256); }
+}
+
+#[inline(never)]
+fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:299 reg: f64tou.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 258); }
+}
+
+#[inline(never)]
+fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:298 reg: s32tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 221); }
+}
+
+#[inline(never)]
+fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:298 reg: s32tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 255); }
+}
+
+#[inline(never)]
+fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:298 reg: u32tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 223); }
+}
+
+#[inline(never)]
+fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:298 reg: u32tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 257); }
+}
+
+#[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:307 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 231); }
+    // machines/arm32.mach:314 reg: bitcast.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 264); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:306 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 230); }
+    // machines/arm32.mach:313 reg: bitcast.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 263); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:227 reg: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 111); }
-}
-
-#[inline(never)]
-fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:273 reg: load.f32(m: slot)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_slot), 159); }
-    // machines/arm32.mach:313 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_mem), 235); }
-}
-
-#[inline(never)]
-fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:273 reg: load.f64(m: slot)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_slot), 193); }
-    // machines/arm32.mach:315 reg: load.f64(p: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 237); }
-    // machines/arm32.mach:316 reg: load.f64(add(p: reg, o: in_words))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n1, GOAL_reg), 238); }
-}
-
-#[inline(never)]
-fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:230 reg: load8s.i32(m: memh)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 114); }
-}
-
-#[inline(never)]
-fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:228 reg: load8u.i32(m: mem)
+    // machines/arm32.mach:228 reg: load.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 112); }
 }
 
 #[inline(never)]
-fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:231 reg: load16s.i32(m: memh)
+fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:279 reg: load.f32(m: slot)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_slot), 192); }
+    // machines/arm32.mach:320 reg: load.f32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_mem), 268); }
+}
+
+#[inline(never)]
+fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:279 reg: load.f64(m: slot)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_slot), 226); }
+    // machines/arm32.mach:322 reg: load.f64(p: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
+    // machines/arm32.mach:323 reg: load.f64(add(p: reg, o: in_words))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
+}
+
+#[inline(never)]
+fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:231 reg: load8s.i32(m: memh)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 115); }
 }
 
 #[inline(never)]
+fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:229 reg: load8u.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 113); }
+}
+
+#[inline(never)]
+fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:232 reg: load16s.i32(m: memh)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 116); }
+}
+
+#[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:229 reg: load16u.i32(m: memh)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 113); }
+    // machines/arm32.mach:230 reg: load16u.i32(m: memh)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 114); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:232 stmt: store.i32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 116); }
-}
-
-#[inline(never)]
-fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:274 stmt: store.f32(v: reg, m: slot)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_slot), 160); }
-    // machines/arm32.mach:314 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 236); }
-}
-
-#[inline(never)]
-fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:274 stmt: store.f64(v: reg, m: slot)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_slot), 194); }
-    // machines/arm32.mach:317 stmt: store.f64(v: reg, p: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 60 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 239); }
-    // machines/arm32.mach:318 stmt: store.f64(v: reg, add(p: reg, o: in_words))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_stmt, 60 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 240); }
-}
-
-#[inline(never)]
-fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:233 stmt: store8(v: reg, m: mem)
+    // machines/arm32.mach:233 stmt: store.i32(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 117); }
 }
 
 #[inline(never)]
+fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:280 stmt: store.f32(v: reg, m: slot)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_slot), 193); }
+    // machines/arm32.mach:321 stmt: store.f32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 269); }
+}
+
+#[inline(never)]
+fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:280 stmt: store.f64(v: reg, m: slot)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_slot), 227); }
+    // machines/arm32.mach:324 stmt: store.f64(v: reg, p: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 60 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 272); }
+    // machines/arm32.mach:325 stmt: store.f64(v: reg, add(p: reg, o: in_words))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_stmt, 60 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 273); }
+}
+
+#[inline(never)]
+fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/arm32.mach:234 stmt: store8(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 118); }
+}
+
+#[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:234 stmt: store16(v: reg, m: memh)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_memh), 118); }
+    // machines/arm32.mach:235 stmt: store16(v: reg, m: memh)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_memh), 119); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:236 reg: atomic_load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 119); }
+    // machines/arm32.mach:237 reg: atomic_load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 120); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:237 stmt: atomic_store.i32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 120); }
+    // machines/arm32.mach:238 stmt: atomic_store.i32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 121); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:238 reg: cas.i32(p: reg, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 121); }
+    // machines/arm32.mach:239 reg: cas.i32(p: reg, old: reg, new: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 122); }
 }
 
 #[inline(never)]
 fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:241 stmt: fence()
-    { best.offer(GOAL_stmt, 10, 122); }
+    // machines/arm32.mach:242 stmt: fence()
+    { best.offer(GOAL_stmt, 10, 123); }
 }
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:326 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 241); }
+    // machines/arm32.mach:333 stmt: branch(c: test)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 274); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:333 stmt: trap()
-    { best.offer(GOAL_stmt, 10, 248); }
+    // machines/arm32.mach:340 stmt: trap()
+    { best.offer(GOAL_stmt, 10, 281); }
 }
 
 #[inline(never)]
@@ -3775,48 +3889,48 @@ fn label_stack_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_invoke_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:328 stmt: invoke(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I32) { best.offer(GOAL_stmt, 10, 243); }
-    // machines/arm32.mach:329 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
+    // machines/arm32.mach:335 stmt: invoke(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I32) { best.offer(GOAL_stmt, 10, 276); }
+    // machines/arm32.mach:336 stmt: invoke(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
 }
 
 #[inline(never)]
 fn label_tailcall_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:330 stmt: tailcall(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I32) { best.offer(GOAL_stmt, 10, 245); }
-    // machines/arm32.mach:331 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
+    // machines/arm32.mach:337 stmt: tailcall(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I32) { best.offer(GOAL_stmt, 10, 278); }
+    // machines/arm32.mach:338 stmt: tailcall(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 279); }
 }
 
 #[inline(never)]
 fn label_table_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:327 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 71 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
+    // machines/arm32.mach:334 stmt: table(i: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 71 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
 }
 
 #[inline(never)]
 fn label_setsp_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:332 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 247); }
+    // machines/arm32.mach:339 stmt: setsp(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 280); }
 }
 
 #[inline(never)]
 fn label_pair_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:308 reg: pair.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
+    // machines/arm32.mach:315 reg: pair.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 265); }
 }
 
 #[inline(never)]
 fn label_low_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:309 reg: low.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
+    // machines/arm32.mach:316 reg: low.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 266); }
 }
 
 #[inline(never)]
 fn label_high_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm32.mach:310 reg: high.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
+    // machines/arm32.mach:317 reg: high.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 267); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
@@ -4070,6 +4184,39 @@ fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
         246 => reduce_246(cx, node),
         247 => reduce_247(cx, node),
         248 => reduce_248(cx, node),
+        249 => reduce_249(cx, node),
+        250 => reduce_250(cx, node),
+        251 => reduce_251(cx, node),
+        252 => reduce_252(cx, node),
+        253 => reduce_253(cx, node),
+        254 => reduce_254(cx, node),
+        255 => reduce_255(cx, node),
+        256 => reduce_256(cx, node),
+        257 => reduce_257(cx, node),
+        258 => reduce_258(cx, node),
+        259 => reduce_259(cx, node),
+        260 => reduce_260(cx, node),
+        261 => reduce_261(cx, node),
+        262 => reduce_262(cx, node),
+        263 => reduce_263(cx, node),
+        264 => reduce_264(cx, node),
+        265 => reduce_265(cx, node),
+        266 => reduce_266(cx, node),
+        267 => reduce_267(cx, node),
+        268 => reduce_268(cx, node),
+        269 => reduce_269(cx, node),
+        270 => reduce_270(cx, node),
+        271 => reduce_271(cx, node),
+        272 => reduce_272(cx, node),
+        273 => reduce_273(cx, node),
+        274 => reduce_274(cx, node),
+        275 => reduce_275(cx, node),
+        276 => reduce_276(cx, node),
+        277 => reduce_277(cx, node),
+        278 => reduce_278(cx, node),
+        279 => reduce_279(cx, node),
+        280 => reduce_280(cx, node),
+        281 => reduce_281(cx, node),
         _ => unreachable!("the labeller chose no selection rule"),
     }
 }
@@ -4278,7 +4425,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_49, &[Operand::Nothing, Operand::Number(numbers::zext((!c), 32i64))]);
+    let _t0 = code.emit(INST_50, &[Operand::Nothing, Operand::Number(numbers::zext((!c), 32i64))]);
     _t0
 }
 
@@ -4287,7 +4434,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_50, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = code.emit(INST_51, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -4324,7 +4471,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_51, &[Operand::Nothing, s]);
+    let _t0 = code.emit(INST_52, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -4333,7 +4480,7 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_52, &[Operand::Nothing, s, Operand::Nothing]);
+    let _t0 = code.emit(INST_53, &[Operand::Nothing, s, Operand::Nothing]);
     _t0
 }
 
@@ -4342,7 +4489,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_53, &[Operand::Nothing, s, Operand::Nothing]);
+    let _t0 = code.emit(INST_54, &[Operand::Nothing, s, Operand::Nothing]);
     _t0
 }
 
@@ -4361,7 +4508,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_54, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64)), s]);
+    let _t0 = code.emit(INST_55, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64)), s]);
     _t0
 }
 
@@ -4405,27 +4552,39 @@ fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t3
 }
 
-// machines/arm32.mach:154 reg: sub.i32(a: reg, b: op2)
+// machines/arm32.mach:154 reg: add.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg().wrapping_sub(fn_low_byte(c.wrapping_neg(), 32i64)))]);
+    let _t1 = code.emit(INST_sub, &[Operand::Nothing, a, _t0]);
+    let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(c.wrapping_neg(), 32i64))]);
+    let _t3 = code.emit(INST_sub, &[Operand::Nothing, _t1, _t2]);
+    _t3
+}
+
+// machines/arm32.mach:155 reg: sub.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
     let _t0 = code.emit(INST_sub, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:155 reg: sub.i32(a: op2, b: reg)
+// machines/arm32.mach:156 reg: sub.i32(a: op2, b: reg)
 #[inline(never)]
-fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_rsb, &[Operand::Nothing, b, a]);
     _t0
 }
 
-// machines/arm32.mach:156 reg: neg.i32(a: reg)
+// machines/arm32.mach:157 reg: neg.i32(a: reg)
 #[inline(never)]
-fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
@@ -4433,18 +4592,18 @@ fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:157 reg: xor.i32(a: shifted, -1)
+// machines/arm32.mach:158 reg: xor.i32(a: shifted, -1)
 #[inline(never)]
-fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_shifted)]);
-    let _t0 = code.emit(INST_55, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_56, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:158 reg: and.i32(a: reg, c: const)
+// machines/arm32.mach:159 reg: and.i32(a: reg, c: const)
 #[inline(never)]
-fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.form(FORM_number, &[Operand::Number((!c))]);
@@ -4452,221 +4611,211 @@ fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:159 reg: and.i32(a: reg, xor(b: op2, -1))
+// machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))
 #[inline(never)]
-fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_op2)]);
     let _t0 = code.emit(INST_bic, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:159 reg: and.i32(a: reg, xor(b: op2, -1))
+// machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))
 #[inline(never)]
-fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_op2), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_bic, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:160 reg: and.i32(a: reg, b: op2)
-#[inline(never)]
-fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:160 reg: and.i32(a: reg, b: op2)
+// machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:160 reg: or.i32(a: reg, b: op2)
-#[inline(never)]
-fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_orr, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:160 reg: or.i32(a: reg, b: op2)
+// machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_orr, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_orr, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:160 reg: xor.i32(a: reg, b: op2)
+// machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)
 #[inline(never)]
-fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
     let _t0 = code.emit(INST_eor, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:160 reg: xor.i32(a: reg, b: op2)
+// machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)
 #[inline(never)]
-fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_eor, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:164 reg: shl.i32(a: reg, n: const)
-#[inline(never)]
-fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_56, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
-    _t0
-}
-
-// machines/arm32.mach:165 reg: shl.i32(a: reg, n: reg)
+// machines/arm32.mach:165 reg: shl.i32(a: reg, n: const)
 #[inline(never)]
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
-    let count = _t1;
-    let _t3 = code.emit(INST_57, &[Operand::Nothing, a, count]);
-    _t3
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_57, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    _t0
 }
 
-// machines/arm32.mach:164 reg: shr.i32(a: reg, n: const)
+// machines/arm32.mach:166 reg: shl.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_58, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
-    _t0
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
+    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
+    let count = _t1;
+    let _t3 = code.emit(INST_58, &[Operand::Nothing, a, count]);
+    _t3
 }
 
-// machines/arm32.mach:165 reg: shr.i32(a: reg, n: reg)
+// machines/arm32.mach:165 reg: shr.i32(a: reg, n: const)
 #[inline(never)]
 fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
-    let count = _t1;
-    let _t3 = code.emit(INST_59, &[Operand::Nothing, a, count]);
-    _t3
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_59, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    _t0
 }
 
-// machines/arm32.mach:164 reg: sar.i32(a: reg, n: const)
+// machines/arm32.mach:166 reg: shr.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_60, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
-    _t0
-}
-
-// machines/arm32.mach:165 reg: sar.i32(a: reg, n: reg)
-#[inline(never)]
-fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
     let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_61, &[Operand::Nothing, a, count]);
+    let _t3 = code.emit(INST_60, &[Operand::Nothing, a, count]);
     _t3
 }
 
-// machines/arm32.mach:167 reg: rotr.i32(a: reg, n: u5)
+// machines/arm32.mach:165 reg: sar.i32(a: reg, n: const)
 #[inline(never)]
-fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_62, &[Operand::Nothing, a, Operand::Number(n)]);
+    let _t0 = code.emit(INST_61, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/arm32.mach:168 reg: rotr.i32(a: reg, n: reg)
+// machines/arm32.mach:166 reg: sar.i32(a: reg, n: reg)
 #[inline(never)]
-fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_63, &[Operand::Nothing, a, n]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
+    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
+    let count = _t1;
+    let _t3 = code.emit(INST_62, &[Operand::Nothing, a, count]);
+    _t3
+}
+
+// machines/arm32.mach:168 reg: rotr.i32(a: reg, n: u5)
+#[inline(never)]
+fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_63, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
-// machines/arm32.mach:170 reg: mul.i32(a: reg, b: reg)
+// machines/arm32.mach:169 reg: rotr.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_64, &[Operand::Nothing, a, b]);
+    let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_64, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/arm32.mach:171 reg: add.i32(c: reg, mul(a: reg, b: reg))
+// machines/arm32.mach:171 reg: mul.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
-    let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_65, &[Operand::Nothing, a, b, c]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_65, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:171 reg: add.i32(c: reg, mul(a: reg, b: reg))
+// machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
-    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_65, &[Operand::Nothing, a, b, c]);
-    _t0
-}
-
-// machines/arm32.mach:172 reg: sub.i32(c: reg, mul(a: reg, b: reg))
-#[inline(never)]
-fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_66, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/arm32.mach:173 reg: mulh.i32(a: reg, b: reg)
+// machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
-fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_67, &[Operand::Nothing, a, b]);
+fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
+    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_66, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/arm32.mach:174 reg: umulh.i32(a: reg, b: reg)
+// machines/arm32.mach:173 reg: sub.i32(c: reg, mul(a: reg, b: reg))
+#[inline(never)]
+fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
+    let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_67, &[Operand::Nothing, a, b, c]);
+    _t0
+}
+
+// machines/arm32.mach:174 reg: mulh.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_68, &[Operand::Nothing, Operand::Nothing, a, b]);
+    let _t0 = code.emit(INST_68, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:175 reg: mul.i32(a: reg, c: u24)
+// machines/arm32.mach:175 reg: umulh.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, a, _t0]);
-    _t1
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_69, &[Operand::Nothing, Operand::Nothing, a, b]);
+    _t0
 }
 
 // machines/arm32.mach:176 reg: mul.i32(a: reg, c: u24)
@@ -4674,14 +4823,24 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_rsb, &[Operand::Nothing, a, _t0]);
+    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
+    let _t1 = code.emit(INST_add, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
 // machines/arm32.mach:177 reg: mul.i32(a: reg, c: u24)
 #[inline(never)]
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = code.emit(INST_rsb, &[Operand::Nothing, a, _t0]);
+    _t1
+}
+
+// machines/arm32.mach:178 reg: mul.i32(a: reg, c: u24)
+#[inline(never)]
+fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
@@ -4691,16 +4850,7 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t3
 }
 
-// machines/arm32.mach:180 reg: clz.i32(a: reg)
-#[inline(never)]
-fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_69, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/arm32.mach:181 reg: ctz.i32(a: reg)
+// machines/arm32.mach:181 reg: clz.i32(a: reg)
 #[inline(never)]
 fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4709,7 +4859,7 @@ fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm32.mach:182 reg: bswap.i32(a: reg)
+// machines/arm32.mach:182 reg: ctz.i32(a: reg)
 #[inline(never)]
 fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4718,261 +4868,270 @@ fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm32.mach:183 reg: abs.i32(a: reg)
+// machines/arm32.mach:183 reg: bswap.i32(a: reg)
 #[inline(never)]
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_72, &[a]);
+    let _t0 = code.emit(INST_72, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:187 reg: and.i32(a: reg, m: low_mask)
+// machines/arm32.mach:184 reg: abs.i32(a: reg)
 #[inline(never)]
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_73, &[a]);
+    _t0
+}
+
+// machines/arm32.mach:188 reg: and.i32(a: reg, m: low_mask)
+#[inline(never)]
+fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
-// machines/arm32.mach:188 reg: and.i32(shr(a: reg, n: u5), m: low_mask)
+// machines/arm32.mach:189 reg: and.i32(shr(a: reg, n: u5), m: low_mask)
 #[inline(never)]
-fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
-// machines/arm32.mach:190 reg: shr.i32(shl(a: reg, n: u5), m: u5)
+// machines/arm32.mach:191 reg: shr.i32(shl(a: reg, n: u5), m: u5)
 #[inline(never)]
-fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
     _t0
 }
 
-// machines/arm32.mach:192 reg: zext8.i32(a: reg)
+// machines/arm32.mach:193 reg: zext8.i32(a: reg)
 #[inline(never)]
-fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_73, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_74, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:193 reg: zext8.i32(shr(a: reg, n: u5))
+// machines/arm32.mach:194 reg: zext8.i32(shr(a: reg, n: u5))
 #[inline(never)]
-fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
-// machines/arm32.mach:194 reg: add.i32(a: reg, zext8(b: reg))
-#[inline(never)]
-fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_74, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:194 reg: add.i32(a: reg, zext8(b: reg))
+// machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))
 #[inline(never)]
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_74, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_75, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:192 reg: zext16.i32(a: reg)
+// machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))
 #[inline(never)]
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_75, &[Operand::Nothing, a]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_75, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:193 reg: zext16.i32(shr(a: reg, n: u5))
+// machines/arm32.mach:193 reg: zext16.i32(a: reg)
 #[inline(never)]
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_76, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:194 reg: zext16.i32(shr(a: reg, n: u5))
+#[inline(never)]
+fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
-// machines/arm32.mach:194 reg: add.i32(a: reg, zext16(b: reg))
-#[inline(never)]
-fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_76, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:194 reg: add.i32(a: reg, zext16(b: reg))
+// machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))
 #[inline(never)]
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_76, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_77, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:190 reg: sar.i32(shl(a: reg, n: u5), m: u5)
+// machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))
 #[inline(never)]
 fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_77, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:191 reg: sar.i32(shl(a: reg, n: u5), m: u5)
+#[inline(never)]
+fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_sbfx, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
     _t0
 }
 
-// machines/arm32.mach:192 reg: sext8.i32(a: reg)
+// machines/arm32.mach:193 reg: sext8.i32(a: reg)
 #[inline(never)]
-fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_77, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_78, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:193 reg: sext8.i32(shr(a: reg, n: u5))
+// machines/arm32.mach:194 reg: sext8.i32(shr(a: reg, n: u5))
 #[inline(never)]
-fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_sbfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
-// machines/arm32.mach:194 reg: add.i32(a: reg, sext8(b: reg))
-#[inline(never)]
-fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_78, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:194 reg: add.i32(a: reg, sext8(b: reg))
+// machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))
 #[inline(never)]
 fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_78, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_79, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:192 reg: sext16.i32(a: reg)
+// machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))
 #[inline(never)]
 fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_79, &[Operand::Nothing, a]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_79, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:193 reg: sext16.i32(shr(a: reg, n: u5))
+// machines/arm32.mach:193 reg: sext16.i32(a: reg)
 #[inline(never)]
 fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_80, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:194 reg: sext16.i32(shr(a: reg, n: u5))
+#[inline(never)]
+fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_sbfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
-// machines/arm32.mach:194 reg: add.i32(a: reg, sext16(b: reg))
-#[inline(never)]
-fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_80, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:194 reg: add.i32(a: reg, sext16(b: reg))
+// machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))
 #[inline(never)]
 fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_80, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_81, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:207 carry: ult(add(a: reg, b: op2), b)
+// machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))
 #[inline(never)]
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_81, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)
+#[inline(never)]
+fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2)]);
     let _t0 = code.emit(INST_cmn, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm32.mach:207 carry: ult(add(a: reg, b: op2), b)
+// machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)
 #[inline(never)]
-fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_cmn, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm32.mach:208 borrow: ult.i32(a: reg, b: op2)
+// machines/arm32.mach:209 borrow: ult.i32(a: reg, b: op2)
 #[inline(never)]
-fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
     let _t0 = code.emit(INST_cmp, &[a, b]);
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
+// machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
 #[inline(never)]
-fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n3, GOAL_carry)]);
     let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
+// machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
 #[inline(never)]
-fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, c], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n3, GOAL_carry)]);
     let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
+// machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
 #[inline(never)]
-fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_carry), (_n2, GOAL_reg), (_n3, GOAL_op2)]);
     let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:209 reg: add(add(a: reg, b: op2), c: carry)
+// machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
 #[inline(never)]
-fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, b, a], code) = cx.operands([(_n0, GOAL_carry), (_n2, GOAL_op2), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:210 reg: add(a: reg, c: carry)
+// machines/arm32.mach:211 reg: add(a: reg, c: carry)
 #[inline(never)]
-fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_carry)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
@@ -4980,9 +5139,9 @@ fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:210 reg: add(a: reg, c: carry)
+// machines/arm32.mach:211 reg: add(a: reg, c: carry)
 #[inline(never)]
-fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c, a], code) = cx.operands([(_n0, GOAL_carry), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
@@ -4990,18 +5149,18 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:211 reg: sub(sub(a: reg, b: op2), c: borrow)
+// machines/arm32.mach:212 reg: sub(sub(a: reg, b: op2), c: borrow)
 #[inline(never)]
-fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n3, GOAL_borrow)]);
     let _t0 = code.emit(INST_sbc, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:212 reg: sub(a: reg, c: borrow)
+// machines/arm32.mach:213 reg: sub(a: reg, c: borrow)
 #[inline(never)]
-fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_borrow)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
@@ -5009,137 +5168,128 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
-#[inline(never)]
-fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
-    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_81, &[Operand::Nothing, a, b]);
-    Operand::Condition(2 /* lt */)
-}
-
-// machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
+// machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
 #[inline(never)]
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
-    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_81, &[Operand::Nothing, a, b]);
+    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
+// machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
 #[inline(never)]
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
-    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_81, &[Operand::Nothing, a, b]);
-    Operand::Condition(6 /* lo */)
+    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
+    Operand::Condition(2 /* lt */)
 }
 
-// machines/arm32.mach:215 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
+// machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
 #[inline(never)]
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
-    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_81, &[Operand::Nothing, a, b]);
+    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+// machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
 #[inline(never)]
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
-    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_82, &[a, b, x, y]);
-    Operand::Condition(1 /* ne */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[x, y]);
+    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
+    Operand::Condition(6 /* lo */)
 }
 
-// machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+// machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
 #[inline(never)]
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
-    let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_82, &[a, b, x, y]);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let _t0 = code.emit(INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+// machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
 #[inline(never)]
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
-    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_82, &[a, b, x, y]);
+    let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let _t0 = code.emit(INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:218 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
+// machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
 #[inline(never)]
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
-    let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_82, &[a, b, x, y]);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let _t0 = code.emit(INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:219 test: or.i32(a: reg, b: op2)
+// machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
 #[inline(never)]
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_83, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let _t0 = code.emit(INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:219 test: or.i32(a: reg, b: op2)
+// machines/arm32.mach:220 test: or.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_83, &[Operand::Nothing, a, b]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_84, &[Operand::Nothing, a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:227 reg: load.i32(m: mem)
+// machines/arm32.mach:220 test: or.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_84, &[Operand::Nothing, a, b]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/arm32.mach:228 reg: load.i32(m: mem)
+#[inline(never)]
+fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_ldr, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/arm32.mach:228 reg: load8u.i32(m: mem)
+// machines/arm32.mach:229 reg: load8u.i32(m: mem)
 #[inline(never)]
-fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_ldrb, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/arm32.mach:229 reg: load16u.i32(m: memh)
+// machines/arm32.mach:230 reg: load16u.i32(m: memh)
 #[inline(never)]
-fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_memh)]);
     let _t0 = code.emit(INST_ldrh, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/arm32.mach:230 reg: load8s.i32(m: memh)
-#[inline(never)]
-fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_memh)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, m]);
-    _t0
-}
-
-// machines/arm32.mach:231 reg: load16s.i32(m: memh)
+// machines/arm32.mach:231 reg: load8s.i32(m: memh)
 #[inline(never)]
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5148,80 +5298,89 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm32.mach:232 stmt: store.i32(v: reg, m: mem)
+// machines/arm32.mach:232 reg: load16s.i32(m: memh)
 #[inline(never)]
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_memh)]);
+    let _t0 = code.emit(INST_86, &[Operand::Nothing, m]);
+    _t0
+}
+
+// machines/arm32.mach:233 stmt: store.i32(v: reg, m: mem)
+#[inline(never)]
+fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_str, &[v, m]);
     _t0
 }
 
-// machines/arm32.mach:233 stmt: store8(v: reg, m: mem)
+// machines/arm32.mach:234 stmt: store8(v: reg, m: mem)
 #[inline(never)]
-fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_strb, &[v, m]);
     _t0
 }
 
-// machines/arm32.mach:234 stmt: store16(v: reg, m: memh)
+// machines/arm32.mach:235 stmt: store16(v: reg, m: memh)
 #[inline(never)]
-fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_memh)]);
     let _t0 = code.emit(INST_strh, &[v, m]);
     _t0
 }
 
-// machines/arm32.mach:236 reg: atomic_load.i32(m: mem)
-#[inline(never)]
-fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, m]);
-    _t0
-}
-
-// machines/arm32.mach:237 stmt: atomic_store.i32(v: reg, m: mem)
+// machines/arm32.mach:237 reg: atomic_load.i32(m: mem)
 #[inline(never)]
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_87, &[v, m]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    let _t0 = code.emit(INST_87, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/arm32.mach:238 reg: cas.i32(p: reg, old: reg, new: reg)
+// machines/arm32.mach:238 stmt: atomic_store.i32(v: reg, m: mem)
 #[inline(never)]
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
-    let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[Operand::Nothing, p, old, Operand::Nothing, new]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
+    let _t0 = code.emit(INST_88, &[v, m]);
     _t0
 }
 
-// machines/arm32.mach:241 stmt: fence()
+// machines/arm32.mach:239 reg: cas.i32(p: reg, old: reg, new: reg)
 #[inline(never)]
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree;
-    let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_89, &[]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
+    let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_89, &[Operand::Nothing, p, old, Operand::Nothing, new]);
     _t0
 }
 
-// machines/arm32.mach:246 test: c: cond
+// machines/arm32.mach:242 stmt: fence()
 #[inline(never)]
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree;
+    let ([], code) = cx.operands([]);
+    let _t0 = code.emit(INST_90, &[]);
+    _t0
+}
+
+// machines/arm32.mach:247 test: c: cond
+#[inline(never)]
+fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     c
 }
 
-// machines/arm32.mach:247 test: a: reg.i32
+// machines/arm32.mach:248 test: a: reg.i32
 #[inline(never)]
-fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
@@ -5229,61 +5388,61 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:248 test: and.i32(a: reg, b: op2)
+// machines/arm32.mach:249 test: and.i32(a: reg, b: op2)
 #[inline(never)]
-fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
     let _t0 = code.emit(INST_tst, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:248 test: and.i32(a: reg, b: op2)
+// machines/arm32.mach:249 test: and.i32(a: reg, b: op2)
 #[inline(never)]
-fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_tst, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:249 cond: ne(t: test, 0)
+// machines/arm32.mach:250 cond: ne(t: test, 0)
 #[inline(never)]
-fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([t], code) = cx.operands([(_n0, GOAL_test)]);
     t
 }
 
-// machines/arm32.mach:250 cond: eq(t: test, 0)
+// machines/arm32.mach:251 cond: eq(t: test, 0)
 #[inline(never)]
-fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([t], code) = cx.operands([(_n0, GOAL_test)]);
     t.opposite()
 }
 
-// machines/arm32.mach:252 cond: eq.i32(a: reg, b: op2)
-#[inline(never)]
-fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(0 /* eq */)
-}
-
-// machines/arm32.mach:252 cond: eq.i32(a: reg, b: op2)
+// machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
     let _t0 = code.emit(INST_cmp, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm32.mach:253 cond: eq.i32(a: reg, c: const)
+// machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(0 /* eq */)
+}
+
+// machines/arm32.mach:254 cond: eq.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
@@ -5291,952 +5450,1272 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm32.mach:252 cond: ne.i32(a: reg, b: op2)
-#[inline(never)]
-fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/arm32.mach:252 cond: ne.i32(a: reg, b: op2)
+// machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(1 /* ne */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: ne.i32(a: reg, c: const)
+// machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(1 /* ne */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: slt.i32(a: reg, b: op2)
+// machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(2 /* lt */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: slt.i32(a: reg, c: const)
+// machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(2 /* lt */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: sle.i32(a: reg, b: op2)
+// machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(4 /* le */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: sle.i32(a: reg, c: const)
+// machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(4 /* le */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: sgt.i32(a: reg, b: op2)
+// machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(5 /* gt */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: sgt.i32(a: reg, c: const)
+// machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(5 /* gt */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(0 /* eq */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: sge.i32(a: reg, b: op2)
+// machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
     let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(3 /* ge */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:253 cond: sge.i32(a: reg, c: const)
+// machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(3 /* ge */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:252 cond: ult.i32(a: reg, b: op2)
+// machines/arm32.mach:254 cond: ne.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(6 /* lo */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:253 cond: ult.i32(a: reg, c: const)
+// machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(6 /* lo */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: ule.i32(a: reg, b: op2)
+// machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(8 /* ls */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: ule.i32(a: reg, c: const)
+// machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(8 /* ls */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: ugt.i32(a: reg, b: op2)
+// machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(9 /* hi */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: ugt.i32(a: reg, c: const)
+// machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(9 /* hi */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:252 cond: uge.i32(a: reg, b: op2)
+// machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
-    Operand::Condition(7 /* hs */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:253 cond: uge.i32(a: reg, c: const)
+// machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
-    Operand::Condition(7 /* hs */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:256 reg: c: cond
+// machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
 #[inline(never)]
 fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree;
-    let ([c], code) = cx.operands([(node, GOAL_cond)]);
-    let _t0 = code.emit(INST_90, &[Operand::Nothing, c]);
-    _t0
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
+    let first = Operand::Condition(1 /* ne */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
 }
 
-// machines/arm32.mach:257 reg: xor(c: cond, 1)
+// machines/arm32.mach:253 cond: slt.i32(a: reg, b: op2)
 #[inline(never)]
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([c], code) = cx.operands([(_n0, GOAL_cond)]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(2 /* lt */)
+}
+
+// machines/arm32.mach:254 cond: slt.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(2 /* lt */)
+}
+
+// machines/arm32.mach:256 cond: and(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(2 /* lt */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(2 /* lt */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: sle.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(4 /* le */)
+}
+
+// machines/arm32.mach:254 cond: sle.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(4 /* le */)
+}
+
+// machines/arm32.mach:256 cond: and(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(4 /* le */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(4 /* le */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: sgt.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(5 /* gt */)
+}
+
+// machines/arm32.mach:254 cond: sgt.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(5 /* gt */)
+}
+
+// machines/arm32.mach:256 cond: and(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(5 /* gt */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(5 /* gt */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: sge.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/arm32.mach:254 cond: sge.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/arm32.mach:256 cond: and(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(3 /* ge */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(3 /* ge */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: ult.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(6 /* lo */)
+}
+
+// machines/arm32.mach:254 cond: ult.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(6 /* lo */)
+}
+
+// machines/arm32.mach:256 cond: and(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(6 /* lo */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(6 /* lo */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: ule.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(8 /* ls */)
+}
+
+// machines/arm32.mach:254 cond: ule.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(8 /* ls */)
+}
+
+// machines/arm32.mach:256 cond: and(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(8 /* ls */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(8 /* ls */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: ugt.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(9 /* hi */)
+}
+
+// machines/arm32.mach:254 cond: ugt.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(9 /* hi */)
+}
+
+// machines/arm32.mach:256 cond: and(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(9 /* hi */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(9 /* hi */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:253 cond: uge.i32(a: reg, b: op2)
+#[inline(never)]
+fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
+    let _t0 = code.emit(INST_cmp, &[a, b]);
+    Operand::Condition(7 /* hs */)
+}
+
+// machines/arm32.mach:254 cond: uge.i32(a: reg, c: const)
+#[inline(never)]
+fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    Operand::Condition(7 /* hs */)
+}
+
+// machines/arm32.mach:256 cond: and(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(7 /* hs */);
+    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    first
+}
+
+// machines/arm32.mach:258 cond: or(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))
+#[inline(never)]
+fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
+    let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
+    let first = Operand::Condition(7 /* hs */);
+    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    first
+}
+
+// machines/arm32.mach:262 reg: c: cond
+#[inline(never)]
+fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree;
+    let ([c], code) = cx.operands([(node, GOAL_cond)]);
     let _t0 = code.emit(INST_93, &[Operand::Nothing, c]);
     _t0
 }
 
-// machines/arm32.mach:258 test: xor(c: cond, 1)
+// machines/arm32.mach:263 reg: xor(c: cond, 1)
 #[inline(never)]
-fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([c], code) = cx.operands([(_n0, GOAL_cond)]);
+    let _t0 = code.emit(INST_96, &[Operand::Nothing, c]);
+    _t0
+}
+
+// machines/arm32.mach:264 test: xor(c: cond, 1)
+#[inline(never)]
+fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c], code) = cx.operands([(_n0, GOAL_cond)]);
     c.opposite()
 }
 
-// machines/arm32.mach:259 reg: select.i32(c: test, a: op2, b: reg)
+// machines/arm32.mach:265 reg: select.i32(c: test, a: op2, b: reg)
 #[inline(never)]
-fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_op2), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_94, &[b, c, a]);
+    let _t0 = code.emit(INST_97, &[b, c, a]);
     _t0
 }
 
-// machines/arm32.mach:260 reg: select.i32(c: test, a: reg, b: op2)
+// machines/arm32.mach:266 reg: select.i32(c: test, a: reg, b: op2)
 #[inline(never)]
-fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_op2)]);
-    let _t0 = code.emit(INST_95, &[a, c.opposite(), b]);
+    let _t0 = code.emit(INST_98, &[a, c.opposite(), b]);
     _t0
 }
 
-// machines/arm32.mach:261 reg: add(a: reg, c: cond)
+// machines/arm32.mach:267 reg: add(a: reg, c: cond)
 #[inline(never)]
-fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_cond)]);
-    let _t0 = code.emit(INST_96, &[a, c]);
+    let _t0 = code.emit(INST_99, &[a, c]);
     _t0
 }
 
-// machines/arm32.mach:261 reg: add(a: reg, c: cond)
+// machines/arm32.mach:267 reg: add(a: reg, c: cond)
 #[inline(never)]
-fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c, a], code) = cx.operands([(_n0, GOAL_cond), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_96, &[a, c]);
+    let _t0 = code.emit(INST_99, &[a, c]);
     _t0
 }
 
-// machines/arm32.mach:272 reg: c: float_imm.f32
+// machines/arm32.mach:278 reg: c: float_imm.f32
 #[inline(never)]
-fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_97, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 32i64))]);
+    let _t0 = code.emit(INST_100, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 32i64))]);
     _t0
 }
 
-// machines/arm32.mach:273 reg: load.f32(m: slot)
+// machines/arm32.mach:279 reg: load.f32(m: slot)
 #[inline(never)]
-fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_slot)]);
     let _t0 = code.emit(INST_vldr_s, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/arm32.mach:274 stmt: store.f32(v: reg, m: slot)
+// machines/arm32.mach:280 stmt: store.f32(v: reg, m: slot)
 #[inline(never)]
-fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_slot)]);
     let _t0 = code.emit(INST_vstr_s, &[v, m]);
     _t0
 }
 
-// machines/arm32.mach:277 reg: fadd.f32(a: reg, b: reg)
+// machines/arm32.mach:283 reg: fadd.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_98, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:277 reg: fsub.f32(a: reg, b: reg)
-#[inline(never)]
-fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_99, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:277 reg: fmul.f32(a: reg, b: reg)
-#[inline(never)]
-fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_100, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:277 reg: fdiv.f32(a: reg, b: reg)
-#[inline(never)]
-fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_101, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:280 reg: fneg.f32(a: reg)
+// machines/arm32.mach:283 reg: fsub.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_102, &[Operand::Nothing, a]);
+fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_102, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:280 reg: fabs.f32(a: reg)
+// machines/arm32.mach:283 reg: fmul.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_103, &[Operand::Nothing, a]);
+fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_103, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:280 reg: sqrt.f32(a: reg)
+// machines/arm32.mach:283 reg: fdiv.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_104, &[Operand::Nothing, a]);
+fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_104, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:283 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
+// machines/arm32.mach:286 reg: fneg.f32(a: reg)
 #[inline(never)]
-fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_105, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:286 reg: fabs.f32(a: reg)
+#[inline(never)]
+fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_106, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:286 reg: sqrt.f32(a: reg)
+#[inline(never)]
+fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_107, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
+#[inline(never)]
+fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[c, a, b]);
+    let _t0 = code.emit(INST_108, &[c, a, b]);
     _t0
 }
 
-// machines/arm32.mach:283 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
+// machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
 #[inline(never)]
-fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[c, a, b]);
+    let _t0 = code.emit(INST_108, &[c, a, b]);
     _t0
 }
 
-// machines/arm32.mach:284 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))
+// machines/arm32.mach:290 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))
 #[inline(never)]
-fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[c, a, b]);
+    let _t0 = code.emit(INST_109, &[c, a, b]);
     _t0
 }
 
-// machines/arm32.mach:285 reg: select.f32(c: test, a: reg, b: reg)
+// machines/arm32.mach:291 reg: select.f32(c: test, a: reg, b: reg)
 #[inline(never)]
-fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[b, c, a]);
+    let _t0 = code.emit(INST_110, &[b, c, a]);
     _t0
 }
 
-// machines/arm32.mach:288 cond: feq.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: feq.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm32.mach:289 cond: feq.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: feq.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm32.mach:288 cond: fne.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: fne.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:289 cond: fne.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: fne.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm32.mach:288 cond: flt.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: flt.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(10 /* mi */)
 }
 
-// machines/arm32.mach:289 cond: flt.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: flt.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(10 /* mi */)
 }
 
-// machines/arm32.mach:288 cond: fle.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: fle.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm32.mach:289 cond: fle.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: fle.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm32.mach:288 cond: fgt.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: fgt.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm32.mach:289 cond: fgt.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: fgt.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm32.mach:288 cond: fge.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: fge.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm32.mach:289 cond: fge.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: fge.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm32.mach:288 cond: ford.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: ford.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(13 /* vc */)
 }
 
-// machines/arm32.mach:289 cond: ford.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: ford.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(13 /* vc */)
 }
 
-// machines/arm32.mach:288 cond: funo.f32(a: reg, b: reg)
+// machines/arm32.mach:294 cond: funo.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, b]);
+    let _t0 = code.emit(INST_111, &[a, b]);
     Operand::Condition(12 /* vs */)
 }
 
-// machines/arm32.mach:289 cond: funo.f32(a: reg, 0)
+// machines/arm32.mach:295 cond: funo.f32(a: reg, 0)
 #[inline(never)]
-fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[a]);
+    let _t0 = code.emit(INST_112, &[a]);
     Operand::Condition(12 /* vs */)
 }
 
-// machines/arm32.mach:292 reg: s32tof.f32(a: reg)
+// machines/arm32.mach:298 reg: s32tof.f32(a: reg)
 #[inline(never)]
-fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
     let bits32 = _t0;
-    let _t2 = code.emit(INST_110, &[Operand::Nothing, bits32]);
+    let _t2 = code.emit(INST_113, &[Operand::Nothing, bits32]);
     _t2
 }
 
-// machines/arm32.mach:293 reg: f32tos.i32(a: reg)
+// machines/arm32.mach:299 reg: f32tos.i32(a: reg)
 #[inline(never)]
-fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = code.emit(INST_114, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
-// machines/arm32.mach:292 reg: u32tof.f32(a: reg)
+// machines/arm32.mach:298 reg: u32tof.f32(a: reg)
 #[inline(never)]
-fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
     let bits32 = _t0;
-    let _t2 = code.emit(INST_112, &[Operand::Nothing, bits32]);
+    let _t2 = code.emit(INST_115, &[Operand::Nothing, bits32]);
     _t2
 }
 
-// machines/arm32.mach:293 reg: f32tou.i32(a: reg)
+// machines/arm32.mach:299 reg: f32tou.i32(a: reg)
 #[inline(never)]
-fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_113, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = code.emit(INST_116, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
-// machines/arm32.mach:272 reg: c: float_imm.f64
+// machines/arm32.mach:278 reg: c: float_imm.f64
 #[inline(never)]
-fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_114, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 64i64))]);
+    let _t0 = code.emit(INST_117, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 64i64))]);
     _t0
 }
 
-// machines/arm32.mach:273 reg: load.f64(m: slot)
+// machines/arm32.mach:279 reg: load.f64(m: slot)
 #[inline(never)]
-fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_slot)]);
     let _t0 = code.emit(INST_vldr_d, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/arm32.mach:274 stmt: store.f64(v: reg, m: slot)
+// machines/arm32.mach:280 stmt: store.f64(v: reg, m: slot)
 #[inline(never)]
-fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_slot)]);
     let _t0 = code.emit(INST_vstr_d, &[v, m]);
     _t0
 }
 
-// machines/arm32.mach:277 reg: fadd.f64(a: reg, b: reg)
+// machines/arm32.mach:283 reg: fadd.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_115, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:277 reg: fsub.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_116, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:277 reg: fmul.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_117, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:277 reg: fdiv.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_118, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:280 reg: fneg.f64(a: reg)
-#[inline(never)]
-fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_119, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/arm32.mach:280 reg: fabs.f64(a: reg)
-#[inline(never)]
-fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_120, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/arm32.mach:280 reg: sqrt.f64(a: reg)
-#[inline(never)]
-fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_121, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/arm32.mach:283 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
-#[inline(never)]
-fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
-    let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[c, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:283 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
-#[inline(never)]
-fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
-    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[c, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:284 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))
-#[inline(never)]
-fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
-    let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_123, &[c, a, b]);
-    _t0
-}
-
-// machines/arm32.mach:285 reg: select.f64(c: test, a: reg, b: reg)
-#[inline(never)]
-fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
-    let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_124, &[b, c, a]);
-    _t0
-}
-
-// machines/arm32.mach:288 cond: feq.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(0 /* eq */)
-}
-
-// machines/arm32.mach:289 cond: feq.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(0 /* eq */)
-}
-
-// machines/arm32.mach:288 cond: fne.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/arm32.mach:289 cond: fne.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/arm32.mach:288 cond: flt.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(10 /* mi */)
-}
-
-// machines/arm32.mach:289 cond: flt.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(10 /* mi */)
-}
-
-// machines/arm32.mach:288 cond: fle.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(8 /* ls */)
-}
-
-// machines/arm32.mach:289 cond: fle.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(8 /* ls */)
-}
-
-// machines/arm32.mach:288 cond: fgt.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(5 /* gt */)
-}
-
-// machines/arm32.mach:289 cond: fgt.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(5 /* gt */)
-}
-
-// machines/arm32.mach:288 cond: fge.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(3 /* ge */)
-}
-
-// machines/arm32.mach:289 cond: fge.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(3 /* ge */)
-}
-
-// machines/arm32.mach:288 cond: ford.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(13 /* vc */)
-}
-
-// machines/arm32.mach:289 cond: ford.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(13 /* vc */)
-}
-
-// machines/arm32.mach:288 cond: funo.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, b]);
-    Operand::Condition(12 /* vs */)
-}
-
-// machines/arm32.mach:289 cond: funo.f64(a: reg, 0)
-#[inline(never)]
-fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a]);
-    Operand::Condition(12 /* vs */)
-}
-
-// machines/arm32.mach:292 reg: s32tof.f64(a: reg)
-#[inline(never)]
-fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
-    let bits32 = _t0;
-    let _t2 = code.emit(INST_127, &[Operand::Nothing, bits32]);
-    _t2
-}
-
-// machines/arm32.mach:293 reg: f64tos.i32(a: reg)
-#[inline(never)]
-fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[Operand::Nothing, a, Operand::Nothing]);
-    _t0
-}
-
-// machines/arm32.mach:292 reg: u32tof.f64(a: reg)
-#[inline(never)]
-fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
-    let bits32 = _t0;
-    let _t2 = code.emit(INST_129, &[Operand::Nothing, bits32]);
-    _t2
-}
-
-// machines/arm32.mach:293 reg: f64tou.i32(a: reg)
-#[inline(never)]
-fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_130, &[Operand::Nothing, a, Operand::Nothing]);
-    _t0
-}
-
-// machines/arm32.mach:296 reg: c: const.f32
-#[inline(never)]
-fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_131, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64))]);
-    _t0
-}
-
-// machines/arm32.mach:297 reg: c: const.f64
-#[inline(never)]
-fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_132, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64)), Operand::Number(numbers::lshr(c, 32i64))]);
-    _t0
-}
-
-// machines/arm32.mach:298 reg: fwiden(a: reg)
-#[inline(never)]
-fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_133, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/arm32.mach:299 reg: fnarrow(a: reg)
+// machines/arm32.mach:283 reg: fsub.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_134, &[Operand::Nothing, a]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_119, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:306 reg: bitcast.f32(a: reg)
+// machines/arm32.mach:283 reg: fmul.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_120, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:283 reg: fdiv.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_121, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:286 reg: fneg.f64(a: reg)
+#[inline(never)]
+fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_122, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:286 reg: fabs.f64(a: reg)
+#[inline(never)]
+fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_123, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:286 reg: sqrt.f64(a: reg)
+#[inline(never)]
+fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_124, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
+#[inline(never)]
+fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
+    let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_125, &[c, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
+#[inline(never)]
+fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
+    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_125, &[c, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:290 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))
+#[inline(never)]
+fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
+    let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_126, &[c, a, b]);
+    _t0
+}
+
+// machines/arm32.mach:291 reg: select.f64(c: test, a: reg, b: reg)
+#[inline(never)]
+fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
+    let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_127, &[b, c, a]);
+    _t0
+}
+
+// machines/arm32.mach:294 cond: feq.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(0 /* eq */)
+}
+
+// machines/arm32.mach:295 cond: feq.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(0 /* eq */)
+}
+
+// machines/arm32.mach:294 cond: fne.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/arm32.mach:295 cond: fne.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/arm32.mach:294 cond: flt.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(10 /* mi */)
+}
+
+// machines/arm32.mach:295 cond: flt.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(10 /* mi */)
+}
+
+// machines/arm32.mach:294 cond: fle.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(8 /* ls */)
+}
+
+// machines/arm32.mach:295 cond: fle.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(8 /* ls */)
+}
+
+// machines/arm32.mach:294 cond: fgt.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(5 /* gt */)
+}
+
+// machines/arm32.mach:295 cond: fgt.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(5 /* gt */)
+}
+
+// machines/arm32.mach:294 cond: fge.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/arm32.mach:295 cond: fge.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/arm32.mach:294 cond: ford.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(13 /* vc */)
+}
+
+// machines/arm32.mach:295 cond: ford.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(13 /* vc */)
+}
+
+// machines/arm32.mach:294 cond: funo.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[a, b]);
+    Operand::Condition(12 /* vs */)
+}
+
+// machines/arm32.mach:295 cond: funo.f64(a: reg, 0)
+#[inline(never)]
+fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[a]);
+    Operand::Condition(12 /* vs */)
+}
+
+// machines/arm32.mach:298 reg: s32tof.f64(a: reg)
+#[inline(never)]
+fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let bits32 = _t0;
+    let _t2 = code.emit(INST_130, &[Operand::Nothing, bits32]);
+    _t2
+}
+
+// machines/arm32.mach:299 reg: f64tos.i32(a: reg)
+#[inline(never)]
+fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_131, &[Operand::Nothing, a, Operand::Nothing]);
+    _t0
+}
+
+// machines/arm32.mach:298 reg: u32tof.f64(a: reg)
+#[inline(never)]
+fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let bits32 = _t0;
+    let _t2 = code.emit(INST_132, &[Operand::Nothing, bits32]);
+    _t2
+}
+
+// machines/arm32.mach:299 reg: f64tou.i32(a: reg)
+#[inline(never)]
+fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_133, &[Operand::Nothing, a, Operand::Nothing]);
+    _t0
+}
+
+// machines/arm32.mach:302 reg: c: const.f32
+#[inline(never)]
+fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = code.emit(INST_134, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64))]);
+    _t0
+}
+
+// machines/arm32.mach:303 reg: c: const.f64
+#[inline(never)]
+fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = code.emit(INST_135, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64)), Operand::Number(numbers::lshr(c, 32i64))]);
+    _t0
+}
+
+// machines/arm32.mach:305 reg: fwiden(a: reg)
+#[inline(never)]
+fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_136, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:306 reg: fnarrow(a: reg)
+#[inline(never)]
+fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/arm32.mach:313 reg: bitcast.f32(a: reg)
+#[inline(never)]
+fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:307 reg: bitcast.i32(a: reg)
+// machines/arm32.mach:314 reg: bitcast.i32(a: reg)
 #[inline(never)]
-fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_from_single, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:308 reg: pair.f64(a: reg, b: reg)
+// machines/arm32.mach:315 reg: pair.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_to_double, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/arm32.mach:309 reg: low.f64(a: reg)
+// machines/arm32.mach:316 reg: low.f64(a: reg)
 #[inline(never)]
-fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_low_word, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:310 reg: high.f64(a: reg)
+// machines/arm32.mach:317 reg: high.f64(a: reg)
 #[inline(never)]
-fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_high_word, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/arm32.mach:313 reg: load.f32(m: mem)
+// machines/arm32.mach:320 reg: load.f32(m: mem)
 #[inline(never)]
-fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_ldr, &[Operand::Nothing, m]);
@@ -6244,9 +6723,9 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:314 stmt: store.f32(v: reg, m: mem)
+// machines/arm32.mach:321 stmt: store.f32(v: reg, m: mem)
 #[inline(never)]
-fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_from_single, &[Operand::Nothing, v]);
@@ -6254,9 +6733,9 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm32.mach:315 reg: load.f64(p: reg)
+// machines/arm32.mach:322 reg: load.f64(p: reg)
 #[inline(never)]
-fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([p], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.form(FORM_based, &[p, Operand::Number(0i64)]);
@@ -6267,9 +6746,9 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/arm32.mach:316 reg: load.f64(add(p: reg, o: in_words))
+// machines/arm32.mach:323 reg: load.f64(add(p: reg, o: in_words))
 #[inline(never)]
-fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2);
     let ([p], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_based, &[p, Operand::Number(o)]);
@@ -6280,9 +6759,9 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/arm32.mach:317 stmt: store.f64(v: reg, p: reg)
+// machines/arm32.mach:324 stmt: store.f64(v: reg, p: reg)
 #[inline(never)]
-fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, p], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_low_word, &[Operand::Nothing, v]);
@@ -6294,9 +6773,9 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t5
 }
 
-// machines/arm32.mach:318 stmt: store.f64(v: reg, add(p: reg, o: in_words))
+// machines/arm32.mach:325 stmt: store.f64(v: reg, add(p: reg, o: in_words))
 #[inline(never)]
-fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3);
     let ([v, p], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_low_word, &[Operand::Nothing, v]);
@@ -6308,18 +6787,18 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t5
 }
 
-// machines/arm32.mach:326 stmt: branch(c: test)
+// machines/arm32.mach:333 stmt: branch(c: test)
 #[inline(never)]
-fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
     let _t0 = code.emit(INST_bcond, &[c, target]);
     _t0
 }
 
-// machines/arm32.mach:327 stmt: table(i: reg)
+// machines/arm32.mach:334 stmt: table(i: reg)
 #[inline(never)]
-fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_adrl, &[Operand::Nothing, cases]);
@@ -6327,107 +6806,107 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let _t2 = code.form(FORM_scaled, &[base, i, Operand::Number(2i64)]);
     let _t3 = code.emit(INST_ldr, &[Operand::Nothing, _t2]);
     let offset = _t3;
-    let _t5 = code.emit(INST_135, &[base, offset]);
+    let _t5 = code.emit(INST_138, &[base, offset]);
     _t5
 }
 
-// machines/arm32.mach:328 stmt: invoke(f: symbol)
+// machines/arm32.mach:335 stmt: invoke(f: symbol)
 #[inline(never)]
-fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_136, &[f]);
+    let _t0 = code.emit(INST_139, &[f]);
     _t0
 }
 
-// machines/arm32.mach:329 stmt: invoke(f: reg)
+// machines/arm32.mach:336 stmt: invoke(f: reg)
 #[inline(never)]
-fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_137, &[f]);
+    let _t0 = code.emit(INST_140, &[f]);
     _t0
 }
 
-// machines/arm32.mach:330 stmt: tailcall(f: symbol)
+// machines/arm32.mach:337 stmt: tailcall(f: symbol)
 #[inline(never)]
-fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_138, &[f]);
+    let _t0 = code.emit(INST_141, &[f]);
     _t0
 }
 
-// machines/arm32.mach:331 stmt: tailcall(f: reg)
+// machines/arm32.mach:338 stmt: tailcall(f: reg)
 #[inline(never)]
-fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_jump_to, &[f]);
     _t0
 }
 
-// machines/arm32.mach:332 stmt: setsp(a: reg)
+// machines/arm32.mach:339 stmt: setsp(a: reg)
 #[inline(never)]
-fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_139, &[a]);
+    let _t0 = code.emit(INST_142, &[a]);
     _t0
 }
 
-// machines/arm32.mach:333 stmt: trap()
+// machines/arm32.mach:340 stmt: trap()
 #[inline(never)]
-fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_140, &[]);
+    let _t0 = code.emit(INST_143, &[]);
     _t0
 }
 
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/arm32.mach:335 to copy gpr(d, s)
+            // machines/arm32.mach:342 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(371);
+                code.fire(410);
                 let _t0 = code.form(FORM_plain, &[s]);
                 let _t1 = code.emit(INST_mov, &[d, _t0]);
                 return true;
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/arm32.mach:336 to spill gpr(r, base, n)
+            // machines/arm32.mach:343 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset12(n, 32i64) != 0 {
-                code.fire(372);
+                code.fire(411);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_str, &[r, _t0]);
                 return true;
             }
-            // machines/arm32.mach:345 to spill gpr(r, base, n)
+            // machines/arm32.mach:352 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && r.is_register(Reg(12)) {
-                code.fire(381);
-                let _t0 = code.emit(INST_141, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), r, base]);
+                code.fire(420);
+                let _t0 = code.emit(INST_144, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), r, base]);
                 return true;
             }
-            // machines/arm32.mach:349 to spill gpr(r, base, n)
+            // machines/arm32.mach:356 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(382);
-                let _t0 = code.emit(INST_142, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                code.fire(421);
+                let _t0 = code.emit(INST_145, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/arm32.mach:337 to reload gpr(d, base, n)
+            // machines/arm32.mach:344 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset12(n, 32i64) != 0 {
-                code.fire(373);
+                code.fire(412);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_ldr, &[d, _t0]);
                 return true;
             }
-            // machines/arm32.mach:338 to reload gpr(d, base, n)
+            // machines/arm32.mach:345 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(374);
+                code.fire(413);
                 let _t0 = code.emit(INST_mov32, &[d, Operand::Number(fn_half(n, 0i64, 32i64)), Operand::Number(fn_half(n, 16i64, 32i64))]);
                 let _t1 = code.form(FORM_indexed, &[base, d]);
                 let _t2 = code.emit(INST_ldr, &[d, _t1]);
@@ -6435,140 +6914,148 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/arm32.mach:340 to copy spr(d, s)
+            // machines/arm32.mach:347 to copy spr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(375);
+                code.fire(414);
                 let _t0 = code.emit(INST_vmov_s, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/arm32.mach:341 to spill spr(r, base, n)
+            // machines/arm32.mach:348 to spill spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(376);
+                code.fire(415);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_vstr_s, &[r, _t0]);
                 return true;
             }
-            // machines/arm32.mach:349 to spill spr(r, base, n)
+            // machines/arm32.mach:356 to spill spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(383);
-                let _t0 = code.emit(INST_143, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                code.fire(422);
+                let _t0 = code.emit(INST_146, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/arm32.mach:342 to reload spr(d, base, n)
+            // machines/arm32.mach:349 to reload spr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(377);
+                code.fire(416);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_vldr_s, &[d, _t0]);
                 return true;
             }
-            // machines/arm32.mach:349 to reload spr(r, base, n)
+            // machines/arm32.mach:356 to reload spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(385);
-                let _t0 = code.emit(INST_145, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                code.fire(424);
+                let _t0 = code.emit(INST_148, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
         Hook::Copy(Class(2)) => {
-            // machines/arm32.mach:340 to copy dpr(d, s)
+            // machines/arm32.mach:347 to copy dpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(378);
+                code.fire(417);
                 let _t0 = code.emit(INST_vmov_d, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(2)) => {
-            // machines/arm32.mach:341 to spill dpr(r, base, n)
+            // machines/arm32.mach:348 to spill dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(379);
+                code.fire(418);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_vstr_d, &[r, _t0]);
                 return true;
             }
-            // machines/arm32.mach:349 to spill dpr(r, base, n)
+            // machines/arm32.mach:356 to spill dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(384);
-                let _t0 = code.emit(INST_144, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                code.fire(423);
+                let _t0 = code.emit(INST_147, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
         Hook::Reload(Class(2)) => {
-            // machines/arm32.mach:342 to reload dpr(d, base, n)
+            // machines/arm32.mach:349 to reload dpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(380);
+                code.fire(419);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_vldr_d, &[d, _t0]);
                 return true;
             }
-            // machines/arm32.mach:349 to reload dpr(r, base, n)
+            // machines/arm32.mach:356 to reload dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(386);
-                let _t0 = code.emit(INST_146, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                code.fire(425);
+                let _t0 = code.emit(INST_149, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
         Hook::Offset => {
-            // machines/arm32.mach:355 to offset(d, base, n)
+            // machines/arm32.mach:362 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul(1i64) >= 0i64 && fn_rotated(n.wrapping_mul(1i64), 32i64) != 0 {
-                code.fire(387);
+                code.fire(426);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul(1i64))]);
                 let _t1 = code.emit(INST_add, &[d, base, _t0]);
                 return true;
             }
-            // machines/arm32.mach:356 to offset(d, base, n)
+            // machines/arm32.mach:363 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul(1i64) >= 0i64 && fn_rotated(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(n.wrapping_mul(1i64), 32i64), 32i64) != 0 {
-                code.fire(388);
+                code.fire(427);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)))]);
                 let _t1 = code.emit(INST_add, &[d, base, _t0]);
                 let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul(1i64), 32i64))]);
                 let _t3 = code.emit(INST_add, &[d, d, _t2]);
                 return true;
             }
-            // machines/arm32.mach:355 to offset(d, base, n)
+            // machines/arm32.mach:362 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul((-1i64)) >= 0i64 && fn_rotated(n.wrapping_mul((-1i64)), 32i64) != 0 {
-                code.fire(389);
+                code.fire(428);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)))]);
                 let _t1 = code.emit(INST_sub, &[d, base, _t0]);
                 return true;
             }
-            // machines/arm32.mach:356 to offset(d, base, n)
+            // machines/arm32.mach:363 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul((-1i64)) >= 0i64 && fn_rotated(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(n.wrapping_mul((-1i64)), 32i64), 32i64) != 0 {
-                code.fire(390);
+                code.fire(429);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)))]);
                 let _t1 = code.emit(INST_sub, &[d, base, _t0]);
                 let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul((-1i64)), 32i64))]);
                 let _t3 = code.emit(INST_sub, &[d, d, _t2]);
                 return true;
             }
-            // machines/arm32.mach:359 to offset(d, base, n)
+            // machines/arm32.mach:366 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n >= 0i64 {
-                code.fire(391);
-                let _t0 = code.emit(INST_147, &[d, base, Operand::Number((n & 4278190080i64)), Operand::Number((n & 16711680i64)), Operand::Number((n & 65280i64)), Operand::Number((n & 255i64))]);
+                code.fire(430);
+                let _t0 = code.emit(INST_150, &[d, base, Operand::Number((n & 4278190080i64)), Operand::Number((n & 16711680i64)), Operand::Number((n & 65280i64)), Operand::Number((n & 255i64))]);
                 return true;
             }
-            // machines/arm32.mach:362 to offset(d, base, n)
+            // machines/arm32.mach:369 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(392);
-                let _t0 = code.emit(INST_148, &[d, base, Operand::Number((n.wrapping_neg() & 4278190080i64)), Operand::Number((n.wrapping_neg() & 16711680i64)), Operand::Number((n.wrapping_neg() & 65280i64)), Operand::Number((n.wrapping_neg() & 255i64))]);
+                code.fire(431);
+                let _t0 = code.emit(INST_151, &[d, base, Operand::Number((n.wrapping_neg() & 4278190080i64)), Operand::Number((n.wrapping_neg() & 16711680i64)), Operand::Number((n.wrapping_neg() & 65280i64)), Operand::Number((n.wrapping_neg() & 255i64))]);
                 return true;
             }
         }
         Hook::Jump => {
-            // machines/arm32.mach:365 to jump(target)
+            // machines/arm32.mach:372 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(393);
-                let _t0 = code.emit(INST_149, &[target]);
+                code.fire(432);
+                let _t0 = code.emit(INST_152, &[target]);
+                return true;
+            }
+        }
+        Hook::JumpFar => {
+            // machines/arm32.mach:373 to jump_far(target)
+            if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
+                code.fire(433);
+                let _t0 = code.emit(INST_153, &[target]);
                 return true;
             }
         }
         Hook::Return => {
-            // machines/arm32.mach:366 to return()
+            // machines/arm32.mach:376 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(394);
-                let _t0 = code.emit(INST_150, &[]);
+                code.fire(434);
+                let _t0 = code.emit(INST_154, &[]);
                 return true;
             }
         }
@@ -6580,174 +7067,220 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_str => {
-            // machines/arm32.mach:370 peephole str(v, m); ldr(d, m)
+            // machines/arm32.mach:380 peephole str(v, m); ldr(d, m)
             if cx.is(1, INST_ldr) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(346);
+                code.fire(379);
                 let _t0 = code.emit(INST_str, &[v, m]);
                 let _t1 = code.form(FORM_plain, &[v]);
                 let _t2 = code.emit(INST_mov, &[d, _t1]);
                 return Some(2);
             }
-            // machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(351);
+                code.fire(390);
                 let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(353);
+                code.fire(392);
                 let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(355);
+                code.fire(394);
                 let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(357);
+                code.fire(396);
                 let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(359);
+                code.fire(398);
                 let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm32.mach:384 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(361);
+                code.fire(400);
                 let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm32.mach:396 peephole str(v, based(p, 0)); add(p, p, number(n))
+            // machines/arm32.mach:414 peephole str(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(364);
+                code.fire(403);
                 let _t0 = code.emit(INST_str_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
         INST_mov => {
-            // machines/arm32.mach:371 peephole mov(d, plain(d))
+            // machines/arm32.mach:381 peephole mov(d, plain(d))
             if cx.is(0, INST_mov) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.fields(_o1_1, FORM_plain) && code.same(_o3_0, d) {
-                code.fire(347);
+                code.fire(380);
                 return Some(1);
             }
         }
         INST_cmn => {
-            // machines/arm32.mach:375 peephole cmn(a, b); adc(h, x, y); add(l, a, b)
+            // machines/arm32.mach:385 peephole cmn(a, b); adc(h, x, y); add(l, a, b)
             if cx.is(2, INST_add) && cx.is(1, INST_adc) && cx.is(0, INST_cmn) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let a = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1, _o6_2]) = cx.operands(code, 1) && let h = _o6_0 && let x = _o6_1 && let y = _o6_2 && let Some([_o10_0, _o10_1, _o10_2]) = cx.operands(code, 2) && let l = _o10_0 && code.same(_o10_1, a) && code.same(_o10_2, b) && !(code.same(h, a)) && !(code.same(h, l)) && !(code.same(l, x)) && !(code.mentions(b, h)) && !(code.mentions(y, l)) {
-                code.fire(348);
+                code.fire(381);
                 let _t0 = code.emit(INST_adds, &[l, a, b]);
                 let _t1 = code.emit(INST_adc, &[h, x, y]);
                 return Some(3);
             }
         }
         INST_cmp => {
-            // machines/arm32.mach:375 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)
+            // machines/arm32.mach:385 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)
             if cx.is(2, INST_sub) && cx.is(1, INST_sbc) && cx.is(0, INST_cmp) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let a = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1, _o6_2]) = cx.operands(code, 1) && let h = _o6_0 && let x = _o6_1 && let y = _o6_2 && let Some([_o10_0, _o10_1, _o10_2]) = cx.operands(code, 2) && let l = _o10_0 && code.same(_o10_1, a) && code.same(_o10_2, b) && !(code.same(h, a)) && !(code.same(h, l)) && !(code.same(l, x)) && !(code.mentions(b, h)) && !(code.mentions(y, l)) {
-                code.fire(349);
+                code.fire(382);
                 let _t0 = code.emit(INST_subs, &[l, a, b]);
                 let _t1 = code.emit(INST_sbc, &[h, x, y]);
                 return Some(3);
             }
         }
-        INST_ldr => {
-            // machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(350);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(352);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(354);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(356);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(358);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:384 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(360);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:394 peephole ldr(d, based(p, 0)); add(p, p, number(n))
-            if cx.is(1, INST_add) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(362);
-                let _t0 = code.emit(INST_ldr_post, &[d, p, Operand::Number(n)]);
-                return Some(2);
-            }
-        }
         INST_add => {
-            // machines/arm32.mach:395 peephole add(p, p, number(n)); ldr(d, based(p, 0))
+            // machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
+            if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_add) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(383);
+                let _t0 = code.emit(INST_adds, &[d, a, b]);
+                let _t1 = code.emit(INST_bcond, &[Operand::Condition(0 /* eq */), target]);
+                return Some(3);
+            }
+            // machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
+            if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_add) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(384);
+                let _t0 = code.emit(INST_adds, &[d, a, b]);
+                let _t1 = code.emit(INST_bcond, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/arm32.mach:413 peephole add(p, p, number(n)); ldr(d, based(p, 0))
             if cx.is(1, INST_ldr) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(363);
+                code.fire(402);
                 let _t0 = code.emit(INST_ldr_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm32.mach:395 peephole add(p, p, number(n)); ldrb(d, based(p, 0))
+            // machines/arm32.mach:413 peephole add(p, p, number(n)); ldrb(d, based(p, 0))
             if cx.is(1, INST_ldrb) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(366);
+                code.fire(405);
                 let _t0 = code.emit(INST_ldrb_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm32.mach:395 peephole add(p, p, number(n)); ldrh(d, based(p, 0))
+            // machines/arm32.mach:413 peephole add(p, p, number(n)); ldrh(d, based(p, 0))
             if cx.is(1, INST_ldrh) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(369);
+                code.fire(408);
                 let _t0 = code.emit(INST_ldrh_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
+        INST_sub => {
+            // machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
+            if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_sub) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(385);
+                let _t0 = code.emit(INST_subs, &[d, a, b]);
+                let _t1 = code.emit(INST_bcond, &[Operand::Condition(0 /* eq */), target]);
+                return Some(3);
+            }
+            // machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
+            if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_sub) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(386);
+                let _t0 = code.emit(INST_subs, &[d, a, b]);
+                let _t1 = code.emit(INST_bcond, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+        }
+        INST_and => {
+            // machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
+            if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_and) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(387);
+                let _t0 = code.emit(INST_ands, &[d, a, b]);
+                let _t1 = code.emit(INST_bcond, &[Operand::Condition(0 /* eq */), target]);
+                return Some(3);
+            }
+            // machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
+            if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_and) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(388);
+                let _t0 = code.emit(INST_ands, &[d, a, b]);
+                let _t1 = code.emit(INST_bcond, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+        }
+        INST_ldr => {
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(389);
+                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(391);
+                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(393);
+                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(395);
+                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(397);
+                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(399);
+                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:412 peephole ldr(d, based(p, 0)); add(p, p, number(n))
+            if cx.is(1, INST_add) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
+                code.fire(401);
+                let _t0 = code.emit(INST_ldr_post, &[d, p, Operand::Number(n)]);
+                return Some(2);
+            }
+        }
         INST_ldrb => {
-            // machines/arm32.mach:394 peephole ldrb(d, based(p, 0)); add(p, p, number(n))
+            // machines/arm32.mach:412 peephole ldrb(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldrb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(365);
+                code.fire(404);
                 let _t0 = code.emit(INST_ldrb_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
         INST_strb => {
-            // machines/arm32.mach:396 peephole strb(v, based(p, 0)); add(p, p, number(n))
+            // machines/arm32.mach:414 peephole strb(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_strb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(367);
+                code.fire(406);
                 let _t0 = code.emit(INST_strb_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
         INST_ldrh => {
-            // machines/arm32.mach:394 peephole ldrh(d, based(p, 0)); add(p, p, number(n))
+            // machines/arm32.mach:412 peephole ldrh(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldrh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(368);
+                code.fire(407);
                 let _t0 = code.emit(INST_ldrh_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
         INST_strh => {
-            // machines/arm32.mach:396 peephole strh(v, based(p, 0)); add(p, p, number(n))
+            // machines/arm32.mach:414 peephole strh(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_strh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(370);
+                code.fire(409);
                 let _t0 = code.emit(INST_strh_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }

@@ -441,7 +441,8 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 256 */ InstInfo { text: "\tmov sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
         /* 257 */ InstInfo { text: "\tbrk #1000\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 258 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(134217728), touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 259 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 259 */ InstInfo { text: "\tadrp x16, {0:0}\n\tadd x16, x16, #:lo12:{0:0}\n\tbr x16\n", params: &[Param::OTHER], clobbers: 0x0, size: 12, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 260 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     goals: &["reg", "stmt", "base", "rz", "shifted", "arith", "rotated", "logic", "address", "mem1", "mem2", "mem4", "mem8", "sword", "uword", "test", "cond", "small", ],
     flag_goals: 98304,
@@ -550,459 +551,459 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 101 */ "machines/arm64.mach:160 reg: sub.i32(a: reg, b: arith)\n",
         /* 102 */ "machines/arm64.mach:161 reg: add.i32(a: reg, c: const)\n",
         /* 103 */ "machines/arm64.mach:162 reg: add.i32(a: base, c: u24)\n",
-        /* 104 */ "machines/arm64.mach:163 reg: neg.i32(a: shifted)\n",
-        /* 105 */ "machines/arm64.mach:164 reg: xor.i32(a: rotated, -1)\n",
-        /* 106 */ "machines/arm64.mach:166 reg: and.i32(a: reg, b: logic)\n",
-        /* 107 */ "machines/arm64.mach:166 reg: and.i32(a: reg, b: logic)\n",
-        /* 108 */ "machines/arm64.mach:167 reg: and.i32(a: reg, xor(b: rotated, -1))\n",
-        /* 109 */ "machines/arm64.mach:167 reg: and.i32(a: reg, xor(b: rotated, -1))\n",
-        /* 110 */ "machines/arm64.mach:166 reg: or.i32(a: reg, b: logic)\n",
-        /* 111 */ "machines/arm64.mach:166 reg: or.i32(a: reg, b: logic)\n",
-        /* 112 */ "machines/arm64.mach:167 reg: or.i32(a: reg, xor(b: rotated, -1))\n",
-        /* 113 */ "machines/arm64.mach:167 reg: or.i32(a: reg, xor(b: rotated, -1))\n",
-        /* 114 */ "machines/arm64.mach:166 reg: xor.i32(a: reg, b: logic)\n",
-        /* 115 */ "machines/arm64.mach:166 reg: xor.i32(a: reg, b: logic)\n",
-        /* 116 */ "machines/arm64.mach:167 reg: xor.i32(a: reg, xor(b: rotated, -1))\n",
-        /* 117 */ "machines/arm64.mach:167 reg: xor.i32(a: reg, xor(b: rotated, -1))\n",
-        /* 118 */ "machines/arm64.mach:170 reg: shl.i32(a: reg, n: const)\n",
-        /* 119 */ "machines/arm64.mach:171 reg: shl.i32(a: reg, n: reg)\n",
-        /* 120 */ "machines/arm64.mach:170 reg: shr.i32(a: reg, n: const)\n",
-        /* 121 */ "machines/arm64.mach:171 reg: shr.i32(a: reg, n: reg)\n",
-        /* 122 */ "machines/arm64.mach:170 reg: sar.i32(a: reg, n: const)\n",
-        /* 123 */ "machines/arm64.mach:171 reg: sar.i32(a: reg, n: reg)\n",
-        /* 124 */ "machines/arm64.mach:170 reg: rotr.i32(a: reg, n: const)\n",
-        /* 125 */ "machines/arm64.mach:171 reg: rotr.i32(a: reg, n: reg)\n",
-        /* 126 */ "machines/arm64.mach:174 reg: mul.i32(a: reg, b: reg)\n",
-        /* 127 */ "machines/arm64.mach:175 reg: neg.i32(mul(a: reg, b: reg))\n",
-        /* 128 */ "machines/arm64.mach:176 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
-        /* 129 */ "machines/arm64.mach:176 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
-        /* 130 */ "machines/arm64.mach:177 reg: sub.i32(c: reg, mul(a: reg, b: reg))\n",
-        /* 131 */ "machines/arm64.mach:178 reg: div.i32(a: reg, b: reg)\n",
-        /* 132 */ "machines/arm64.mach:179 reg: udiv.i32(a: reg, b: reg)\n",
-        /* 133 */ "machines/arm64.mach:180 reg: mul.i32(a: reg, c: u24)\n",
-        /* 134 */ "machines/arm64.mach:181 reg: mul.i32(a: reg, c: u24)\n",
-        /* 135 */ "machines/arm64.mach:182 reg: mul.i32(a: reg, c: u24)\n",
-        /* 136 */ "machines/arm64.mach:185 reg: clz.i32(a: reg)\n",
-        /* 137 */ "machines/arm64.mach:186 reg: ctz.i32(a: reg)\n",
-        /* 138 */ "machines/arm64.mach:187 reg: bswap.i32(a: reg)\n",
-        /* 139 */ "machines/arm64.mach:188 reg: abs.i32(a: reg)\n",
-        /* 140 */ "machines/arm64.mach:194 reg: and.i32(shr(a: reg, n: const), m: low_mask)\n",
-        /* 141 */ "machines/arm64.mach:195 reg: shl.i32(and(a: reg, m: low_mask), n: const)\n",
-        /* 142 */ "machines/arm64.mach:197 reg: shr.i32(shl(a: reg, n: const), m: const)\n",
-        /* 143 */ "machines/arm64.mach:197 reg: sar.i32(shl(a: reg, n: const), m: const)\n",
-        /* 144 */ "machines/arm64.mach:199 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))\n",
-        /* 145 */ "machines/arm64.mach:199 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))\n",
-        /* 146 */ "machines/arm64.mach:202 reg: sext8.i32(a: reg)\n",
-        /* 147 */ "machines/arm64.mach:203 reg: shl.i32(zext8(a: reg), n: const)\n",
-        /* 148 */ "machines/arm64.mach:202 reg: sext16.i32(a: reg)\n",
-        /* 149 */ "machines/arm64.mach:203 reg: shl.i32(zext16(a: reg), n: const)\n",
+        /* 104 */ "machines/arm64.mach:164 reg: neg.i32(a: shifted)\n",
+        /* 105 */ "machines/arm64.mach:165 reg: xor.i32(a: rotated, -1)\n",
+        /* 106 */ "machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)\n",
+        /* 107 */ "machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)\n",
+        /* 108 */ "machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))\n",
+        /* 109 */ "machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))\n",
+        /* 110 */ "machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)\n",
+        /* 111 */ "machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)\n",
+        /* 112 */ "machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))\n",
+        /* 113 */ "machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))\n",
+        /* 114 */ "machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)\n",
+        /* 115 */ "machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)\n",
+        /* 116 */ "machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))\n",
+        /* 117 */ "machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))\n",
+        /* 118 */ "machines/arm64.mach:171 reg: shl.i32(a: reg, n: const)\n",
+        /* 119 */ "machines/arm64.mach:172 reg: shl.i32(a: reg, n: reg)\n",
+        /* 120 */ "machines/arm64.mach:171 reg: shr.i32(a: reg, n: const)\n",
+        /* 121 */ "machines/arm64.mach:172 reg: shr.i32(a: reg, n: reg)\n",
+        /* 122 */ "machines/arm64.mach:171 reg: sar.i32(a: reg, n: const)\n",
+        /* 123 */ "machines/arm64.mach:172 reg: sar.i32(a: reg, n: reg)\n",
+        /* 124 */ "machines/arm64.mach:171 reg: rotr.i32(a: reg, n: const)\n",
+        /* 125 */ "machines/arm64.mach:172 reg: rotr.i32(a: reg, n: reg)\n",
+        /* 126 */ "machines/arm64.mach:175 reg: mul.i32(a: reg, b: reg)\n",
+        /* 127 */ "machines/arm64.mach:176 reg: neg.i32(mul(a: reg, b: reg))\n",
+        /* 128 */ "machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
+        /* 129 */ "machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))\n",
+        /* 130 */ "machines/arm64.mach:178 reg: sub.i32(c: reg, mul(a: reg, b: reg))\n",
+        /* 131 */ "machines/arm64.mach:179 reg: div.i32(a: reg, b: reg)\n",
+        /* 132 */ "machines/arm64.mach:180 reg: udiv.i32(a: reg, b: reg)\n",
+        /* 133 */ "machines/arm64.mach:181 reg: mul.i32(a: reg, c: u24)\n",
+        /* 134 */ "machines/arm64.mach:182 reg: mul.i32(a: reg, c: u24)\n",
+        /* 135 */ "machines/arm64.mach:183 reg: mul.i32(a: reg, c: u24)\n",
+        /* 136 */ "machines/arm64.mach:186 reg: clz.i32(a: reg)\n",
+        /* 137 */ "machines/arm64.mach:187 reg: ctz.i32(a: reg)\n",
+        /* 138 */ "machines/arm64.mach:188 reg: bswap.i32(a: reg)\n",
+        /* 139 */ "machines/arm64.mach:189 reg: abs.i32(a: reg)\n",
+        /* 140 */ "machines/arm64.mach:195 reg: and.i32(shr(a: reg, n: const), m: low_mask)\n",
+        /* 141 */ "machines/arm64.mach:196 reg: shl.i32(and(a: reg, m: low_mask), n: const)\n",
+        /* 142 */ "machines/arm64.mach:198 reg: shr.i32(shl(a: reg, n: const), m: const)\n",
+        /* 143 */ "machines/arm64.mach:198 reg: sar.i32(shl(a: reg, n: const), m: const)\n",
+        /* 144 */ "machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))\n",
+        /* 145 */ "machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))\n",
+        /* 146 */ "machines/arm64.mach:204 reg: sext8.i32(a: reg)\n",
+        /* 147 */ "machines/arm64.mach:205 reg: shl.i32(zext8(a: reg), n: const)\n",
+        /* 148 */ "machines/arm64.mach:204 reg: sext16.i32(a: reg)\n",
+        /* 149 */ "machines/arm64.mach:205 reg: shl.i32(zext16(a: reg), n: const)\n",
         /* 150 */ "machines/arm64.mach:158 reg: add.i64(a: base, c: arith_imm)\n",
         /* 151 */ "machines/arm64.mach:159 reg: add.i64(a: reg, b: arith)\n",
         /* 152 */ "machines/arm64.mach:159 reg: add.i64(a: reg, b: arith)\n",
         /* 153 */ "machines/arm64.mach:160 reg: sub.i64(a: reg, b: arith)\n",
         /* 154 */ "machines/arm64.mach:161 reg: add.i64(a: reg, c: const)\n",
         /* 155 */ "machines/arm64.mach:162 reg: add.i64(a: base, c: u24)\n",
-        /* 156 */ "machines/arm64.mach:163 reg: neg.i64(a: shifted)\n",
-        /* 157 */ "machines/arm64.mach:164 reg: xor.i64(a: rotated, -1)\n",
-        /* 158 */ "machines/arm64.mach:166 reg: and.i64(a: reg, b: logic)\n",
-        /* 159 */ "machines/arm64.mach:166 reg: and.i64(a: reg, b: logic)\n",
-        /* 160 */ "machines/arm64.mach:167 reg: and.i64(a: reg, xor(b: rotated, -1))\n",
-        /* 161 */ "machines/arm64.mach:167 reg: and.i64(a: reg, xor(b: rotated, -1))\n",
-        /* 162 */ "machines/arm64.mach:166 reg: or.i64(a: reg, b: logic)\n",
-        /* 163 */ "machines/arm64.mach:166 reg: or.i64(a: reg, b: logic)\n",
-        /* 164 */ "machines/arm64.mach:167 reg: or.i64(a: reg, xor(b: rotated, -1))\n",
-        /* 165 */ "machines/arm64.mach:167 reg: or.i64(a: reg, xor(b: rotated, -1))\n",
-        /* 166 */ "machines/arm64.mach:166 reg: xor.i64(a: reg, b: logic)\n",
-        /* 167 */ "machines/arm64.mach:166 reg: xor.i64(a: reg, b: logic)\n",
-        /* 168 */ "machines/arm64.mach:167 reg: xor.i64(a: reg, xor(b: rotated, -1))\n",
-        /* 169 */ "machines/arm64.mach:167 reg: xor.i64(a: reg, xor(b: rotated, -1))\n",
-        /* 170 */ "machines/arm64.mach:170 reg: shl.i64(a: reg, n: const)\n",
-        /* 171 */ "machines/arm64.mach:171 reg: shl.i64(a: reg, n: reg)\n",
-        /* 172 */ "machines/arm64.mach:170 reg: shr.i64(a: reg, n: const)\n",
-        /* 173 */ "machines/arm64.mach:171 reg: shr.i64(a: reg, n: reg)\n",
-        /* 174 */ "machines/arm64.mach:170 reg: sar.i64(a: reg, n: const)\n",
-        /* 175 */ "machines/arm64.mach:171 reg: sar.i64(a: reg, n: reg)\n",
-        /* 176 */ "machines/arm64.mach:170 reg: rotr.i64(a: reg, n: const)\n",
-        /* 177 */ "machines/arm64.mach:171 reg: rotr.i64(a: reg, n: reg)\n",
-        /* 178 */ "machines/arm64.mach:174 reg: mul.i64(a: reg, b: reg)\n",
-        /* 179 */ "machines/arm64.mach:175 reg: neg.i64(mul(a: reg, b: reg))\n",
-        /* 180 */ "machines/arm64.mach:176 reg: add.i64(c: reg, mul(a: reg, b: reg))\n",
-        /* 181 */ "machines/arm64.mach:176 reg: add.i64(c: reg, mul(a: reg, b: reg))\n",
-        /* 182 */ "machines/arm64.mach:177 reg: sub.i64(c: reg, mul(a: reg, b: reg))\n",
-        /* 183 */ "machines/arm64.mach:178 reg: div.i64(a: reg, b: reg)\n",
-        /* 184 */ "machines/arm64.mach:179 reg: udiv.i64(a: reg, b: reg)\n",
-        /* 185 */ "machines/arm64.mach:180 reg: mul.i64(a: reg, c: u24)\n",
-        /* 186 */ "machines/arm64.mach:181 reg: mul.i64(a: reg, c: u24)\n",
-        /* 187 */ "machines/arm64.mach:182 reg: mul.i64(a: reg, c: u24)\n",
-        /* 188 */ "machines/arm64.mach:185 reg: clz.i64(a: reg)\n",
-        /* 189 */ "machines/arm64.mach:186 reg: ctz.i64(a: reg)\n",
-        /* 190 */ "machines/arm64.mach:187 reg: bswap.i64(a: reg)\n",
-        /* 191 */ "machines/arm64.mach:188 reg: abs.i64(a: reg)\n",
-        /* 192 */ "machines/arm64.mach:194 reg: and.i64(shr(a: reg, n: const), m: low_mask)\n",
-        /* 193 */ "machines/arm64.mach:195 reg: shl.i64(and(a: reg, m: low_mask), n: const)\n",
-        /* 194 */ "machines/arm64.mach:197 reg: shr.i64(shl(a: reg, n: const), m: const)\n",
-        /* 195 */ "machines/arm64.mach:197 reg: sar.i64(shl(a: reg, n: const), m: const)\n",
-        /* 196 */ "machines/arm64.mach:199 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))\n",
-        /* 197 */ "machines/arm64.mach:199 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))\n",
-        /* 198 */ "machines/arm64.mach:202 reg: sext8.i64(a: reg)\n",
-        /* 199 */ "machines/arm64.mach:203 reg: shl.i64(zext8(a: reg), n: const)\n",
-        /* 200 */ "machines/arm64.mach:202 reg: sext16.i64(a: reg)\n",
-        /* 201 */ "machines/arm64.mach:203 reg: shl.i64(zext16(a: reg), n: const)\n",
-        /* 202 */ "machines/arm64.mach:207 reg: popcnt.i32(a: reg)\n",
-        /* 203 */ "machines/arm64.mach:207 reg: popcnt.i64(a: reg)\n",
-        /* 204 */ "machines/arm64.mach:212 sword: sext32(a: reg)\n",
-        /* 205 */ "machines/arm64.mach:213 uword: zext32(a: reg)\n",
-        /* 206 */ "machines/arm64.mach:214 sword: c: s32.i64\n",
-        /* 207 */ "machines/arm64.mach:215 uword: c: u32.i64\n",
-        /* 208 */ "machines/arm64.mach:217 reg: mul(a: sword, b: sword)\n",
-        /* 209 */ "machines/arm64.mach:218 reg: add(c: reg, mul(a: sword, b: sword))\n",
-        /* 210 */ "machines/arm64.mach:218 reg: add(c: reg, mul(a: sword, b: sword))\n",
-        /* 211 */ "machines/arm64.mach:219 reg: mulh.i32(a: reg, b: reg)\n",
-        /* 212 */ "machines/arm64.mach:220 reg: mulh.i64(a: reg, b: reg)\n",
-        /* 213 */ "machines/arm64.mach:221 reg: shl(sext32(a: reg), n: u5)\n",
-        /* 214 */ "machines/arm64.mach:217 reg: mul(a: uword, b: uword)\n",
-        /* 215 */ "machines/arm64.mach:218 reg: add(c: reg, mul(a: uword, b: uword))\n",
-        /* 216 */ "machines/arm64.mach:218 reg: add(c: reg, mul(a: uword, b: uword))\n",
-        /* 217 */ "machines/arm64.mach:219 reg: umulh.i32(a: reg, b: reg)\n",
-        /* 218 */ "machines/arm64.mach:220 reg: umulh.i64(a: reg, b: reg)\n",
-        /* 219 */ "machines/arm64.mach:221 reg: shl(zext32(a: reg), n: u5)\n",
-        /* 220 */ "machines/arm64.mach:224 reg: zext8(a: reg)\n",
-        /* 221 */ "machines/arm64.mach:224 reg: zext8(a: reg)\n",
-        /* 222 */ "machines/arm64.mach:225 reg: zext8(shr.i32(a: reg, n: u5))\n",
-        /* 223 */ "machines/arm64.mach:225 reg: zext8(shr.i32(a: reg, n: u5))\n",
-        /* 224 */ "machines/arm64.mach:224 reg: zext16(a: reg)\n",
-        /* 225 */ "machines/arm64.mach:224 reg: zext16(a: reg)\n",
-        /* 226 */ "machines/arm64.mach:225 reg: zext16(shr.i32(a: reg, n: u5))\n",
-        /* 227 */ "machines/arm64.mach:225 reg: zext16(shr.i32(a: reg, n: u5))\n",
-        /* 228 */ "machines/arm64.mach:227 reg: trunc(a: reg)\n",
-        /* 229 */ "machines/arm64.mach:228 reg: sext32(a: reg)\n",
-        /* 230 */ "machines/arm64.mach:229 reg: zext32(a: reg)\n",
-        /* 231 */ "machines/arm64.mach:230 reg: zext32(a: reg)\n",
-        /* 232 */ "machines/arm64.mach:247 reg: load.i32(m: mem4)\n",
-        /* 233 */ "machines/arm64.mach:248 stmt: store.i32(v: rz, m: mem4)\n",
-        /* 234 */ "machines/arm64.mach:247 reg: load.i64(m: mem8)\n",
-        /* 235 */ "machines/arm64.mach:248 stmt: store.i64(v: rz, m: mem8)\n",
-        /* 236 */ "machines/arm64.mach:247 reg: load.f32(m: mem4)\n",
-        /* 237 */ "machines/arm64.mach:248 stmt: store.f32(v: reg, m: mem4)\n",
-        /* 238 */ "machines/arm64.mach:247 reg: load.f64(m: mem8)\n",
-        /* 239 */ "machines/arm64.mach:248 stmt: store.f64(v: reg, m: mem8)\n",
-        /* 240 */ "machines/arm64.mach:251 reg: load8u(m: mem1)\n",
-        /* 241 */ "machines/arm64.mach:251 reg: load8u(m: mem1)\n",
-        /* 242 */ "machines/arm64.mach:252 reg: sext32(load8u(m: mem1))\n",
-        /* 243 */ "machines/arm64.mach:253 reg: load8s.i32(m: mem1)\n",
-        /* 244 */ "machines/arm64.mach:254 reg: load8s.i64(m: mem1)\n",
-        /* 245 */ "machines/arm64.mach:255 reg: sext32(load8s(m: mem1))\n",
-        /* 246 */ "machines/arm64.mach:256 stmt: store8(v: rz, m: mem1)\n",
-        /* 247 */ "machines/arm64.mach:251 reg: load16u(m: mem2)\n",
-        /* 248 */ "machines/arm64.mach:251 reg: load16u(m: mem2)\n",
-        /* 249 */ "machines/arm64.mach:252 reg: sext32(load16u(m: mem2))\n",
-        /* 250 */ "machines/arm64.mach:253 reg: load16s.i32(m: mem2)\n",
-        /* 251 */ "machines/arm64.mach:254 reg: load16s.i64(m: mem2)\n",
-        /* 252 */ "machines/arm64.mach:255 reg: sext32(load16s(m: mem2))\n",
-        /* 253 */ "machines/arm64.mach:256 stmt: store16(v: rz, m: mem2)\n",
-        /* 254 */ "machines/arm64.mach:258 reg: load32u(m: mem4)\n",
-        /* 255 */ "machines/arm64.mach:259 reg: load32s(m: mem4)\n",
-        /* 256 */ "machines/arm64.mach:260 reg: sext32(load(m: mem4))\n",
-        /* 257 */ "machines/arm64.mach:263 reg: atomic_load.i32(p: reg)\n",
-        /* 258 */ "machines/arm64.mach:264 stmt: atomic_store.i32(v: rz, p: reg)\n",
-        /* 259 */ "machines/arm64.mach:265 reg: cas.i32(p: reg, old: rz, new: rz)\n",
-        /* 260 */ "machines/arm64.mach:263 reg: atomic_load.i64(p: reg)\n",
-        /* 261 */ "machines/arm64.mach:264 stmt: atomic_store.i64(v: rz, p: reg)\n",
-        /* 262 */ "machines/arm64.mach:265 reg: cas.i64(p: reg, old: rz, new: rz)\n",
-        /* 263 */ "machines/arm64.mach:269 stmt: fence()\n",
-        /* 264 */ "machines/arm64.mach:274 test: c: cond\n",
-        /* 265 */ "machines/arm64.mach:275 cond: ne(t: test, 0)\n",
-        /* 266 */ "machines/arm64.mach:275 cond: ne(t: test, 0)\n",
-        /* 267 */ "machines/arm64.mach:276 cond: eq(t: test, 0)\n",
-        /* 268 */ "machines/arm64.mach:276 cond: eq(t: test, 0)\n",
-        /* 269 */ "machines/arm64.mach:282 test: a: reg.i32\n",
-        /* 270 */ "machines/arm64.mach:283 test: and.i32(a: reg, b: logic)\n",
-        /* 271 */ "machines/arm64.mach:283 test: and.i32(a: reg, b: logic)\n",
-        /* 272 */ "machines/arm64.mach:288 cond: eq.i32(a: reg, b: arith)\n",
-        /* 273 */ "machines/arm64.mach:288 cond: eq.i32(a: reg, b: arith)\n",
-        /* 274 */ "machines/arm64.mach:289 cond: eq.i32(a: reg, c: const)\n",
-        /* 275 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 276 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 277 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 278 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 279 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 280 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 281 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 282 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
-        /* 283 */ "machines/arm64.mach:288 cond: ne.i32(a: reg, b: arith)\n",
-        /* 284 */ "machines/arm64.mach:288 cond: ne.i32(a: reg, b: arith)\n",
-        /* 285 */ "machines/arm64.mach:289 cond: ne.i32(a: reg, c: const)\n",
-        /* 286 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 287 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 288 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 289 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 290 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 291 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 292 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 293 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
-        /* 294 */ "machines/arm64.mach:288 cond: slt.i32(a: reg, b: arith)\n",
-        /* 295 */ "machines/arm64.mach:289 cond: slt.i32(a: reg, c: const)\n",
-        /* 296 */ "machines/arm64.mach:290 cond: and(first: cond, slt.i32(a: reg, b: small))\n",
-        /* 297 */ "machines/arm64.mach:290 cond: and(first: cond, slt.i32(a: reg, b: small))\n",
-        /* 298 */ "machines/arm64.mach:291 cond: or(first: cond, slt.i32(a: reg, b: small))\n",
-        /* 299 */ "machines/arm64.mach:291 cond: or(first: cond, slt.i32(a: reg, b: small))\n",
-        /* 300 */ "machines/arm64.mach:288 cond: sle.i32(a: reg, b: arith)\n",
-        /* 301 */ "machines/arm64.mach:289 cond: sle.i32(a: reg, c: const)\n",
-        /* 302 */ "machines/arm64.mach:290 cond: and(first: cond, sle.i32(a: reg, b: small))\n",
-        /* 303 */ "machines/arm64.mach:290 cond: and(first: cond, sle.i32(a: reg, b: small))\n",
-        /* 304 */ "machines/arm64.mach:291 cond: or(first: cond, sle.i32(a: reg, b: small))\n",
-        /* 305 */ "machines/arm64.mach:291 cond: or(first: cond, sle.i32(a: reg, b: small))\n",
-        /* 306 */ "machines/arm64.mach:288 cond: sgt.i32(a: reg, b: arith)\n",
-        /* 307 */ "machines/arm64.mach:289 cond: sgt.i32(a: reg, c: const)\n",
-        /* 308 */ "machines/arm64.mach:290 cond: and(first: cond, sgt.i32(a: reg, b: small))\n",
-        /* 309 */ "machines/arm64.mach:290 cond: and(first: cond, sgt.i32(a: reg, b: small))\n",
-        /* 310 */ "machines/arm64.mach:291 cond: or(first: cond, sgt.i32(a: reg, b: small))\n",
-        /* 311 */ "machines/arm64.mach:291 cond: or(first: cond, sgt.i32(a: reg, b: small))\n",
-        /* 312 */ "machines/arm64.mach:288 cond: sge.i32(a: reg, b: arith)\n",
-        /* 313 */ "machines/arm64.mach:289 cond: sge.i32(a: reg, c: const)\n",
-        /* 314 */ "machines/arm64.mach:290 cond: and(first: cond, sge.i32(a: reg, b: small))\n",
-        /* 315 */ "machines/arm64.mach:290 cond: and(first: cond, sge.i32(a: reg, b: small))\n",
-        /* 316 */ "machines/arm64.mach:291 cond: or(first: cond, sge.i32(a: reg, b: small))\n",
-        /* 317 */ "machines/arm64.mach:291 cond: or(first: cond, sge.i32(a: reg, b: small))\n",
-        /* 318 */ "machines/arm64.mach:288 cond: ult.i32(a: reg, b: arith)\n",
-        /* 319 */ "machines/arm64.mach:289 cond: ult.i32(a: reg, c: const)\n",
-        /* 320 */ "machines/arm64.mach:290 cond: and(first: cond, ult.i32(a: reg, b: small))\n",
-        /* 321 */ "machines/arm64.mach:290 cond: and(first: cond, ult.i32(a: reg, b: small))\n",
-        /* 322 */ "machines/arm64.mach:291 cond: or(first: cond, ult.i32(a: reg, b: small))\n",
-        /* 323 */ "machines/arm64.mach:291 cond: or(first: cond, ult.i32(a: reg, b: small))\n",
-        /* 324 */ "machines/arm64.mach:288 cond: ule.i32(a: reg, b: arith)\n",
-        /* 325 */ "machines/arm64.mach:289 cond: ule.i32(a: reg, c: const)\n",
-        /* 326 */ "machines/arm64.mach:290 cond: and(first: cond, ule.i32(a: reg, b: small))\n",
-        /* 327 */ "machines/arm64.mach:290 cond: and(first: cond, ule.i32(a: reg, b: small))\n",
-        /* 328 */ "machines/arm64.mach:291 cond: or(first: cond, ule.i32(a: reg, b: small))\n",
-        /* 329 */ "machines/arm64.mach:291 cond: or(first: cond, ule.i32(a: reg, b: small))\n",
-        /* 330 */ "machines/arm64.mach:288 cond: ugt.i32(a: reg, b: arith)\n",
-        /* 331 */ "machines/arm64.mach:289 cond: ugt.i32(a: reg, c: const)\n",
-        /* 332 */ "machines/arm64.mach:290 cond: and(first: cond, ugt.i32(a: reg, b: small))\n",
-        /* 333 */ "machines/arm64.mach:290 cond: and(first: cond, ugt.i32(a: reg, b: small))\n",
-        /* 334 */ "machines/arm64.mach:291 cond: or(first: cond, ugt.i32(a: reg, b: small))\n",
-        /* 335 */ "machines/arm64.mach:291 cond: or(first: cond, ugt.i32(a: reg, b: small))\n",
-        /* 336 */ "machines/arm64.mach:288 cond: uge.i32(a: reg, b: arith)\n",
-        /* 337 */ "machines/arm64.mach:289 cond: uge.i32(a: reg, c: const)\n",
-        /* 338 */ "machines/arm64.mach:290 cond: and(first: cond, uge.i32(a: reg, b: small))\n",
-        /* 339 */ "machines/arm64.mach:290 cond: and(first: cond, uge.i32(a: reg, b: small))\n",
-        /* 340 */ "machines/arm64.mach:291 cond: or(first: cond, uge.i32(a: reg, b: small))\n",
-        /* 341 */ "machines/arm64.mach:291 cond: or(first: cond, uge.i32(a: reg, b: small))\n",
-        /* 342 */ "machines/arm64.mach:294 reg: select.i32(c: test, a: rz, b: rz)\n",
-        /* 343 */ "machines/arm64.mach:295 reg: select.i32(c: test, a: rz, 1)\n",
-        /* 344 */ "machines/arm64.mach:296 reg: select.i32(c: test, 1, b: rz)\n",
-        /* 345 */ "machines/arm64.mach:297 reg: select.i32(c: test, a: rz, -1)\n",
-        /* 346 */ "machines/arm64.mach:298 reg: select.i32(c: test, -1, b: rz)\n",
-        /* 347 */ "machines/arm64.mach:299 reg: select.i32(c: test, a: rz, add(b: reg, 1))\n",
-        /* 348 */ "machines/arm64.mach:300 reg: select.i32(c: test, add(a: reg, 1), b: rz)\n",
-        /* 349 */ "machines/arm64.mach:301 reg: select.i32(c: test, a: rz, neg(b: reg))\n",
-        /* 350 */ "machines/arm64.mach:302 reg: select.i32(c: test, neg(a: reg), b: rz)\n",
-        /* 351 */ "machines/arm64.mach:282 test: a: reg.i64\n",
-        /* 352 */ "machines/arm64.mach:283 test: and.i64(a: reg, b: logic)\n",
-        /* 353 */ "machines/arm64.mach:283 test: and.i64(a: reg, b: logic)\n",
-        /* 354 */ "machines/arm64.mach:288 cond: eq.i64(a: reg, b: arith)\n",
-        /* 355 */ "machines/arm64.mach:288 cond: eq.i64(a: reg, b: arith)\n",
-        /* 356 */ "machines/arm64.mach:289 cond: eq.i64(a: reg, c: const)\n",
-        /* 357 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 358 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 359 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 360 */ "machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 361 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 362 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 363 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 364 */ "machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
-        /* 365 */ "machines/arm64.mach:288 cond: ne.i64(a: reg, b: arith)\n",
-        /* 366 */ "machines/arm64.mach:288 cond: ne.i64(a: reg, b: arith)\n",
-        /* 367 */ "machines/arm64.mach:289 cond: ne.i64(a: reg, c: const)\n",
-        /* 368 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 369 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 370 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 371 */ "machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 372 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 373 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 374 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 375 */ "machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
-        /* 376 */ "machines/arm64.mach:288 cond: slt.i64(a: reg, b: arith)\n",
-        /* 377 */ "machines/arm64.mach:289 cond: slt.i64(a: reg, c: const)\n",
-        /* 378 */ "machines/arm64.mach:290 cond: and(first: cond, slt.i64(a: reg, b: small))\n",
-        /* 379 */ "machines/arm64.mach:290 cond: and(first: cond, slt.i64(a: reg, b: small))\n",
-        /* 380 */ "machines/arm64.mach:291 cond: or(first: cond, slt.i64(a: reg, b: small))\n",
-        /* 381 */ "machines/arm64.mach:291 cond: or(first: cond, slt.i64(a: reg, b: small))\n",
-        /* 382 */ "machines/arm64.mach:288 cond: sle.i64(a: reg, b: arith)\n",
-        /* 383 */ "machines/arm64.mach:289 cond: sle.i64(a: reg, c: const)\n",
-        /* 384 */ "machines/arm64.mach:290 cond: and(first: cond, sle.i64(a: reg, b: small))\n",
-        /* 385 */ "machines/arm64.mach:290 cond: and(first: cond, sle.i64(a: reg, b: small))\n",
-        /* 386 */ "machines/arm64.mach:291 cond: or(first: cond, sle.i64(a: reg, b: small))\n",
-        /* 387 */ "machines/arm64.mach:291 cond: or(first: cond, sle.i64(a: reg, b: small))\n",
-        /* 388 */ "machines/arm64.mach:288 cond: sgt.i64(a: reg, b: arith)\n",
-        /* 389 */ "machines/arm64.mach:289 cond: sgt.i64(a: reg, c: const)\n",
-        /* 390 */ "machines/arm64.mach:290 cond: and(first: cond, sgt.i64(a: reg, b: small))\n",
-        /* 391 */ "machines/arm64.mach:290 cond: and(first: cond, sgt.i64(a: reg, b: small))\n",
-        /* 392 */ "machines/arm64.mach:291 cond: or(first: cond, sgt.i64(a: reg, b: small))\n",
-        /* 393 */ "machines/arm64.mach:291 cond: or(first: cond, sgt.i64(a: reg, b: small))\n",
-        /* 394 */ "machines/arm64.mach:288 cond: sge.i64(a: reg, b: arith)\n",
-        /* 395 */ "machines/arm64.mach:289 cond: sge.i64(a: reg, c: const)\n",
-        /* 396 */ "machines/arm64.mach:290 cond: and(first: cond, sge.i64(a: reg, b: small))\n",
-        /* 397 */ "machines/arm64.mach:290 cond: and(first: cond, sge.i64(a: reg, b: small))\n",
-        /* 398 */ "machines/arm64.mach:291 cond: or(first: cond, sge.i64(a: reg, b: small))\n",
-        /* 399 */ "machines/arm64.mach:291 cond: or(first: cond, sge.i64(a: reg, b: small))\n",
-        /* 400 */ "machines/arm64.mach:288 cond: ult.i64(a: reg, b: arith)\n",
-        /* 401 */ "machines/arm64.mach:289 cond: ult.i64(a: reg, c: const)\n",
-        /* 402 */ "machines/arm64.mach:290 cond: and(first: cond, ult.i64(a: reg, b: small))\n",
-        /* 403 */ "machines/arm64.mach:290 cond: and(first: cond, ult.i64(a: reg, b: small))\n",
-        /* 404 */ "machines/arm64.mach:291 cond: or(first: cond, ult.i64(a: reg, b: small))\n",
-        /* 405 */ "machines/arm64.mach:291 cond: or(first: cond, ult.i64(a: reg, b: small))\n",
-        /* 406 */ "machines/arm64.mach:288 cond: ule.i64(a: reg, b: arith)\n",
-        /* 407 */ "machines/arm64.mach:289 cond: ule.i64(a: reg, c: const)\n",
-        /* 408 */ "machines/arm64.mach:290 cond: and(first: cond, ule.i64(a: reg, b: small))\n",
-        /* 409 */ "machines/arm64.mach:290 cond: and(first: cond, ule.i64(a: reg, b: small))\n",
-        /* 410 */ "machines/arm64.mach:291 cond: or(first: cond, ule.i64(a: reg, b: small))\n",
-        /* 411 */ "machines/arm64.mach:291 cond: or(first: cond, ule.i64(a: reg, b: small))\n",
-        /* 412 */ "machines/arm64.mach:288 cond: ugt.i64(a: reg, b: arith)\n",
-        /* 413 */ "machines/arm64.mach:289 cond: ugt.i64(a: reg, c: const)\n",
-        /* 414 */ "machines/arm64.mach:290 cond: and(first: cond, ugt.i64(a: reg, b: small))\n",
-        /* 415 */ "machines/arm64.mach:290 cond: and(first: cond, ugt.i64(a: reg, b: small))\n",
-        /* 416 */ "machines/arm64.mach:291 cond: or(first: cond, ugt.i64(a: reg, b: small))\n",
-        /* 417 */ "machines/arm64.mach:291 cond: or(first: cond, ugt.i64(a: reg, b: small))\n",
-        /* 418 */ "machines/arm64.mach:288 cond: uge.i64(a: reg, b: arith)\n",
-        /* 419 */ "machines/arm64.mach:289 cond: uge.i64(a: reg, c: const)\n",
-        /* 420 */ "machines/arm64.mach:290 cond: and(first: cond, uge.i64(a: reg, b: small))\n",
-        /* 421 */ "machines/arm64.mach:290 cond: and(first: cond, uge.i64(a: reg, b: small))\n",
-        /* 422 */ "machines/arm64.mach:291 cond: or(first: cond, uge.i64(a: reg, b: small))\n",
-        /* 423 */ "machines/arm64.mach:291 cond: or(first: cond, uge.i64(a: reg, b: small))\n",
-        /* 424 */ "machines/arm64.mach:294 reg: select.i64(c: test, a: rz, b: rz)\n",
-        /* 425 */ "machines/arm64.mach:295 reg: select.i64(c: test, a: rz, 1)\n",
-        /* 426 */ "machines/arm64.mach:296 reg: select.i64(c: test, 1, b: rz)\n",
-        /* 427 */ "machines/arm64.mach:297 reg: select.i64(c: test, a: rz, -1)\n",
-        /* 428 */ "machines/arm64.mach:298 reg: select.i64(c: test, -1, b: rz)\n",
-        /* 429 */ "machines/arm64.mach:299 reg: select.i64(c: test, a: rz, add(b: reg, 1))\n",
-        /* 430 */ "machines/arm64.mach:300 reg: select.i64(c: test, add(a: reg, 1), b: rz)\n",
-        /* 431 */ "machines/arm64.mach:301 reg: select.i64(c: test, a: rz, neg(b: reg))\n",
-        /* 432 */ "machines/arm64.mach:302 reg: select.i64(c: test, neg(a: reg), b: rz)\n",
-        /* 433 */ "machines/arm64.mach:304 small: r: reg\n",
-        /* 434 */ "machines/arm64.mach:304 small: r: reg\n",
-        /* 435 */ "machines/arm64.mach:305 small: c: u5\n",
-        /* 436 */ "machines/arm64.mach:305 small: c: u5\n",
-        /* 437 */ "machines/arm64.mach:307 reg: c: cond\n",
-        /* 438 */ "machines/arm64.mach:308 reg: neg(c: cond)\n",
-        /* 439 */ "machines/arm64.mach:309 reg: add(a: reg, c: cond)\n",
-        /* 440 */ "machines/arm64.mach:309 reg: add(a: reg, c: cond)\n",
-        /* 441 */ "machines/arm64.mach:310 reg: add(a: reg, zext32(c: cond))\n",
-        /* 442 */ "machines/arm64.mach:310 reg: add(a: reg, zext32(c: cond))\n",
-        /* 443 */ "machines/arm64.mach:318 reg: c: const.f32\n",
-        /* 444 */ "machines/arm64.mach:319 reg: c: float_imm.f32\n",
-        /* 445 */ "machines/arm64.mach:320 reg: c: move_imm.f32\n",
-        /* 446 */ "machines/arm64.mach:321 reg: c: const.f32\n",
-        /* 447 */ "machines/arm64.mach:323 stmt: store.f32(0, m: mem4)\n",
-        /* 448 */ "machines/arm64.mach:324 reg: bitcast.f32(a: reg)\n",
-        /* 449 */ "machines/arm64.mach:325 reg: bitcast.i32(a: reg)\n",
-        /* 450 */ "machines/arm64.mach:328 reg: fadd.f32(a: reg, b: reg)\n",
-        /* 451 */ "machines/arm64.mach:328 reg: fsub.f32(a: reg, b: reg)\n",
-        /* 452 */ "machines/arm64.mach:328 reg: fmul.f32(a: reg, b: reg)\n",
-        /* 453 */ "machines/arm64.mach:328 reg: fdiv.f32(a: reg, b: reg)\n",
-        /* 454 */ "machines/arm64.mach:331 reg: fneg.f32(a: reg)\n",
-        /* 455 */ "machines/arm64.mach:331 reg: fabs.f32(a: reg)\n",
-        /* 456 */ "machines/arm64.mach:331 reg: sqrt.f32(a: reg)\n",
-        /* 457 */ "machines/arm64.mach:331 reg: floor.f32(a: reg)\n",
-        /* 458 */ "machines/arm64.mach:331 reg: ceil.f32(a: reg)\n",
-        /* 459 */ "machines/arm64.mach:331 reg: ftrunc.f32(a: reg)\n",
-        /* 460 */ "machines/arm64.mach:333 reg: fneg.f32(fmul(a: reg, b: reg))\n",
-        /* 461 */ "machines/arm64.mach:334 reg: fma.f32(a: reg, b: reg, c: reg)\n",
-        /* 462 */ "machines/arm64.mach:335 reg: fma.f32(fneg(a: reg), b: reg, c: reg)\n",
-        /* 463 */ "machines/arm64.mach:336 reg: select.f32(c: test, a: reg, b: reg)\n",
-        /* 464 */ "machines/arm64.mach:339 cond: feq.f32(a: reg, b: reg)\n",
-        /* 465 */ "machines/arm64.mach:340 cond: feq.f32(a: reg, 0)\n",
-        /* 466 */ "machines/arm64.mach:339 cond: fne.f32(a: reg, b: reg)\n",
-        /* 467 */ "machines/arm64.mach:340 cond: fne.f32(a: reg, 0)\n",
-        /* 468 */ "machines/arm64.mach:339 cond: flt.f32(a: reg, b: reg)\n",
-        /* 469 */ "machines/arm64.mach:340 cond: flt.f32(a: reg, 0)\n",
-        /* 470 */ "machines/arm64.mach:339 cond: fle.f32(a: reg, b: reg)\n",
-        /* 471 */ "machines/arm64.mach:340 cond: fle.f32(a: reg, 0)\n",
-        /* 472 */ "machines/arm64.mach:339 cond: fgt.f32(a: reg, b: reg)\n",
-        /* 473 */ "machines/arm64.mach:340 cond: fgt.f32(a: reg, 0)\n",
-        /* 474 */ "machines/arm64.mach:339 cond: fge.f32(a: reg, b: reg)\n",
-        /* 475 */ "machines/arm64.mach:340 cond: fge.f32(a: reg, 0)\n",
-        /* 476 */ "machines/arm64.mach:339 cond: ford.f32(a: reg, b: reg)\n",
-        /* 477 */ "machines/arm64.mach:340 cond: ford.f32(a: reg, 0)\n",
-        /* 478 */ "machines/arm64.mach:339 cond: funo.f32(a: reg, b: reg)\n",
-        /* 479 */ "machines/arm64.mach:340 cond: funo.f32(a: reg, 0)\n",
-        /* 480 */ "machines/arm64.mach:344 reg: s32tof.f32(a: reg)\n",
-        /* 481 */ "machines/arm64.mach:345 reg: f32tos.i32(a: reg)\n",
-        /* 482 */ "machines/arm64.mach:344 reg: u32tof.f32(a: reg)\n",
-        /* 483 */ "machines/arm64.mach:345 reg: f32tou.i32(a: reg)\n",
-        /* 484 */ "machines/arm64.mach:344 reg: s64tof.f32(a: reg)\n",
-        /* 485 */ "machines/arm64.mach:345 reg: f32tos.i64(a: reg)\n",
-        /* 486 */ "machines/arm64.mach:344 reg: u64tof.f32(a: reg)\n",
-        /* 487 */ "machines/arm64.mach:345 reg: f32tou.i64(a: reg)\n",
-        /* 488 */ "machines/arm64.mach:318 reg: c: const.f64\n",
-        /* 489 */ "machines/arm64.mach:319 reg: c: float_imm.f64\n",
-        /* 490 */ "machines/arm64.mach:320 reg: c: move_imm.f64\n",
-        /* 491 */ "machines/arm64.mach:321 reg: c: const.f64\n",
-        /* 492 */ "machines/arm64.mach:323 stmt: store.f64(0, m: mem8)\n",
-        /* 493 */ "machines/arm64.mach:324 reg: bitcast.f64(a: reg)\n",
-        /* 494 */ "machines/arm64.mach:325 reg: bitcast.i64(a: reg)\n",
-        /* 495 */ "machines/arm64.mach:328 reg: fadd.f64(a: reg, b: reg)\n",
-        /* 496 */ "machines/arm64.mach:328 reg: fsub.f64(a: reg, b: reg)\n",
-        /* 497 */ "machines/arm64.mach:328 reg: fmul.f64(a: reg, b: reg)\n",
-        /* 498 */ "machines/arm64.mach:328 reg: fdiv.f64(a: reg, b: reg)\n",
-        /* 499 */ "machines/arm64.mach:331 reg: fneg.f64(a: reg)\n",
-        /* 500 */ "machines/arm64.mach:331 reg: fabs.f64(a: reg)\n",
-        /* 501 */ "machines/arm64.mach:331 reg: sqrt.f64(a: reg)\n",
-        /* 502 */ "machines/arm64.mach:331 reg: floor.f64(a: reg)\n",
-        /* 503 */ "machines/arm64.mach:331 reg: ceil.f64(a: reg)\n",
-        /* 504 */ "machines/arm64.mach:331 reg: ftrunc.f64(a: reg)\n",
-        /* 505 */ "machines/arm64.mach:333 reg: fneg.f64(fmul(a: reg, b: reg))\n",
-        /* 506 */ "machines/arm64.mach:334 reg: fma.f64(a: reg, b: reg, c: reg)\n",
-        /* 507 */ "machines/arm64.mach:335 reg: fma.f64(fneg(a: reg), b: reg, c: reg)\n",
-        /* 508 */ "machines/arm64.mach:336 reg: select.f64(c: test, a: reg, b: reg)\n",
-        /* 509 */ "machines/arm64.mach:339 cond: feq.f64(a: reg, b: reg)\n",
-        /* 510 */ "machines/arm64.mach:340 cond: feq.f64(a: reg, 0)\n",
-        /* 511 */ "machines/arm64.mach:339 cond: fne.f64(a: reg, b: reg)\n",
-        /* 512 */ "machines/arm64.mach:340 cond: fne.f64(a: reg, 0)\n",
-        /* 513 */ "machines/arm64.mach:339 cond: flt.f64(a: reg, b: reg)\n",
-        /* 514 */ "machines/arm64.mach:340 cond: flt.f64(a: reg, 0)\n",
-        /* 515 */ "machines/arm64.mach:339 cond: fle.f64(a: reg, b: reg)\n",
-        /* 516 */ "machines/arm64.mach:340 cond: fle.f64(a: reg, 0)\n",
-        /* 517 */ "machines/arm64.mach:339 cond: fgt.f64(a: reg, b: reg)\n",
-        /* 518 */ "machines/arm64.mach:340 cond: fgt.f64(a: reg, 0)\n",
-        /* 519 */ "machines/arm64.mach:339 cond: fge.f64(a: reg, b: reg)\n",
-        /* 520 */ "machines/arm64.mach:340 cond: fge.f64(a: reg, 0)\n",
-        /* 521 */ "machines/arm64.mach:339 cond: ford.f64(a: reg, b: reg)\n",
-        /* 522 */ "machines/arm64.mach:340 cond: ford.f64(a: reg, 0)\n",
-        /* 523 */ "machines/arm64.mach:339 cond: funo.f64(a: reg, b: reg)\n",
-        /* 524 */ "machines/arm64.mach:340 cond: funo.f64(a: reg, 0)\n",
-        /* 525 */ "machines/arm64.mach:344 reg: s32tof.f64(a: reg)\n",
-        /* 526 */ "machines/arm64.mach:345 reg: f64tos.i32(a: reg)\n",
-        /* 527 */ "machines/arm64.mach:344 reg: u32tof.f64(a: reg)\n",
-        /* 528 */ "machines/arm64.mach:345 reg: f64tou.i32(a: reg)\n",
-        /* 529 */ "machines/arm64.mach:344 reg: s64tof.f64(a: reg)\n",
-        /* 530 */ "machines/arm64.mach:345 reg: f64tos.i64(a: reg)\n",
-        /* 531 */ "machines/arm64.mach:344 reg: u64tof.f64(a: reg)\n",
-        /* 532 */ "machines/arm64.mach:345 reg: f64tou.i64(a: reg)\n",
-        /* 533 */ "machines/arm64.mach:349 reg: fwiden(a: reg)\n",
-        /* 534 */ "machines/arm64.mach:350 reg: fnarrow(a: reg)\n",
-        /* 535 */ "machines/arm64.mach:360 stmt: branch(c: test)\n",
-        /* 536 */ "machines/arm64.mach:361 stmt: branch(a: reg)\n",
-        /* 537 */ "machines/arm64.mach:362 stmt: branch(and(a: reg, m: const))\n",
-        /* 538 */ "machines/arm64.mach:365 stmt: branch(eq.i32(a: reg, 0))\n",
-        /* 539 */ "machines/arm64.mach:366 stmt: branch(eq.i32(and(a: reg, m: const), 0))\n",
-        /* 540 */ "machines/arm64.mach:365 stmt: branch(ne.i32(a: reg, 0))\n",
-        /* 541 */ "machines/arm64.mach:366 stmt: branch(ne.i32(and(a: reg, m: const), 0))\n",
-        /* 542 */ "machines/arm64.mach:368 stmt: branch(slt.i32(a: reg, 0))\n",
-        /* 543 */ "machines/arm64.mach:369 stmt: branch(sge.i32(a: reg, 0))\n",
-        /* 544 */ "machines/arm64.mach:365 stmt: branch(eq.i64(a: reg, 0))\n",
-        /* 545 */ "machines/arm64.mach:366 stmt: branch(eq.i64(and(a: reg, m: const), 0))\n",
-        /* 546 */ "machines/arm64.mach:365 stmt: branch(ne.i64(a: reg, 0))\n",
-        /* 547 */ "machines/arm64.mach:366 stmt: branch(ne.i64(and(a: reg, m: const), 0))\n",
-        /* 548 */ "machines/arm64.mach:368 stmt: branch(slt.i64(a: reg, 0))\n",
-        /* 549 */ "machines/arm64.mach:369 stmt: branch(sge.i64(a: reg, 0))\n",
-        /* 550 */ "machines/arm64.mach:371 stmt: table(i: reg)\n",
-        /* 551 */ "machines/arm64.mach:373 stmt: invoke(f: symbol)\n",
-        /* 552 */ "machines/arm64.mach:374 stmt: invoke(f: reg)\n",
-        /* 553 */ "machines/arm64.mach:375 stmt: tailcall(f: symbol)\n",
-        /* 554 */ "machines/arm64.mach:376 stmt: tailcall(f: reg)\n",
-        /* 555 */ "machines/arm64.mach:377 stmt: setsp(a: reg)\n",
-        /* 556 */ "machines/arm64.mach:378 stmt: trap()\n",
+        /* 156 */ "machines/arm64.mach:164 reg: neg.i64(a: shifted)\n",
+        /* 157 */ "machines/arm64.mach:165 reg: xor.i64(a: rotated, -1)\n",
+        /* 158 */ "machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)\n",
+        /* 159 */ "machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)\n",
+        /* 160 */ "machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))\n",
+        /* 161 */ "machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))\n",
+        /* 162 */ "machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)\n",
+        /* 163 */ "machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)\n",
+        /* 164 */ "machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))\n",
+        /* 165 */ "machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))\n",
+        /* 166 */ "machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)\n",
+        /* 167 */ "machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)\n",
+        /* 168 */ "machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))\n",
+        /* 169 */ "machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))\n",
+        /* 170 */ "machines/arm64.mach:171 reg: shl.i64(a: reg, n: const)\n",
+        /* 171 */ "machines/arm64.mach:172 reg: shl.i64(a: reg, n: reg)\n",
+        /* 172 */ "machines/arm64.mach:171 reg: shr.i64(a: reg, n: const)\n",
+        /* 173 */ "machines/arm64.mach:172 reg: shr.i64(a: reg, n: reg)\n",
+        /* 174 */ "machines/arm64.mach:171 reg: sar.i64(a: reg, n: const)\n",
+        /* 175 */ "machines/arm64.mach:172 reg: sar.i64(a: reg, n: reg)\n",
+        /* 176 */ "machines/arm64.mach:171 reg: rotr.i64(a: reg, n: const)\n",
+        /* 177 */ "machines/arm64.mach:172 reg: rotr.i64(a: reg, n: reg)\n",
+        /* 178 */ "machines/arm64.mach:175 reg: mul.i64(a: reg, b: reg)\n",
+        /* 179 */ "machines/arm64.mach:176 reg: neg.i64(mul(a: reg, b: reg))\n",
+        /* 180 */ "machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))\n",
+        /* 181 */ "machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))\n",
+        /* 182 */ "machines/arm64.mach:178 reg: sub.i64(c: reg, mul(a: reg, b: reg))\n",
+        /* 183 */ "machines/arm64.mach:179 reg: div.i64(a: reg, b: reg)\n",
+        /* 184 */ "machines/arm64.mach:180 reg: udiv.i64(a: reg, b: reg)\n",
+        /* 185 */ "machines/arm64.mach:181 reg: mul.i64(a: reg, c: u24)\n",
+        /* 186 */ "machines/arm64.mach:182 reg: mul.i64(a: reg, c: u24)\n",
+        /* 187 */ "machines/arm64.mach:183 reg: mul.i64(a: reg, c: u24)\n",
+        /* 188 */ "machines/arm64.mach:186 reg: clz.i64(a: reg)\n",
+        /* 189 */ "machines/arm64.mach:187 reg: ctz.i64(a: reg)\n",
+        /* 190 */ "machines/arm64.mach:188 reg: bswap.i64(a: reg)\n",
+        /* 191 */ "machines/arm64.mach:189 reg: abs.i64(a: reg)\n",
+        /* 192 */ "machines/arm64.mach:195 reg: and.i64(shr(a: reg, n: const), m: low_mask)\n",
+        /* 193 */ "machines/arm64.mach:196 reg: shl.i64(and(a: reg, m: low_mask), n: const)\n",
+        /* 194 */ "machines/arm64.mach:198 reg: shr.i64(shl(a: reg, n: const), m: const)\n",
+        /* 195 */ "machines/arm64.mach:198 reg: sar.i64(shl(a: reg, n: const), m: const)\n",
+        /* 196 */ "machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))\n",
+        /* 197 */ "machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))\n",
+        /* 198 */ "machines/arm64.mach:204 reg: sext8.i64(a: reg)\n",
+        /* 199 */ "machines/arm64.mach:205 reg: shl.i64(zext8(a: reg), n: const)\n",
+        /* 200 */ "machines/arm64.mach:204 reg: sext16.i64(a: reg)\n",
+        /* 201 */ "machines/arm64.mach:205 reg: shl.i64(zext16(a: reg), n: const)\n",
+        /* 202 */ "machines/arm64.mach:209 reg: popcnt.i32(a: reg)\n",
+        /* 203 */ "machines/arm64.mach:209 reg: popcnt.i64(a: reg)\n",
+        /* 204 */ "machines/arm64.mach:214 sword: sext32(a: reg)\n",
+        /* 205 */ "machines/arm64.mach:215 uword: zext32(a: reg)\n",
+        /* 206 */ "machines/arm64.mach:216 sword: c: s32.i64\n",
+        /* 207 */ "machines/arm64.mach:217 uword: c: u32.i64\n",
+        /* 208 */ "machines/arm64.mach:219 reg: mul(a: sword, b: sword)\n",
+        /* 209 */ "machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))\n",
+        /* 210 */ "machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))\n",
+        /* 211 */ "machines/arm64.mach:221 reg: mulh.i32(a: reg, b: reg)\n",
+        /* 212 */ "machines/arm64.mach:222 reg: mulh.i64(a: reg, b: reg)\n",
+        /* 213 */ "machines/arm64.mach:223 reg: shl(sext32(a: reg), n: u5)\n",
+        /* 214 */ "machines/arm64.mach:219 reg: mul(a: uword, b: uword)\n",
+        /* 215 */ "machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))\n",
+        /* 216 */ "machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))\n",
+        /* 217 */ "machines/arm64.mach:221 reg: umulh.i32(a: reg, b: reg)\n",
+        /* 218 */ "machines/arm64.mach:222 reg: umulh.i64(a: reg, b: reg)\n",
+        /* 219 */ "machines/arm64.mach:223 reg: shl(zext32(a: reg), n: u5)\n",
+        /* 220 */ "machines/arm64.mach:226 reg: zext8(a: reg)\n",
+        /* 221 */ "machines/arm64.mach:226 reg: zext8(a: reg)\n",
+        /* 222 */ "machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))\n",
+        /* 223 */ "machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))\n",
+        /* 224 */ "machines/arm64.mach:226 reg: zext16(a: reg)\n",
+        /* 225 */ "machines/arm64.mach:226 reg: zext16(a: reg)\n",
+        /* 226 */ "machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))\n",
+        /* 227 */ "machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))\n",
+        /* 228 */ "machines/arm64.mach:229 reg: trunc(a: reg)\n",
+        /* 229 */ "machines/arm64.mach:230 reg: sext32(a: reg)\n",
+        /* 230 */ "machines/arm64.mach:231 reg: zext32(a: reg)\n",
+        /* 231 */ "machines/arm64.mach:232 reg: zext32(a: reg)\n",
+        /* 232 */ "machines/arm64.mach:249 reg: load.i32(m: mem4)\n",
+        /* 233 */ "machines/arm64.mach:250 stmt: store.i32(v: rz, m: mem4)\n",
+        /* 234 */ "machines/arm64.mach:249 reg: load.i64(m: mem8)\n",
+        /* 235 */ "machines/arm64.mach:250 stmt: store.i64(v: rz, m: mem8)\n",
+        /* 236 */ "machines/arm64.mach:249 reg: load.f32(m: mem4)\n",
+        /* 237 */ "machines/arm64.mach:250 stmt: store.f32(v: reg, m: mem4)\n",
+        /* 238 */ "machines/arm64.mach:249 reg: load.f64(m: mem8)\n",
+        /* 239 */ "machines/arm64.mach:250 stmt: store.f64(v: reg, m: mem8)\n",
+        /* 240 */ "machines/arm64.mach:253 reg: load8u(m: mem1)\n",
+        /* 241 */ "machines/arm64.mach:253 reg: load8u(m: mem1)\n",
+        /* 242 */ "machines/arm64.mach:254 reg: sext32(load8u(m: mem1))\n",
+        /* 243 */ "machines/arm64.mach:255 reg: load8s.i32(m: mem1)\n",
+        /* 244 */ "machines/arm64.mach:256 reg: load8s.i64(m: mem1)\n",
+        /* 245 */ "machines/arm64.mach:257 reg: sext32(load8s(m: mem1))\n",
+        /* 246 */ "machines/arm64.mach:258 stmt: store8(v: rz, m: mem1)\n",
+        /* 247 */ "machines/arm64.mach:253 reg: load16u(m: mem2)\n",
+        /* 248 */ "machines/arm64.mach:253 reg: load16u(m: mem2)\n",
+        /* 249 */ "machines/arm64.mach:254 reg: sext32(load16u(m: mem2))\n",
+        /* 250 */ "machines/arm64.mach:255 reg: load16s.i32(m: mem2)\n",
+        /* 251 */ "machines/arm64.mach:256 reg: load16s.i64(m: mem2)\n",
+        /* 252 */ "machines/arm64.mach:257 reg: sext32(load16s(m: mem2))\n",
+        /* 253 */ "machines/arm64.mach:258 stmt: store16(v: rz, m: mem2)\n",
+        /* 254 */ "machines/arm64.mach:260 reg: load32u(m: mem4)\n",
+        /* 255 */ "machines/arm64.mach:261 reg: load32s(m: mem4)\n",
+        /* 256 */ "machines/arm64.mach:262 reg: sext32(load(m: mem4))\n",
+        /* 257 */ "machines/arm64.mach:265 reg: atomic_load.i32(p: reg)\n",
+        /* 258 */ "machines/arm64.mach:266 stmt: atomic_store.i32(v: rz, p: reg)\n",
+        /* 259 */ "machines/arm64.mach:267 reg: cas.i32(p: reg, old: rz, new: rz)\n",
+        /* 260 */ "machines/arm64.mach:265 reg: atomic_load.i64(p: reg)\n",
+        /* 261 */ "machines/arm64.mach:266 stmt: atomic_store.i64(v: rz, p: reg)\n",
+        /* 262 */ "machines/arm64.mach:267 reg: cas.i64(p: reg, old: rz, new: rz)\n",
+        /* 263 */ "machines/arm64.mach:271 stmt: fence()\n",
+        /* 264 */ "machines/arm64.mach:276 test: c: cond\n",
+        /* 265 */ "machines/arm64.mach:277 cond: ne(t: test, 0)\n",
+        /* 266 */ "machines/arm64.mach:277 cond: ne(t: test, 0)\n",
+        /* 267 */ "machines/arm64.mach:278 cond: eq(t: test, 0)\n",
+        /* 268 */ "machines/arm64.mach:278 cond: eq(t: test, 0)\n",
+        /* 269 */ "machines/arm64.mach:284 test: a: reg.i32\n",
+        /* 270 */ "machines/arm64.mach:285 test: and.i32(a: reg, b: logic)\n",
+        /* 271 */ "machines/arm64.mach:285 test: and.i32(a: reg, b: logic)\n",
+        /* 272 */ "machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)\n",
+        /* 273 */ "machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)\n",
+        /* 274 */ "machines/arm64.mach:291 cond: eq.i32(a: reg, c: const)\n",
+        /* 275 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 276 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 277 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 278 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 279 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 280 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 281 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 282 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))\n",
+        /* 283 */ "machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)\n",
+        /* 284 */ "machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)\n",
+        /* 285 */ "machines/arm64.mach:291 cond: ne.i32(a: reg, c: const)\n",
+        /* 286 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 287 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 288 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 289 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 290 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 291 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 292 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 293 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))\n",
+        /* 294 */ "machines/arm64.mach:290 cond: slt.i32(a: reg, b: arith)\n",
+        /* 295 */ "machines/arm64.mach:291 cond: slt.i32(a: reg, c: const)\n",
+        /* 296 */ "machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))\n",
+        /* 297 */ "machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))\n",
+        /* 298 */ "machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))\n",
+        /* 299 */ "machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))\n",
+        /* 300 */ "machines/arm64.mach:290 cond: sle.i32(a: reg, b: arith)\n",
+        /* 301 */ "machines/arm64.mach:291 cond: sle.i32(a: reg, c: const)\n",
+        /* 302 */ "machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))\n",
+        /* 303 */ "machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))\n",
+        /* 304 */ "machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))\n",
+        /* 305 */ "machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))\n",
+        /* 306 */ "machines/arm64.mach:290 cond: sgt.i32(a: reg, b: arith)\n",
+        /* 307 */ "machines/arm64.mach:291 cond: sgt.i32(a: reg, c: const)\n",
+        /* 308 */ "machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))\n",
+        /* 309 */ "machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))\n",
+        /* 310 */ "machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))\n",
+        /* 311 */ "machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))\n",
+        /* 312 */ "machines/arm64.mach:290 cond: sge.i32(a: reg, b: arith)\n",
+        /* 313 */ "machines/arm64.mach:291 cond: sge.i32(a: reg, c: const)\n",
+        /* 314 */ "machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))\n",
+        /* 315 */ "machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))\n",
+        /* 316 */ "machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))\n",
+        /* 317 */ "machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))\n",
+        /* 318 */ "machines/arm64.mach:290 cond: ult.i32(a: reg, b: arith)\n",
+        /* 319 */ "machines/arm64.mach:291 cond: ult.i32(a: reg, c: const)\n",
+        /* 320 */ "machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))\n",
+        /* 321 */ "machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))\n",
+        /* 322 */ "machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))\n",
+        /* 323 */ "machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))\n",
+        /* 324 */ "machines/arm64.mach:290 cond: ule.i32(a: reg, b: arith)\n",
+        /* 325 */ "machines/arm64.mach:291 cond: ule.i32(a: reg, c: const)\n",
+        /* 326 */ "machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))\n",
+        /* 327 */ "machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))\n",
+        /* 328 */ "machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))\n",
+        /* 329 */ "machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))\n",
+        /* 330 */ "machines/arm64.mach:290 cond: ugt.i32(a: reg, b: arith)\n",
+        /* 331 */ "machines/arm64.mach:291 cond: ugt.i32(a: reg, c: const)\n",
+        /* 332 */ "machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))\n",
+        /* 333 */ "machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))\n",
+        /* 334 */ "machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))\n",
+        /* 335 */ "machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))\n",
+        /* 336 */ "machines/arm64.mach:290 cond: uge.i32(a: reg, b: arith)\n",
+        /* 337 */ "machines/arm64.mach:291 cond: uge.i32(a: reg, c: const)\n",
+        /* 338 */ "machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))\n",
+        /* 339 */ "machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))\n",
+        /* 340 */ "machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))\n",
+        /* 341 */ "machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))\n",
+        /* 342 */ "machines/arm64.mach:296 reg: select.i32(c: test, a: rz, b: rz)\n",
+        /* 343 */ "machines/arm64.mach:297 reg: select.i32(c: test, a: rz, 1)\n",
+        /* 344 */ "machines/arm64.mach:298 reg: select.i32(c: test, 1, b: rz)\n",
+        /* 345 */ "machines/arm64.mach:299 reg: select.i32(c: test, a: rz, -1)\n",
+        /* 346 */ "machines/arm64.mach:300 reg: select.i32(c: test, -1, b: rz)\n",
+        /* 347 */ "machines/arm64.mach:301 reg: select.i32(c: test, a: rz, add(b: reg, 1))\n",
+        /* 348 */ "machines/arm64.mach:302 reg: select.i32(c: test, add(a: reg, 1), b: rz)\n",
+        /* 349 */ "machines/arm64.mach:303 reg: select.i32(c: test, a: rz, neg(b: reg))\n",
+        /* 350 */ "machines/arm64.mach:304 reg: select.i32(c: test, neg(a: reg), b: rz)\n",
+        /* 351 */ "machines/arm64.mach:284 test: a: reg.i64\n",
+        /* 352 */ "machines/arm64.mach:285 test: and.i64(a: reg, b: logic)\n",
+        /* 353 */ "machines/arm64.mach:285 test: and.i64(a: reg, b: logic)\n",
+        /* 354 */ "machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)\n",
+        /* 355 */ "machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)\n",
+        /* 356 */ "machines/arm64.mach:291 cond: eq.i64(a: reg, c: const)\n",
+        /* 357 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 358 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 359 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 360 */ "machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 361 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 362 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 363 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 364 */ "machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))\n",
+        /* 365 */ "machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)\n",
+        /* 366 */ "machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)\n",
+        /* 367 */ "machines/arm64.mach:291 cond: ne.i64(a: reg, c: const)\n",
+        /* 368 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 369 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 370 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 371 */ "machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 372 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 373 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 374 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 375 */ "machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))\n",
+        /* 376 */ "machines/arm64.mach:290 cond: slt.i64(a: reg, b: arith)\n",
+        /* 377 */ "machines/arm64.mach:291 cond: slt.i64(a: reg, c: const)\n",
+        /* 378 */ "machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))\n",
+        /* 379 */ "machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))\n",
+        /* 380 */ "machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))\n",
+        /* 381 */ "machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))\n",
+        /* 382 */ "machines/arm64.mach:290 cond: sle.i64(a: reg, b: arith)\n",
+        /* 383 */ "machines/arm64.mach:291 cond: sle.i64(a: reg, c: const)\n",
+        /* 384 */ "machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))\n",
+        /* 385 */ "machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))\n",
+        /* 386 */ "machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))\n",
+        /* 387 */ "machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))\n",
+        /* 388 */ "machines/arm64.mach:290 cond: sgt.i64(a: reg, b: arith)\n",
+        /* 389 */ "machines/arm64.mach:291 cond: sgt.i64(a: reg, c: const)\n",
+        /* 390 */ "machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))\n",
+        /* 391 */ "machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))\n",
+        /* 392 */ "machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))\n",
+        /* 393 */ "machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))\n",
+        /* 394 */ "machines/arm64.mach:290 cond: sge.i64(a: reg, b: arith)\n",
+        /* 395 */ "machines/arm64.mach:291 cond: sge.i64(a: reg, c: const)\n",
+        /* 396 */ "machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))\n",
+        /* 397 */ "machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))\n",
+        /* 398 */ "machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))\n",
+        /* 399 */ "machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))\n",
+        /* 400 */ "machines/arm64.mach:290 cond: ult.i64(a: reg, b: arith)\n",
+        /* 401 */ "machines/arm64.mach:291 cond: ult.i64(a: reg, c: const)\n",
+        /* 402 */ "machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))\n",
+        /* 403 */ "machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))\n",
+        /* 404 */ "machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))\n",
+        /* 405 */ "machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))\n",
+        /* 406 */ "machines/arm64.mach:290 cond: ule.i64(a: reg, b: arith)\n",
+        /* 407 */ "machines/arm64.mach:291 cond: ule.i64(a: reg, c: const)\n",
+        /* 408 */ "machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))\n",
+        /* 409 */ "machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))\n",
+        /* 410 */ "machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))\n",
+        /* 411 */ "machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))\n",
+        /* 412 */ "machines/arm64.mach:290 cond: ugt.i64(a: reg, b: arith)\n",
+        /* 413 */ "machines/arm64.mach:291 cond: ugt.i64(a: reg, c: const)\n",
+        /* 414 */ "machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))\n",
+        /* 415 */ "machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))\n",
+        /* 416 */ "machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))\n",
+        /* 417 */ "machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))\n",
+        /* 418 */ "machines/arm64.mach:290 cond: uge.i64(a: reg, b: arith)\n",
+        /* 419 */ "machines/arm64.mach:291 cond: uge.i64(a: reg, c: const)\n",
+        /* 420 */ "machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))\n",
+        /* 421 */ "machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))\n",
+        /* 422 */ "machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))\n",
+        /* 423 */ "machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))\n",
+        /* 424 */ "machines/arm64.mach:296 reg: select.i64(c: test, a: rz, b: rz)\n",
+        /* 425 */ "machines/arm64.mach:297 reg: select.i64(c: test, a: rz, 1)\n",
+        /* 426 */ "machines/arm64.mach:298 reg: select.i64(c: test, 1, b: rz)\n",
+        /* 427 */ "machines/arm64.mach:299 reg: select.i64(c: test, a: rz, -1)\n",
+        /* 428 */ "machines/arm64.mach:300 reg: select.i64(c: test, -1, b: rz)\n",
+        /* 429 */ "machines/arm64.mach:301 reg: select.i64(c: test, a: rz, add(b: reg, 1))\n",
+        /* 430 */ "machines/arm64.mach:302 reg: select.i64(c: test, add(a: reg, 1), b: rz)\n",
+        /* 431 */ "machines/arm64.mach:303 reg: select.i64(c: test, a: rz, neg(b: reg))\n",
+        /* 432 */ "machines/arm64.mach:304 reg: select.i64(c: test, neg(a: reg), b: rz)\n",
+        /* 433 */ "machines/arm64.mach:306 small: r: reg\n",
+        /* 434 */ "machines/arm64.mach:306 small: r: reg\n",
+        /* 435 */ "machines/arm64.mach:307 small: c: u5\n",
+        /* 436 */ "machines/arm64.mach:307 small: c: u5\n",
+        /* 437 */ "machines/arm64.mach:309 reg: c: cond\n",
+        /* 438 */ "machines/arm64.mach:310 reg: neg(c: cond)\n",
+        /* 439 */ "machines/arm64.mach:311 reg: add(a: reg, c: cond)\n",
+        /* 440 */ "machines/arm64.mach:311 reg: add(a: reg, c: cond)\n",
+        /* 441 */ "machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))\n",
+        /* 442 */ "machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))\n",
+        /* 443 */ "machines/arm64.mach:320 reg: c: const.f32\n",
+        /* 444 */ "machines/arm64.mach:321 reg: c: float_imm.f32\n",
+        /* 445 */ "machines/arm64.mach:322 reg: c: move_imm.f32\n",
+        /* 446 */ "machines/arm64.mach:323 reg: c: const.f32\n",
+        /* 447 */ "machines/arm64.mach:325 stmt: store.f32(0, m: mem4)\n",
+        /* 448 */ "machines/arm64.mach:326 reg: bitcast.f32(a: reg)\n",
+        /* 449 */ "machines/arm64.mach:327 reg: bitcast.i32(a: reg)\n",
+        /* 450 */ "machines/arm64.mach:330 reg: fadd.f32(a: reg, b: reg)\n",
+        /* 451 */ "machines/arm64.mach:330 reg: fsub.f32(a: reg, b: reg)\n",
+        /* 452 */ "machines/arm64.mach:330 reg: fmul.f32(a: reg, b: reg)\n",
+        /* 453 */ "machines/arm64.mach:330 reg: fdiv.f32(a: reg, b: reg)\n",
+        /* 454 */ "machines/arm64.mach:334 reg: fneg.f32(a: reg)\n",
+        /* 455 */ "machines/arm64.mach:334 reg: fabs.f32(a: reg)\n",
+        /* 456 */ "machines/arm64.mach:334 reg: sqrt.f32(a: reg)\n",
+        /* 457 */ "machines/arm64.mach:334 reg: floor.f32(a: reg)\n",
+        /* 458 */ "machines/arm64.mach:334 reg: ceil.f32(a: reg)\n",
+        /* 459 */ "machines/arm64.mach:334 reg: ftrunc.f32(a: reg)\n",
+        /* 460 */ "machines/arm64.mach:336 reg: fneg.f32(fmul(a: reg, b: reg))\n",
+        /* 461 */ "machines/arm64.mach:337 reg: fma.f32(a: reg, b: reg, c: reg)\n",
+        /* 462 */ "machines/arm64.mach:338 reg: fma.f32(fneg(a: reg), b: reg, c: reg)\n",
+        /* 463 */ "machines/arm64.mach:339 reg: select.f32(c: test, a: reg, b: reg)\n",
+        /* 464 */ "machines/arm64.mach:342 cond: feq.f32(a: reg, b: reg)\n",
+        /* 465 */ "machines/arm64.mach:343 cond: feq.f32(a: reg, 0)\n",
+        /* 466 */ "machines/arm64.mach:342 cond: fne.f32(a: reg, b: reg)\n",
+        /* 467 */ "machines/arm64.mach:343 cond: fne.f32(a: reg, 0)\n",
+        /* 468 */ "machines/arm64.mach:342 cond: flt.f32(a: reg, b: reg)\n",
+        /* 469 */ "machines/arm64.mach:343 cond: flt.f32(a: reg, 0)\n",
+        /* 470 */ "machines/arm64.mach:342 cond: fle.f32(a: reg, b: reg)\n",
+        /* 471 */ "machines/arm64.mach:343 cond: fle.f32(a: reg, 0)\n",
+        /* 472 */ "machines/arm64.mach:342 cond: fgt.f32(a: reg, b: reg)\n",
+        /* 473 */ "machines/arm64.mach:343 cond: fgt.f32(a: reg, 0)\n",
+        /* 474 */ "machines/arm64.mach:342 cond: fge.f32(a: reg, b: reg)\n",
+        /* 475 */ "machines/arm64.mach:343 cond: fge.f32(a: reg, 0)\n",
+        /* 476 */ "machines/arm64.mach:342 cond: ford.f32(a: reg, b: reg)\n",
+        /* 477 */ "machines/arm64.mach:343 cond: ford.f32(a: reg, 0)\n",
+        /* 478 */ "machines/arm64.mach:342 cond: funo.f32(a: reg, b: reg)\n",
+        /* 479 */ "machines/arm64.mach:343 cond: funo.f32(a: reg, 0)\n",
+        /* 480 */ "machines/arm64.mach:347 reg: s32tof.f32(a: reg)\n",
+        /* 481 */ "machines/arm64.mach:348 reg: f32tos.i32(a: reg)\n",
+        /* 482 */ "machines/arm64.mach:347 reg: u32tof.f32(a: reg)\n",
+        /* 483 */ "machines/arm64.mach:348 reg: f32tou.i32(a: reg)\n",
+        /* 484 */ "machines/arm64.mach:347 reg: s64tof.f32(a: reg)\n",
+        /* 485 */ "machines/arm64.mach:348 reg: f32tos.i64(a: reg)\n",
+        /* 486 */ "machines/arm64.mach:347 reg: u64tof.f32(a: reg)\n",
+        /* 487 */ "machines/arm64.mach:348 reg: f32tou.i64(a: reg)\n",
+        /* 488 */ "machines/arm64.mach:320 reg: c: const.f64\n",
+        /* 489 */ "machines/arm64.mach:321 reg: c: float_imm.f64\n",
+        /* 490 */ "machines/arm64.mach:322 reg: c: move_imm.f64\n",
+        /* 491 */ "machines/arm64.mach:323 reg: c: const.f64\n",
+        /* 492 */ "machines/arm64.mach:325 stmt: store.f64(0, m: mem8)\n",
+        /* 493 */ "machines/arm64.mach:326 reg: bitcast.f64(a: reg)\n",
+        /* 494 */ "machines/arm64.mach:327 reg: bitcast.i64(a: reg)\n",
+        /* 495 */ "machines/arm64.mach:330 reg: fadd.f64(a: reg, b: reg)\n",
+        /* 496 */ "machines/arm64.mach:330 reg: fsub.f64(a: reg, b: reg)\n",
+        /* 497 */ "machines/arm64.mach:330 reg: fmul.f64(a: reg, b: reg)\n",
+        /* 498 */ "machines/arm64.mach:330 reg: fdiv.f64(a: reg, b: reg)\n",
+        /* 499 */ "machines/arm64.mach:334 reg: fneg.f64(a: reg)\n",
+        /* 500 */ "machines/arm64.mach:334 reg: fabs.f64(a: reg)\n",
+        /* 501 */ "machines/arm64.mach:334 reg: sqrt.f64(a: reg)\n",
+        /* 502 */ "machines/arm64.mach:334 reg: floor.f64(a: reg)\n",
+        /* 503 */ "machines/arm64.mach:334 reg: ceil.f64(a: reg)\n",
+        /* 504 */ "machines/arm64.mach:334 reg: ftrunc.f64(a: reg)\n",
+        /* 505 */ "machines/arm64.mach:336 reg: fneg.f64(fmul(a: reg, b: reg))\n",
+        /* 506 */ "machines/arm64.mach:337 reg: fma.f64(a: reg, b: reg, c: reg)\n",
+        /* 507 */ "machines/arm64.mach:338 reg: fma.f64(fneg(a: reg), b: reg, c: reg)\n",
+        /* 508 */ "machines/arm64.mach:339 reg: select.f64(c: test, a: reg, b: reg)\n",
+        /* 509 */ "machines/arm64.mach:342 cond: feq.f64(a: reg, b: reg)\n",
+        /* 510 */ "machines/arm64.mach:343 cond: feq.f64(a: reg, 0)\n",
+        /* 511 */ "machines/arm64.mach:342 cond: fne.f64(a: reg, b: reg)\n",
+        /* 512 */ "machines/arm64.mach:343 cond: fne.f64(a: reg, 0)\n",
+        /* 513 */ "machines/arm64.mach:342 cond: flt.f64(a: reg, b: reg)\n",
+        /* 514 */ "machines/arm64.mach:343 cond: flt.f64(a: reg, 0)\n",
+        /* 515 */ "machines/arm64.mach:342 cond: fle.f64(a: reg, b: reg)\n",
+        /* 516 */ "machines/arm64.mach:343 cond: fle.f64(a: reg, 0)\n",
+        /* 517 */ "machines/arm64.mach:342 cond: fgt.f64(a: reg, b: reg)\n",
+        /* 518 */ "machines/arm64.mach:343 cond: fgt.f64(a: reg, 0)\n",
+        /* 519 */ "machines/arm64.mach:342 cond: fge.f64(a: reg, b: reg)\n",
+        /* 520 */ "machines/arm64.mach:343 cond: fge.f64(a: reg, 0)\n",
+        /* 521 */ "machines/arm64.mach:342 cond: ford.f64(a: reg, b: reg)\n",
+        /* 522 */ "machines/arm64.mach:343 cond: ford.f64(a: reg, 0)\n",
+        /* 523 */ "machines/arm64.mach:342 cond: funo.f64(a: reg, b: reg)\n",
+        /* 524 */ "machines/arm64.mach:343 cond: funo.f64(a: reg, 0)\n",
+        /* 525 */ "machines/arm64.mach:347 reg: s32tof.f64(a: reg)\n",
+        /* 526 */ "machines/arm64.mach:348 reg: f64tos.i32(a: reg)\n",
+        /* 527 */ "machines/arm64.mach:347 reg: u32tof.f64(a: reg)\n",
+        /* 528 */ "machines/arm64.mach:348 reg: f64tou.i32(a: reg)\n",
+        /* 529 */ "machines/arm64.mach:347 reg: s64tof.f64(a: reg)\n",
+        /* 530 */ "machines/arm64.mach:348 reg: f64tos.i64(a: reg)\n",
+        /* 531 */ "machines/arm64.mach:347 reg: u64tof.f64(a: reg)\n",
+        /* 532 */ "machines/arm64.mach:348 reg: f64tou.i64(a: reg)\n",
+        /* 533 */ "machines/arm64.mach:352 reg: fwiden(a: reg)\n",
+        /* 534 */ "machines/arm64.mach:353 reg: fnarrow(a: reg)\n",
+        /* 535 */ "machines/arm64.mach:363 stmt: branch(c: test)\n",
+        /* 536 */ "machines/arm64.mach:364 stmt: branch(a: reg)\n",
+        /* 537 */ "machines/arm64.mach:365 stmt: branch(and(a: reg, m: const))\n",
+        /* 538 */ "machines/arm64.mach:368 stmt: branch(eq.i32(a: reg, 0))\n",
+        /* 539 */ "machines/arm64.mach:369 stmt: branch(eq.i32(and(a: reg, m: const), 0))\n",
+        /* 540 */ "machines/arm64.mach:368 stmt: branch(ne.i32(a: reg, 0))\n",
+        /* 541 */ "machines/arm64.mach:369 stmt: branch(ne.i32(and(a: reg, m: const), 0))\n",
+        /* 542 */ "machines/arm64.mach:371 stmt: branch(slt.i32(a: reg, 0))\n",
+        /* 543 */ "machines/arm64.mach:372 stmt: branch(sge.i32(a: reg, 0))\n",
+        /* 544 */ "machines/arm64.mach:368 stmt: branch(eq.i64(a: reg, 0))\n",
+        /* 545 */ "machines/arm64.mach:369 stmt: branch(eq.i64(and(a: reg, m: const), 0))\n",
+        /* 546 */ "machines/arm64.mach:368 stmt: branch(ne.i64(a: reg, 0))\n",
+        /* 547 */ "machines/arm64.mach:369 stmt: branch(ne.i64(and(a: reg, m: const), 0))\n",
+        /* 548 */ "machines/arm64.mach:371 stmt: branch(slt.i64(a: reg, 0))\n",
+        /* 549 */ "machines/arm64.mach:372 stmt: branch(sge.i64(a: reg, 0))\n",
+        /* 550 */ "machines/arm64.mach:374 stmt: table(i: reg)\n",
+        /* 551 */ "machines/arm64.mach:376 stmt: invoke(f: symbol)\n",
+        /* 552 */ "machines/arm64.mach:377 stmt: invoke(f: reg)\n",
+        /* 553 */ "machines/arm64.mach:378 stmt: tailcall(f: symbol)\n",
+        /* 554 */ "machines/arm64.mach:379 stmt: tailcall(f: reg)\n",
+        /* 555 */ "machines/arm64.mach:380 stmt: setsp(a: reg)\n",
+        /* 556 */ "machines/arm64.mach:381 stmt: trap()\n",
         /* 557 */ "machines/arm64.mach:39 expand vastart(list)\n",
         /* 558 */ "machines/arm64.mach:44 expand vaarg.i32(list)\n",
         /* 559 */ "machines/arm64.mach:44 expand vaarg.i64(list)\n",
@@ -1024,57 +1025,58 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 575 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
         /* 576 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
         /* 577 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 578 */ "machines/arm64.mach:397 peephole str_x(v, m); ldr_x(d, m)\n",
-        /* 579 */ "machines/arm64.mach:398 peephole mov(d, d)\n",
-        /* 580 */ "machines/arm64.mach:406 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
-        /* 581 */ "machines/arm64.mach:408 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
-        /* 582 */ "machines/arm64.mach:406 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
-        /* 583 */ "machines/arm64.mach:408 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
-        /* 584 */ "machines/arm64.mach:406 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
-        /* 585 */ "machines/arm64.mach:408 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
-        /* 586 */ "machines/arm64.mach:406 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
-        /* 587 */ "machines/arm64.mach:408 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
-        /* 588 */ "machines/arm64.mach:406 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
-        /* 589 */ "machines/arm64.mach:408 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
-        /* 590 */ "machines/arm64.mach:406 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
-        /* 591 */ "machines/arm64.mach:408 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
-        /* 592 */ "machines/arm64.mach:406 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
-        /* 593 */ "machines/arm64.mach:408 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
-        /* 594 */ "machines/arm64.mach:406 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
-        /* 595 */ "machines/arm64.mach:408 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
-        /* 596 */ "machines/arm64.mach:415 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 597 */ "machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))\n",
-        /* 598 */ "machines/arm64.mach:417 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 599 */ "machines/arm64.mach:415 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 600 */ "machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))\n",
-        /* 601 */ "machines/arm64.mach:417 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 602 */ "machines/arm64.mach:415 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 603 */ "machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))\n",
-        /* 604 */ "machines/arm64.mach:417 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 605 */ "machines/arm64.mach:415 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 606 */ "machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))\n",
-        /* 607 */ "machines/arm64.mach:417 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 608 */ "machines/arm64.mach:415 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 609 */ "machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))\n",
-        /* 610 */ "machines/arm64.mach:417 peephole strb(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 611 */ "machines/arm64.mach:415 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 612 */ "machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))\n",
-        /* 613 */ "machines/arm64.mach:417 peephole strh(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 614 */ "machines/arm64.mach:381 to copy gpr(d, s)\n",
-        /* 615 */ "machines/arm64.mach:382 to copy fpr(d, s)\n",
-        /* 616 */ "machines/arm64.mach:384 to spill gpr(r, base, n)\n",
-        /* 617 */ "machines/arm64.mach:385 to spill gpr(r, base, n)\n",
-        /* 618 */ "machines/arm64.mach:386 to reload gpr(d, base, n)\n",
-        /* 619 */ "machines/arm64.mach:387 to reload gpr(d, base, n)\n",
-        /* 620 */ "machines/arm64.mach:384 to spill fpr(r, base, n)\n",
-        /* 621 */ "machines/arm64.mach:385 to spill fpr(r, base, n)\n",
-        /* 622 */ "machines/arm64.mach:386 to reload fpr(d, base, n)\n",
-        /* 623 */ "machines/arm64.mach:387 to reload fpr(d, base, n)\n",
-        /* 624 */ "machines/arm64.mach:389 to offset(d, base, n)\n",
-        /* 625 */ "machines/arm64.mach:390 to offset(d, base, n)\n",
-        /* 626 */ "machines/arm64.mach:391 to offset(d, base, n)\n",
-        /* 627 */ "machines/arm64.mach:392 to jump(target)\n",
-        /* 628 */ "machines/arm64.mach:393 to return()\n",
+        /* 578 */ "machines/arm64.mach:401 peephole str_x(v, m); ldr_x(d, m)\n",
+        /* 579 */ "machines/arm64.mach:402 peephole mov(d, d)\n",
+        /* 580 */ "machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
+        /* 581 */ "machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
+        /* 582 */ "machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
+        /* 583 */ "machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
+        /* 584 */ "machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
+        /* 585 */ "machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
+        /* 586 */ "machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
+        /* 587 */ "machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
+        /* 588 */ "machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
+        /* 589 */ "machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
+        /* 590 */ "machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
+        /* 591 */ "machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
+        /* 592 */ "machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
+        /* 593 */ "machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
+        /* 594 */ "machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
+        /* 595 */ "machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
+        /* 596 */ "machines/arm64.mach:419 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 597 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))\n",
+        /* 598 */ "machines/arm64.mach:421 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 599 */ "machines/arm64.mach:419 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 600 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))\n",
+        /* 601 */ "machines/arm64.mach:421 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 602 */ "machines/arm64.mach:419 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 603 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))\n",
+        /* 604 */ "machines/arm64.mach:421 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 605 */ "machines/arm64.mach:419 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 606 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))\n",
+        /* 607 */ "machines/arm64.mach:421 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 608 */ "machines/arm64.mach:419 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 609 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))\n",
+        /* 610 */ "machines/arm64.mach:421 peephole strb(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 611 */ "machines/arm64.mach:419 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 612 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))\n",
+        /* 613 */ "machines/arm64.mach:421 peephole strh(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 614 */ "machines/arm64.mach:384 to copy gpr(d, s)\n",
+        /* 615 */ "machines/arm64.mach:385 to copy fpr(d, s)\n",
+        /* 616 */ "machines/arm64.mach:387 to spill gpr(r, base, n)\n",
+        /* 617 */ "machines/arm64.mach:388 to spill gpr(r, base, n)\n",
+        /* 618 */ "machines/arm64.mach:389 to reload gpr(d, base, n)\n",
+        /* 619 */ "machines/arm64.mach:390 to reload gpr(d, base, n)\n",
+        /* 620 */ "machines/arm64.mach:387 to spill fpr(r, base, n)\n",
+        /* 621 */ "machines/arm64.mach:388 to spill fpr(r, base, n)\n",
+        /* 622 */ "machines/arm64.mach:389 to reload fpr(d, base, n)\n",
+        /* 623 */ "machines/arm64.mach:390 to reload fpr(d, base, n)\n",
+        /* 624 */ "machines/arm64.mach:392 to offset(d, base, n)\n",
+        /* 625 */ "machines/arm64.mach:393 to offset(d, base, n)\n",
+        /* 626 */ "machines/arm64.mach:394 to offset(d, base, n)\n",
+        /* 627 */ "machines/arm64.mach:395 to jump(target)\n",
+        /* 628 */ "machines/arm64.mach:396 to jump_far(target)\n",
+        /* 629 */ "machines/arm64.mach:397 to return()\n",
     ),
     expand,
     label,
@@ -1379,6 +1381,7 @@ const INST_256: u16 = 256;
 const INST_257: u16 = 257;
 const INST_258: u16 = 258;
 const INST_259: u16 = 259;
+const INST_260: u16 = 260;
 
 #[inline]
 fn fn_is_halfword(x: i64, bits: i64) -> i64 { i64::from((x & (!numbers::shl(65535i64, (numbers::ctz(x) & 48i64)))) == 0i64) }
@@ -2265,13 +2268,13 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_rotated, 0 + best.cost(GOAL_shifted), 13);
             // machines/arm64.mach:91 logic: x: rotated
             improved |= best.offer(GOAL_logic, 0 + best.cost(GOAL_rotated), 17);
-            // machines/arm64.mach:274 test: c: cond
+            // machines/arm64.mach:276 test: c: cond
             improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 264);
-            // machines/arm64.mach:282 test: a: reg.i32
+            // machines/arm64.mach:284 test: a: reg.i32
             improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 269);
-            // machines/arm64.mach:304 small: r: reg
+            // machines/arm64.mach:306 small: r: reg
             improved |= best.offer(GOAL_small, 0 + best.cost(GOAL_reg), 433);
-            // machines/arm64.mach:307 reg: c: cond
+            // machines/arm64.mach:309 reg: c: cond
             improved |= best.offer(GOAL_reg, 10 + best.cost(GOAL_cond), 437);
         },
         Type::I64 => while std::mem::take(&mut improved) {
@@ -2297,9 +2300,9 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_mem4, 0 + best.cost(GOAL_address), 59);
             // machines/arm64.mach:115 mem8: a: address
             improved |= best.offer(GOAL_mem8, 0 + best.cost(GOAL_address), 62);
-            // machines/arm64.mach:282 test: a: reg.i64
+            // machines/arm64.mach:284 test: a: reg.i64
             improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 351);
-            // machines/arm64.mach:304 small: r: reg
+            // machines/arm64.mach:306 small: r: reg
             improved |= best.offer(GOAL_small, 0 + best.cost(GOAL_reg), 434);
         },
         _ => {}
@@ -2319,7 +2322,7 @@ fn label_const_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let Some(c) = tree.constant(node) && fn_move_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 83); }
     // machines/arm64.mach:132 reg: c: const.i32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 20, 84); }
-    // machines/arm64.mach:305 small: c: u5
+    // machines/arm64.mach:307 small: c: u5
     if let Some(c) = tree.constant(node) && fn_u5(c, 32i64) != 0 { best.offer(GOAL_small, 0, 435); }
 }
 
@@ -2347,35 +2350,35 @@ fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let Some(c) = tree.constant(node) && fn_move_imm((c | (-281474976710656i64)), 64i64) != 0 { best.offer(GOAL_reg, 20, 91); }
     // machines/arm64.mach:140 reg: c: const.i64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 92); }
-    // machines/arm64.mach:214 sword: c: s32.i64
+    // machines/arm64.mach:216 sword: c: s32.i64
     if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_sword, 20, 206); }
-    // machines/arm64.mach:215 uword: c: u32.i64
+    // machines/arm64.mach:217 uword: c: u32.i64
     if let Some(c) = tree.constant(node) && fn_u32(c, 64i64) != 0 { best.offer(GOAL_uword, 20, 207); }
-    // machines/arm64.mach:305 small: c: u5
+    // machines/arm64.mach:307 small: c: u5
     if let Some(c) = tree.constant(node) && fn_u5(c, 64i64) != 0 { best.offer(GOAL_small, 0, 436); }
 }
 
 #[inline(never)]
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:318 reg: c: const.f32
+    // machines/arm64.mach:320 reg: c: const.f32
     if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 443); }
-    // machines/arm64.mach:319 reg: c: float_imm.f32
+    // machines/arm64.mach:321 reg: c: float_imm.f32
     if let Some(c) = tree.constant(node) && fn_float_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 444); }
-    // machines/arm64.mach:320 reg: c: move_imm.f32
+    // machines/arm64.mach:322 reg: c: move_imm.f32
     if let Some(c) = tree.constant(node) && fn_move_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 20, 445); }
-    // machines/arm64.mach:321 reg: c: const.f32
+    // machines/arm64.mach:323 reg: c: const.f32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 446); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:318 reg: c: const.f64
+    // machines/arm64.mach:320 reg: c: const.f64
     if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 488); }
-    // machines/arm64.mach:319 reg: c: float_imm.f64
+    // machines/arm64.mach:321 reg: c: float_imm.f64
     if let Some(c) = tree.constant(node) && fn_float_imm(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 489); }
-    // machines/arm64.mach:320 reg: c: move_imm.f64
+    // machines/arm64.mach:322 reg: c: move_imm.f64
     if let Some(c) = tree.constant(node) && fn_move_imm(c, 64i64) != 0 { best.offer(GOAL_reg, 20, 490); }
-    // machines/arm64.mach:321 reg: c: const.f64
+    // machines/arm64.mach:323 reg: c: const.f64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 491); }
 }
 
@@ -2397,13 +2400,13 @@ fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 102); }
     // machines/arm64.mach:162 reg: add.i32(a: base, c: u24)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost::<GOALS>(_n0, GOAL_base), 103); }
-    // machines/arm64.mach:176 reg: add.i32(c: reg, mul(a: reg, b: reg))
+    // machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 128); }
-    // machines/arm64.mach:176 reg: add.i32(c: reg, mul(a: reg, b: reg))
+    // machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 129); }
-    // machines/arm64.mach:309 reg: add(a: reg, c: cond)
+    // machines/arm64.mach:311 reg: add(a: reg, c: cond)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_cond), 439); }
-    // machines/arm64.mach:309 reg: add(a: reg, c: cond)
+    // machines/arm64.mach:311 reg: add(a: reg, c: cond)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n1, GOAL_reg), 440); }
 }
 
@@ -2481,21 +2484,21 @@ fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 154); }
     // machines/arm64.mach:162 reg: add.i64(a: base, c: u24)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost::<GOALS>(_n0, GOAL_base), 155); }
-    // machines/arm64.mach:176 reg: add.i64(c: reg, mul(a: reg, b: reg))
+    // machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 180); }
-    // machines/arm64.mach:176 reg: add.i64(c: reg, mul(a: reg, b: reg))
+    // machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 181); }
-    // machines/arm64.mach:218 reg: add(c: reg, mul(a: sword, b: sword))
+    // machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_sword) + tree.cost::<GOALS>(_n3, GOAL_sword), 209); }
-    // machines/arm64.mach:218 reg: add(c: reg, mul(a: sword, b: sword))
+    // machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_sword) + tree.cost::<GOALS>(_n2, GOAL_sword) + tree.cost::<GOALS>(_n3, GOAL_reg), 210); }
-    // machines/arm64.mach:218 reg: add(c: reg, mul(a: uword, b: uword))
+    // machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_uword) + tree.cost::<GOALS>(_n3, GOAL_uword), 215); }
-    // machines/arm64.mach:218 reg: add(c: reg, mul(a: uword, b: uword))
+    // machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_uword) + tree.cost::<GOALS>(_n2, GOAL_uword) + tree.cost::<GOALS>(_n3, GOAL_reg), 216); }
-    // machines/arm64.mach:310 reg: add(a: reg, zext32(c: cond))
+    // machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_cond), 441); }
-    // machines/arm64.mach:310 reg: add(a: reg, zext32(c: cond))
+    // machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg), 442); }
 }
 
@@ -2503,7 +2506,7 @@ fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:160 reg: sub.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 101); }
-    // machines/arm64.mach:177 reg: sub.i32(c: reg, mul(a: reg, b: reg))
+    // machines/arm64.mach:178 reg: sub.i32(c: reg, mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 130); }
 }
 
@@ -2511,401 +2514,401 @@ fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:160 reg: sub.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 153); }
-    // machines/arm64.mach:177 reg: sub.i64(c: reg, mul(a: reg, b: reg))
+    // machines/arm64.mach:178 reg: sub.i64(c: reg, mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 182); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:174 reg: mul.i32(a: reg, b: reg)
+    // machines/arm64.mach:175 reg: mul.i32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 126); }
-    // machines/arm64.mach:180 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost::<GOALS>(_n0, GOAL_reg), 133); }
     // machines/arm64.mach:181 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost::<GOALS>(_n0, GOAL_reg), 133); }
     // machines/arm64.mach:182 reg: mul.i32(a: reg, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
+    // machines/arm64.mach:183 reg: mul.i32(a: reg, c: u24)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 24 + tree.cost::<GOALS>(_n0, GOAL_reg), 135); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:174 reg: mul.i64(a: reg, b: reg)
+    // machines/arm64.mach:175 reg: mul.i64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 178); }
-    // machines/arm64.mach:180 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost::<GOALS>(_n0, GOAL_reg), 185); }
     // machines/arm64.mach:181 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 186); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost::<GOALS>(_n0, GOAL_reg), 185); }
     // machines/arm64.mach:182 reg: mul.i64(a: reg, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 186); }
+    // machines/arm64.mach:183 reg: mul.i64(a: reg, c: u24)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 24 + tree.cost::<GOALS>(_n0, GOAL_reg), 187); }
-    // machines/arm64.mach:217 reg: mul(a: sword, b: sword)
+    // machines/arm64.mach:219 reg: mul(a: sword, b: sword)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_sword) + tree.cost::<GOALS>(_n1, GOAL_sword), 208); }
-    // machines/arm64.mach:217 reg: mul(a: uword, b: uword)
+    // machines/arm64.mach:219 reg: mul(a: uword, b: uword)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_uword) + tree.cost::<GOALS>(_n1, GOAL_uword), 214); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:219 reg: mulh.i32(a: reg, b: reg)
+    // machines/arm64.mach:221 reg: mulh.i32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 211); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:220 reg: mulh.i64(a: reg, b: reg)
+    // machines/arm64.mach:222 reg: mulh.i64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 212); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:219 reg: umulh.i32(a: reg, b: reg)
+    // machines/arm64.mach:221 reg: umulh.i32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 217); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:220 reg: umulh.i64(a: reg, b: reg)
+    // machines/arm64.mach:222 reg: umulh.i64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:178 reg: div.i32(a: reg, b: reg)
+    // machines/arm64.mach:179 reg: div.i32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 131); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:178 reg: div.i64(a: reg, b: reg)
+    // machines/arm64.mach:179 reg: div.i64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 183); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:179 reg: udiv.i32(a: reg, b: reg)
+    // machines/arm64.mach:180 reg: udiv.i32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 132); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:179 reg: udiv.i64(a: reg, b: reg)
+    // machines/arm64.mach:180 reg: udiv.i64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 184); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:163 reg: neg.i32(a: shifted)
+    // machines/arm64.mach:164 reg: neg.i32(a: shifted)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 104); }
-    // machines/arm64.mach:175 reg: neg.i32(mul(a: reg, b: reg))
+    // machines/arm64.mach:176 reg: neg.i32(mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 127); }
-    // machines/arm64.mach:308 reg: neg(c: cond)
+    // machines/arm64.mach:310 reg: neg(c: cond)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_cond), 438); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:163 reg: neg.i64(a: shifted)
+    // machines/arm64.mach:164 reg: neg.i64(a: shifted)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 156); }
-    // machines/arm64.mach:175 reg: neg.i64(mul(a: reg, b: reg))
+    // machines/arm64.mach:176 reg: neg.i64(mul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 179); }
 }
 
 #[inline(never)]
 fn label_abs_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:188 reg: abs.i32(a: reg)
+    // machines/arm64.mach:189 reg: abs.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 139); }
 }
 
 #[inline(never)]
 fn label_abs_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:188 reg: abs.i64(a: reg)
+    // machines/arm64.mach:189 reg: abs.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 191); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:166 reg: and.i32(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 106); }
-    // machines/arm64.mach:166 reg: and.i32(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 107); }
-    // machines/arm64.mach:167 reg: and.i32(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 108); }
-    // machines/arm64.mach:167 reg: and.i32(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 109); }
-    // machines/arm64.mach:194 reg: and.i32(shr(a: reg, n: const), m: low_mask)
+    // machines/arm64.mach:195 reg: and.i32(shr(a: reg, n: const), m: low_mask)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_low_mask(m, 32i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 140); }
-    // machines/arm64.mach:283 test: and.i32(a: reg, b: logic)
+    // machines/arm64.mach:285 test: and.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 270); }
-    // machines/arm64.mach:283 test: and.i32(a: reg, b: logic)
+    // machines/arm64.mach:285 test: and.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 275); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 276); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 277); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 278); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 286); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 287); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 288); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 289); }
-    // machines/arm64.mach:290 cond: and(first: cond, slt.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 296); }
-    // machines/arm64.mach:290 cond: and(first: cond, slt.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 297); }
-    // machines/arm64.mach:290 cond: and(first: cond, sle.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 302); }
-    // machines/arm64.mach:290 cond: and(first: cond, sle.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 303); }
-    // machines/arm64.mach:290 cond: and(first: cond, sgt.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 308); }
-    // machines/arm64.mach:290 cond: and(first: cond, sgt.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 309); }
-    // machines/arm64.mach:290 cond: and(first: cond, sge.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 314); }
-    // machines/arm64.mach:290 cond: and(first: cond, sge.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 315); }
-    // machines/arm64.mach:290 cond: and(first: cond, ult.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 320); }
-    // machines/arm64.mach:290 cond: and(first: cond, ult.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 321); }
-    // machines/arm64.mach:290 cond: and(first: cond, ule.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 326); }
-    // machines/arm64.mach:290 cond: and(first: cond, ule.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 327); }
-    // machines/arm64.mach:290 cond: and(first: cond, ugt.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 332); }
-    // machines/arm64.mach:290 cond: and(first: cond, ugt.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 333); }
-    // machines/arm64.mach:290 cond: and(first: cond, uge.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 338); }
-    // machines/arm64.mach:290 cond: and(first: cond, uge.i32(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 339); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 357); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 358); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 359); }
-    // machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 360); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 368); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 369); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 370); }
-    // machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 371); }
-    // machines/arm64.mach:290 cond: and(first: cond, slt.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 378); }
-    // machines/arm64.mach:290 cond: and(first: cond, slt.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 379); }
-    // machines/arm64.mach:290 cond: and(first: cond, sle.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 384); }
-    // machines/arm64.mach:290 cond: and(first: cond, sle.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 385); }
-    // machines/arm64.mach:290 cond: and(first: cond, sgt.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 390); }
-    // machines/arm64.mach:290 cond: and(first: cond, sgt.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 391); }
-    // machines/arm64.mach:290 cond: and(first: cond, sge.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 396); }
-    // machines/arm64.mach:290 cond: and(first: cond, sge.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 397); }
-    // machines/arm64.mach:290 cond: and(first: cond, ult.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 402); }
-    // machines/arm64.mach:290 cond: and(first: cond, ult.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 403); }
-    // machines/arm64.mach:290 cond: and(first: cond, ule.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 408); }
-    // machines/arm64.mach:290 cond: and(first: cond, ule.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 409); }
-    // machines/arm64.mach:290 cond: and(first: cond, ugt.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 414); }
-    // machines/arm64.mach:290 cond: and(first: cond, ugt.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 415); }
-    // machines/arm64.mach:290 cond: and(first: cond, uge.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 420); }
-    // machines/arm64.mach:290 cond: and(first: cond, uge.i64(a: reg, b: small))
+    // machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 421); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:166 reg: and.i64(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 158); }
-    // machines/arm64.mach:166 reg: and.i64(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 159); }
-    // machines/arm64.mach:167 reg: and.i64(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 160); }
-    // machines/arm64.mach:167 reg: and.i64(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 161); }
-    // machines/arm64.mach:194 reg: and.i64(shr(a: reg, n: const), m: low_mask)
+    // machines/arm64.mach:195 reg: and.i64(shr(a: reg, n: const), m: low_mask)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 192); }
-    // machines/arm64.mach:283 test: and.i64(a: reg, b: logic)
+    // machines/arm64.mach:285 test: and.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 352); }
-    // machines/arm64.mach:283 test: and.i64(a: reg, b: logic)
+    // machines/arm64.mach:285 test: and.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 353); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:166 reg: or.i32(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 110); }
-    // machines/arm64.mach:166 reg: or.i32(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 111); }
-    // machines/arm64.mach:167 reg: or.i32(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 112); }
-    // machines/arm64.mach:167 reg: or.i32(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 113); }
-    // machines/arm64.mach:199 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
+    // machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shr, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 144); }
-    // machines/arm64.mach:199 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
+    // machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 145); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 279); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 280); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 281); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 282); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 290); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 291); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 292); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 293); }
-    // machines/arm64.mach:291 cond: or(first: cond, slt.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 298); }
-    // machines/arm64.mach:291 cond: or(first: cond, slt.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 299); }
-    // machines/arm64.mach:291 cond: or(first: cond, sle.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 304); }
-    // machines/arm64.mach:291 cond: or(first: cond, sle.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 305); }
-    // machines/arm64.mach:291 cond: or(first: cond, sgt.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 310); }
-    // machines/arm64.mach:291 cond: or(first: cond, sgt.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 311); }
-    // machines/arm64.mach:291 cond: or(first: cond, sge.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 316); }
-    // machines/arm64.mach:291 cond: or(first: cond, sge.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 317); }
-    // machines/arm64.mach:291 cond: or(first: cond, ult.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 322); }
-    // machines/arm64.mach:291 cond: or(first: cond, ult.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 323); }
-    // machines/arm64.mach:291 cond: or(first: cond, ule.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 328); }
-    // machines/arm64.mach:291 cond: or(first: cond, ule.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 329); }
-    // machines/arm64.mach:291 cond: or(first: cond, ugt.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 334); }
-    // machines/arm64.mach:291 cond: or(first: cond, ugt.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 335); }
-    // machines/arm64.mach:291 cond: or(first: cond, uge.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 340); }
-    // machines/arm64.mach:291 cond: or(first: cond, uge.i32(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 341); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 361); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 362); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 363); }
-    // machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 364); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 372); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 373); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 374); }
-    // machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 375); }
-    // machines/arm64.mach:291 cond: or(first: cond, slt.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 380); }
-    // machines/arm64.mach:291 cond: or(first: cond, slt.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 381); }
-    // machines/arm64.mach:291 cond: or(first: cond, sle.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 386); }
-    // machines/arm64.mach:291 cond: or(first: cond, sle.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 387); }
-    // machines/arm64.mach:291 cond: or(first: cond, sgt.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 392); }
-    // machines/arm64.mach:291 cond: or(first: cond, sgt.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 393); }
-    // machines/arm64.mach:291 cond: or(first: cond, sge.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 398); }
-    // machines/arm64.mach:291 cond: or(first: cond, sge.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 399); }
-    // machines/arm64.mach:291 cond: or(first: cond, ult.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 404); }
-    // machines/arm64.mach:291 cond: or(first: cond, ult.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 405); }
-    // machines/arm64.mach:291 cond: or(first: cond, ule.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 410); }
-    // machines/arm64.mach:291 cond: or(first: cond, ule.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 411); }
-    // machines/arm64.mach:291 cond: or(first: cond, ugt.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 416); }
-    // machines/arm64.mach:291 cond: or(first: cond, ugt.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 417); }
-    // machines/arm64.mach:291 cond: or(first: cond, uge.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 422); }
-    // machines/arm64.mach:291 cond: or(first: cond, uge.i64(a: reg, b: small))
+    // machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 423); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:166 reg: or.i64(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 162); }
-    // machines/arm64.mach:166 reg: or.i64(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 163); }
-    // machines/arm64.mach:167 reg: or.i64(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 164); }
-    // machines/arm64.mach:167 reg: or.i64(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 165); }
-    // machines/arm64.mach:199 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
+    // machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shr, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 196); }
-    // machines/arm64.mach:199 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
+    // machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 197); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:164 reg: xor.i32(a: rotated, -1)
+    // machines/arm64.mach:165 reg: xor.i32(a: rotated, -1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_rotated), 105); }
-    // machines/arm64.mach:166 reg: xor.i32(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 114); }
-    // machines/arm64.mach:166 reg: xor.i32(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 115); }
-    // machines/arm64.mach:167 reg: xor.i32(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 116); }
-    // machines/arm64.mach:167 reg: xor.i32(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 117); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:164 reg: xor.i64(a: rotated, -1)
+    // machines/arm64.mach:165 reg: xor.i64(a: rotated, -1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_rotated), 157); }
-    // machines/arm64.mach:166 reg: xor.i64(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 166); }
-    // machines/arm64.mach:166 reg: xor.i64(a: reg, b: logic)
+    // machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 167); }
-    // machines/arm64.mach:167 reg: xor.i64(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 168); }
-    // machines/arm64.mach:167 reg: xor.i64(a: reg, xor(b: rotated, -1))
+    // machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 169); }
 }
 
@@ -2921,15 +2924,15 @@ fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 39); }
     // machines/arm64.mach:98 arith: shl(sext16(r: reg), n: small_shift)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 43); }
-    // machines/arm64.mach:170 reg: shl.i32(a: reg, n: const)
+    // machines/arm64.mach:171 reg: shl.i32(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 118); }
-    // machines/arm64.mach:171 reg: shl.i32(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: shl.i32(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 119); }
-    // machines/arm64.mach:195 reg: shl.i32(and(a: reg, m: low_mask), n: const)
+    // machines/arm64.mach:196 reg: shl.i32(and(a: reg, m: low_mask), n: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 32i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 141); }
-    // machines/arm64.mach:203 reg: shl.i32(zext8(a: reg), n: const)
+    // machines/arm64.mach:205 reg: shl.i32(zext8(a: reg), n: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 147); }
-    // machines/arm64.mach:203 reg: shl.i32(zext16(a: reg), n: const)
+    // machines/arm64.mach:205 reg: shl.i32(zext16(a: reg), n: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 149); }
 }
 
@@ -2949,19 +2952,19 @@ fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 44); }
     // machines/arm64.mach:98 arith: shl(sext32(r: reg), n: small_shift)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 46); }
-    // machines/arm64.mach:170 reg: shl.i64(a: reg, n: const)
+    // machines/arm64.mach:171 reg: shl.i64(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 170); }
-    // machines/arm64.mach:171 reg: shl.i64(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: shl.i64(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 171); }
-    // machines/arm64.mach:195 reg: shl.i64(and(a: reg, m: low_mask), n: const)
+    // machines/arm64.mach:196 reg: shl.i64(and(a: reg, m: low_mask), n: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 193); }
-    // machines/arm64.mach:203 reg: shl.i64(zext8(a: reg), n: const)
+    // machines/arm64.mach:205 reg: shl.i64(zext8(a: reg), n: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(8i64) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 199); }
-    // machines/arm64.mach:203 reg: shl.i64(zext16(a: reg), n: const)
+    // machines/arm64.mach:205 reg: shl.i64(zext16(a: reg), n: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(16i64) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 201); }
-    // machines/arm64.mach:221 reg: shl(sext32(a: reg), n: u5)
+    // machines/arm64.mach:223 reg: shl(sext32(a: reg), n: u5)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 213); }
-    // machines/arm64.mach:221 reg: shl(zext32(a: reg), n: u5)
+    // machines/arm64.mach:223 reg: shl(zext32(a: reg), n: u5)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 219); }
 }
 
@@ -2969,11 +2972,11 @@ fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: shr(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 23); }
-    // machines/arm64.mach:170 reg: shr.i32(a: reg, n: const)
+    // machines/arm64.mach:171 reg: shr.i32(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 120); }
-    // machines/arm64.mach:171 reg: shr.i32(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: shr.i32(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 121); }
-    // machines/arm64.mach:197 reg: shr.i32(shl(a: reg, n: const), m: const)
+    // machines/arm64.mach:198 reg: shr.i32(shl(a: reg, n: const), m: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 142); }
 }
 
@@ -2981,11 +2984,11 @@ fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: shr(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 24); }
-    // machines/arm64.mach:170 reg: shr.i64(a: reg, n: const)
+    // machines/arm64.mach:171 reg: shr.i64(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 172); }
-    // machines/arm64.mach:171 reg: shr.i64(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: shr.i64(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 173); }
-    // machines/arm64.mach:197 reg: shr.i64(shl(a: reg, n: const), m: const)
+    // machines/arm64.mach:198 reg: shr.i64(shl(a: reg, n: const), m: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 194); }
 }
 
@@ -2993,11 +2996,11 @@ fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: sar(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 25); }
-    // machines/arm64.mach:170 reg: sar.i32(a: reg, n: const)
+    // machines/arm64.mach:171 reg: sar.i32(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 122); }
-    // machines/arm64.mach:171 reg: sar.i32(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: sar.i32(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 123); }
-    // machines/arm64.mach:197 reg: sar.i32(shl(a: reg, n: const), m: const)
+    // machines/arm64.mach:198 reg: sar.i32(shl(a: reg, n: const), m: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 143); }
 }
 
@@ -3005,11 +3008,11 @@ fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: sar(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 26); }
-    // machines/arm64.mach:170 reg: sar.i64(a: reg, n: const)
+    // machines/arm64.mach:171 reg: sar.i64(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 174); }
-    // machines/arm64.mach:171 reg: sar.i64(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: sar.i64(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 175); }
-    // machines/arm64.mach:197 reg: sar.i64(shl(a: reg, n: const), m: const)
+    // machines/arm64.mach:198 reg: sar.i64(shl(a: reg, n: const), m: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 195); }
 }
 
@@ -3017,9 +3020,9 @@ fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:90 rotated: rotr(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_rotated, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 15); }
-    // machines/arm64.mach:170 reg: rotr.i32(a: reg, n: const)
+    // machines/arm64.mach:171 reg: rotr.i32(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 124); }
-    // machines/arm64.mach:171 reg: rotr.i32(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: rotr.i32(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 125); }
 }
 
@@ -3027,557 +3030,557 @@ fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:90 rotated: rotr(r: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_rotated, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 16); }
-    // machines/arm64.mach:170 reg: rotr.i64(a: reg, n: const)
+    // machines/arm64.mach:171 reg: rotr.i64(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 176); }
-    // machines/arm64.mach:171 reg: rotr.i64(a: reg, n: reg)
+    // machines/arm64.mach:172 reg: rotr.i64(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 177); }
 }
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:185 reg: clz.i32(a: reg)
+    // machines/arm64.mach:186 reg: clz.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 136); }
 }
 
 #[inline(never)]
 fn label_clz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:185 reg: clz.i64(a: reg)
+    // machines/arm64.mach:186 reg: clz.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 188); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:186 reg: ctz.i32(a: reg)
+    // machines/arm64.mach:187 reg: ctz.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 137); }
 }
 
 #[inline(never)]
 fn label_ctz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:186 reg: ctz.i64(a: reg)
+    // machines/arm64.mach:187 reg: ctz.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 189); }
 }
 
 #[inline(never)]
 fn label_popcnt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:207 reg: popcnt.i32(a: reg)
+    // machines/arm64.mach:209 reg: popcnt.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 202); }
 }
 
 #[inline(never)]
 fn label_popcnt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:207 reg: popcnt.i64(a: reg)
+    // machines/arm64.mach:209 reg: popcnt.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 203); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:187 reg: bswap.i32(a: reg)
+    // machines/arm64.mach:188 reg: bswap.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 138); }
 }
 
 #[inline(never)]
 fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:187 reg: bswap.i64(a: reg)
+    // machines/arm64.mach:188 reg: bswap.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 190); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fadd.f32(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fadd.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 450); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fadd.f64(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fadd.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 495); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fsub.f32(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fsub.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 451); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fsub.f64(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fsub.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 496); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fmul.f32(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fmul.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 452); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fmul.f64(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fmul.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 497); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fdiv.f32(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fdiv.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 453); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:328 reg: fdiv.f64(a: reg, b: reg)
+    // machines/arm64.mach:330 reg: fdiv.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 498); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: fneg.f32(a: reg)
+    // machines/arm64.mach:334 reg: fneg.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 454); }
-    // machines/arm64.mach:333 reg: fneg.f32(fmul(a: reg, b: reg))
+    // machines/arm64.mach:336 reg: fneg.f32(fmul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 460); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: fneg.f64(a: reg)
+    // machines/arm64.mach:334 reg: fneg.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 499); }
-    // machines/arm64.mach:333 reg: fneg.f64(fmul(a: reg, b: reg))
+    // machines/arm64.mach:336 reg: fneg.f64(fmul(a: reg, b: reg))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 505); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: fabs.f32(a: reg)
+    // machines/arm64.mach:334 reg: fabs.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 455); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: fabs.f64(a: reg)
+    // machines/arm64.mach:334 reg: fabs.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 500); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: sqrt.f32(a: reg)
+    // machines/arm64.mach:334 reg: sqrt.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 456); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: sqrt.f64(a: reg)
+    // machines/arm64.mach:334 reg: sqrt.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 501); }
 }
 
 #[inline(never)]
 fn label_fma_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:334 reg: fma.f32(a: reg, b: reg, c: reg)
+    // machines/arm64.mach:337 reg: fma.f32(a: reg, b: reg, c: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 461); }
-    // machines/arm64.mach:335 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
+    // machines/arm64.mach:338 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 462); }
 }
 
 #[inline(never)]
 fn label_fma_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:334 reg: fma.f64(a: reg, b: reg, c: reg)
+    // machines/arm64.mach:337 reg: fma.f64(a: reg, b: reg, c: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 506); }
-    // machines/arm64.mach:335 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
+    // machines/arm64.mach:338 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 507); }
 }
 
 #[inline(never)]
 fn label_floor_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: floor.f32(a: reg)
+    // machines/arm64.mach:334 reg: floor.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 457); }
 }
 
 #[inline(never)]
 fn label_floor_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: floor.f64(a: reg)
+    // machines/arm64.mach:334 reg: floor.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 502); }
 }
 
 #[inline(never)]
 fn label_ceil_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: ceil.f32(a: reg)
+    // machines/arm64.mach:334 reg: ceil.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 458); }
 }
 
 #[inline(never)]
 fn label_ceil_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: ceil.f64(a: reg)
+    // machines/arm64.mach:334 reg: ceil.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 503); }
 }
 
 #[inline(never)]
 fn label_ftrunc_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: ftrunc.f32(a: reg)
+    // machines/arm64.mach:334 reg: ftrunc.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 459); }
 }
 
 #[inline(never)]
 fn label_ftrunc_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:331 reg: ftrunc.f64(a: reg)
+    // machines/arm64.mach:334 reg: ftrunc.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 504); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:276 cond: eq(t: test, 0)
+    // machines/arm64.mach:278 cond: eq(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 267); }
-    // machines/arm64.mach:288 cond: eq.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 272); }
-    // machines/arm64.mach:288 cond: eq.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 273); }
-    // machines/arm64.mach:289 cond: eq.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: eq.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:276 cond: eq(t: test, 0)
+    // machines/arm64.mach:278 cond: eq(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 268); }
-    // machines/arm64.mach:288 cond: eq.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 354); }
-    // machines/arm64.mach:288 cond: eq.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 355); }
-    // machines/arm64.mach:289 cond: eq.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: eq.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 356); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:275 cond: ne(t: test, 0)
+    // machines/arm64.mach:277 cond: ne(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 265); }
-    // machines/arm64.mach:288 cond: ne.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 283); }
-    // machines/arm64.mach:288 cond: ne.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 284); }
-    // machines/arm64.mach:289 cond: ne.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ne.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 285); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:275 cond: ne(t: test, 0)
+    // machines/arm64.mach:277 cond: ne(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 266); }
-    // machines/arm64.mach:288 cond: ne.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 365); }
-    // machines/arm64.mach:288 cond: ne.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 366); }
-    // machines/arm64.mach:289 cond: ne.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ne.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 367); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: slt.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: slt.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 294); }
-    // machines/arm64.mach:289 cond: slt.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: slt.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 295); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: slt.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: slt.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 376); }
-    // machines/arm64.mach:289 cond: slt.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: slt.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 377); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: sle.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: sle.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 300); }
-    // machines/arm64.mach:289 cond: sle.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: sle.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 301); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: sle.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: sle.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 382); }
-    // machines/arm64.mach:289 cond: sle.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: sle.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 383); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: sgt.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: sgt.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 306); }
-    // machines/arm64.mach:289 cond: sgt.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: sgt.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 307); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: sgt.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: sgt.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 388); }
-    // machines/arm64.mach:289 cond: sgt.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: sgt.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 389); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: sge.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: sge.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 312); }
-    // machines/arm64.mach:289 cond: sge.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: sge.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 313); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: sge.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: sge.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 394); }
-    // machines/arm64.mach:289 cond: sge.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: sge.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 395); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: ult.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ult.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 318); }
-    // machines/arm64.mach:289 cond: ult.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ult.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 319); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: ult.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ult.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 400); }
-    // machines/arm64.mach:289 cond: ult.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ult.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 401); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: ule.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ule.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 324); }
-    // machines/arm64.mach:289 cond: ule.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ule.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 325); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: ule.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ule.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 406); }
-    // machines/arm64.mach:289 cond: ule.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ule.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 407); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: ugt.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ugt.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 330); }
-    // machines/arm64.mach:289 cond: ugt.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ugt.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 331); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: ugt.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: ugt.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 412); }
-    // machines/arm64.mach:289 cond: ugt.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: ugt.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 413); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: uge.i32(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: uge.i32(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 336); }
-    // machines/arm64.mach:289 cond: uge.i32(a: reg, c: const)
+    // machines/arm64.mach:291 cond: uge.i32(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 337); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:288 cond: uge.i64(a: reg, b: arith)
+    // machines/arm64.mach:290 cond: uge.i64(a: reg, b: arith)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 418); }
-    // machines/arm64.mach:289 cond: uge.i64(a: reg, c: const)
+    // machines/arm64.mach:291 cond: uge.i64(a: reg, c: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 419); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: feq.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: feq.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 464); }
-    // machines/arm64.mach:340 cond: feq.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: feq.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 465); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: feq.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: feq.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 509); }
-    // machines/arm64.mach:340 cond: feq.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: feq.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 510); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fne.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fne.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 466); }
-    // machines/arm64.mach:340 cond: fne.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: fne.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 467); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fne.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fne.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 511); }
-    // machines/arm64.mach:340 cond: fne.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: fne.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 512); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: flt.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: flt.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 468); }
-    // machines/arm64.mach:340 cond: flt.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: flt.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 469); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: flt.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: flt.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 513); }
-    // machines/arm64.mach:340 cond: flt.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: flt.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 514); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fle.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fle.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 470); }
-    // machines/arm64.mach:340 cond: fle.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: fle.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 471); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fle.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fle.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 515); }
-    // machines/arm64.mach:340 cond: fle.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: fle.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 516); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fgt.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fgt.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 472); }
-    // machines/arm64.mach:340 cond: fgt.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: fgt.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 473); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fgt.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fgt.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 517); }
-    // machines/arm64.mach:340 cond: fgt.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: fgt.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 518); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fge.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fge.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 474); }
-    // machines/arm64.mach:340 cond: fge.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: fge.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 475); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: fge.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: fge.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 519); }
-    // machines/arm64.mach:340 cond: fge.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: fge.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 520); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: ford.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: ford.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 476); }
-    // machines/arm64.mach:340 cond: ford.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: ford.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 477); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: ford.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: ford.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 521); }
-    // machines/arm64.mach:340 cond: ford.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: ford.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 522); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: funo.f32(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: funo.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 478); }
-    // machines/arm64.mach:340 cond: funo.f32(a: reg, 0)
+    // machines/arm64.mach:343 cond: funo.f32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 479); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:339 cond: funo.f64(a: reg, b: reg)
+    // machines/arm64.mach:342 cond: funo.f64(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 523); }
-    // machines/arm64.mach:340 cond: funo.f64(a: reg, 0)
+    // machines/arm64.mach:343 cond: funo.f64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 524); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:294 reg: select.i32(c: test, a: rz, b: rz)
+    // machines/arm64.mach:296 reg: select.i32(c: test, a: rz, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 342); }
-    // machines/arm64.mach:295 reg: select.i32(c: test, a: rz, 1)
+    // machines/arm64.mach:297 reg: select.i32(c: test, a: rz, 1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 343); }
-    // machines/arm64.mach:296 reg: select.i32(c: test, 1, b: rz)
+    // machines/arm64.mach:298 reg: select.i32(c: test, 1, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 344); }
-    // machines/arm64.mach:297 reg: select.i32(c: test, a: rz, -1)
+    // machines/arm64.mach:299 reg: select.i32(c: test, a: rz, -1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 345); }
-    // machines/arm64.mach:298 reg: select.i32(c: test, -1, b: rz)
+    // machines/arm64.mach:300 reg: select.i32(c: test, -1, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 346); }
-    // machines/arm64.mach:299 reg: select.i32(c: test, a: rz, add(b: reg, 1))
+    // machines/arm64.mach:301 reg: select.i32(c: test, a: rz, add(b: reg, 1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Add, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 347); }
-    // machines/arm64.mach:300 reg: select.i32(c: test, add(a: reg, 1), b: rz)
+    // machines/arm64.mach:302 reg: select.i32(c: test, add(a: reg, 1), b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_rz), 348); }
-    // machines/arm64.mach:301 reg: select.i32(c: test, a: rz, neg(b: reg))
+    // machines/arm64.mach:303 reg: select.i32(c: test, a: rz, neg(b: reg))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Neg, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 349); }
-    // machines/arm64.mach:302 reg: select.i32(c: test, neg(a: reg), b: rz)
+    // machines/arm64.mach:304 reg: select.i32(c: test, neg(a: reg), b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Neg, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_rz), 350); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:294 reg: select.i64(c: test, a: rz, b: rz)
+    // machines/arm64.mach:296 reg: select.i64(c: test, a: rz, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 424); }
-    // machines/arm64.mach:295 reg: select.i64(c: test, a: rz, 1)
+    // machines/arm64.mach:297 reg: select.i64(c: test, a: rz, 1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 425); }
-    // machines/arm64.mach:296 reg: select.i64(c: test, 1, b: rz)
+    // machines/arm64.mach:298 reg: select.i64(c: test, 1, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 426); }
-    // machines/arm64.mach:297 reg: select.i64(c: test, a: rz, -1)
+    // machines/arm64.mach:299 reg: select.i64(c: test, a: rz, -1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 427); }
-    // machines/arm64.mach:298 reg: select.i64(c: test, -1, b: rz)
+    // machines/arm64.mach:300 reg: select.i64(c: test, -1, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 428); }
-    // machines/arm64.mach:299 reg: select.i64(c: test, a: rz, add(b: reg, 1))
+    // machines/arm64.mach:301 reg: select.i64(c: test, a: rz, add(b: reg, 1))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Add, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 429); }
-    // machines/arm64.mach:300 reg: select.i64(c: test, add(a: reg, 1), b: rz)
+    // machines/arm64.mach:302 reg: select.i64(c: test, add(a: reg, 1), b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_rz), 430); }
-    // machines/arm64.mach:301 reg: select.i64(c: test, a: rz, neg(b: reg))
+    // machines/arm64.mach:303 reg: select.i64(c: test, a: rz, neg(b: reg))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Neg, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 431); }
-    // machines/arm64.mach:302 reg: select.i64(c: test, neg(a: reg), b: rz)
+    // machines/arm64.mach:304 reg: select.i64(c: test, neg(a: reg), b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Neg, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_rz), 432); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:336 reg: select.f32(c: test, a: reg, b: reg)
+    // machines/arm64.mach:339 reg: select.f32(c: test, a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 463); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:336 reg: select.f64(c: test, a: reg, b: reg)
+    // machines/arm64.mach:339 reg: select.f64(c: test, a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 508); }
 }
 
@@ -3585,7 +3588,7 @@ fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext8(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 37); }
-    // machines/arm64.mach:202 reg: sext8.i32(a: reg)
+    // machines/arm64.mach:204 reg: sext8.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 146); }
 }
 
@@ -3593,7 +3596,7 @@ fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext8(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 38); }
-    // machines/arm64.mach:202 reg: sext8.i64(a: reg)
+    // machines/arm64.mach:204 reg: sext8.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 198); }
 }
 
@@ -3601,9 +3604,9 @@ fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext8(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 27); }
-    // machines/arm64.mach:224 reg: zext8(a: reg)
+    // machines/arm64.mach:226 reg: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 220); }
-    // machines/arm64.mach:225 reg: zext8(shr.i32(a: reg, n: u5))
+    // machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 222); }
 }
 
@@ -3611,9 +3614,9 @@ fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext8(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 28); }
-    // machines/arm64.mach:224 reg: zext8(a: reg)
+    // machines/arm64.mach:226 reg: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 221); }
-    // machines/arm64.mach:225 reg: zext8(shr.i32(a: reg, n: u5))
+    // machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 223); }
 }
 
@@ -3621,7 +3624,7 @@ fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext16(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 41); }
-    // machines/arm64.mach:202 reg: sext16.i32(a: reg)
+    // machines/arm64.mach:204 reg: sext16.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
 }
 
@@ -3629,7 +3632,7 @@ fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext16(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 42); }
-    // machines/arm64.mach:202 reg: sext16.i64(a: reg)
+    // machines/arm64.mach:204 reg: sext16.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 200); }
 }
 
@@ -3637,9 +3640,9 @@ fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext16(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 31); }
-    // machines/arm64.mach:224 reg: zext16(a: reg)
+    // machines/arm64.mach:226 reg: zext16(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 224); }
-    // machines/arm64.mach:225 reg: zext16(shr.i32(a: reg, n: u5))
+    // machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 226); }
 }
 
@@ -3647,9 +3650,9 @@ fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext16(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 32); }
-    // machines/arm64.mach:224 reg: zext16(a: reg)
+    // machines/arm64.mach:226 reg: zext16(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 225); }
-    // machines/arm64.mach:225 reg: zext16(shr.i32(a: reg, n: u5))
+    // machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 227); }
 }
 
@@ -3657,19 +3660,19 @@ fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext32(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 45); }
-    // machines/arm64.mach:212 sword: sext32(a: reg)
+    // machines/arm64.mach:214 sword: sext32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_sword, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 204); }
-    // machines/arm64.mach:228 reg: sext32(a: reg)
+    // machines/arm64.mach:230 reg: sext32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 229); }
-    // machines/arm64.mach:252 reg: sext32(load8u(m: mem1))
+    // machines/arm64.mach:254 reg: sext32(load8u(m: mem1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem1), 242); }
-    // machines/arm64.mach:255 reg: sext32(load8s(m: mem1))
+    // machines/arm64.mach:257 reg: sext32(load8s(m: mem1))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem1), 245); }
-    // machines/arm64.mach:252 reg: sext32(load16u(m: mem2))
+    // machines/arm64.mach:254 reg: sext32(load16u(m: mem2))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem2), 249); }
-    // machines/arm64.mach:255 reg: sext32(load16s(m: mem2))
+    // machines/arm64.mach:257 reg: sext32(load16s(m: mem2))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem2), 252); }
-    // machines/arm64.mach:260 reg: sext32(load(m: mem4))
+    // machines/arm64.mach:262 reg: sext32(load(m: mem4))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem4), 256); }
 }
 
@@ -3677,355 +3680,355 @@ fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext32(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 35); }
-    // machines/arm64.mach:213 uword: zext32(a: reg)
+    // machines/arm64.mach:215 uword: zext32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_uword, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 205); }
-    // machines/arm64.mach:229 reg: zext32(a: reg)
+    // machines/arm64.mach:231 reg: zext32(a: reg)
     if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 230); }
-    // machines/arm64.mach:230 reg: zext32(a: reg)
+    // machines/arm64.mach:232 reg: zext32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:227 reg: trunc(a: reg)
+    // machines/arm64.mach:229 reg: trunc(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 228); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:349 reg: fwiden(a: reg)
+    // machines/arm64.mach:352 reg: fwiden(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 533); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:350 reg: fnarrow(a: reg)
+    // machines/arm64.mach:353 reg: fnarrow(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 534); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f32tos.i32(a: reg)
+    // machines/arm64.mach:348 reg: f32tos.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 481); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f32tos.i64(a: reg)
+    // machines/arm64.mach:348 reg: f32tos.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 485); }
 }
 
 #[inline(never)]
 fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f32tou.i32(a: reg)
+    // machines/arm64.mach:348 reg: f32tou.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 483); }
 }
 
 #[inline(never)]
 fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f32tou.i64(a: reg)
+    // machines/arm64.mach:348 reg: f32tou.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 487); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f64tos.i32(a: reg)
+    // machines/arm64.mach:348 reg: f64tos.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 526); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f64tos.i64(a: reg)
+    // machines/arm64.mach:348 reg: f64tos.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 530); }
 }
 
 #[inline(never)]
 fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f64tou.i32(a: reg)
+    // machines/arm64.mach:348 reg: f64tou.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 528); }
 }
 
 #[inline(never)]
 fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:345 reg: f64tou.i64(a: reg)
+    // machines/arm64.mach:348 reg: f64tou.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 532); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: s32tof.f32(a: reg)
+    // machines/arm64.mach:347 reg: s32tof.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 480); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: s32tof.f64(a: reg)
+    // machines/arm64.mach:347 reg: s32tof.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 525); }
 }
 
 #[inline(never)]
 fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: u32tof.f32(a: reg)
+    // machines/arm64.mach:347 reg: u32tof.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 482); }
 }
 
 #[inline(never)]
 fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: u32tof.f64(a: reg)
+    // machines/arm64.mach:347 reg: u32tof.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 527); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: s64tof.f32(a: reg)
+    // machines/arm64.mach:347 reg: s64tof.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 484); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: s64tof.f64(a: reg)
+    // machines/arm64.mach:347 reg: s64tof.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 529); }
 }
 
 #[inline(never)]
 fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: u64tof.f32(a: reg)
+    // machines/arm64.mach:347 reg: u64tof.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 486); }
 }
 
 #[inline(never)]
 fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:344 reg: u64tof.f64(a: reg)
+    // machines/arm64.mach:347 reg: u64tof.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 531); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:325 reg: bitcast.i32(a: reg)
+    // machines/arm64.mach:327 reg: bitcast.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 449); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:325 reg: bitcast.i64(a: reg)
+    // machines/arm64.mach:327 reg: bitcast.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 494); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:324 reg: bitcast.f32(a: reg)
+    // machines/arm64.mach:326 reg: bitcast.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 448); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:324 reg: bitcast.f64(a: reg)
+    // machines/arm64.mach:326 reg: bitcast.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 493); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:247 reg: load.i32(m: mem4)
+    // machines/arm64.mach:249 reg: load.i32(m: mem4)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 232); }
 }
 
 #[inline(never)]
 fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:247 reg: load.i64(m: mem8)
+    // machines/arm64.mach:249 reg: load.i64(m: mem8)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem8), 234); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:247 reg: load.f32(m: mem4)
+    // machines/arm64.mach:249 reg: load.f32(m: mem4)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 236); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:247 reg: load.f64(m: mem8)
+    // machines/arm64.mach:249 reg: load.f64(m: mem8)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem8), 238); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:253 reg: load8s.i32(m: mem1)
+    // machines/arm64.mach:255 reg: load8s.i32(m: mem1)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 243); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:254 reg: load8s.i64(m: mem1)
+    // machines/arm64.mach:256 reg: load8s.i64(m: mem1)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 244); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:251 reg: load8u(m: mem1)
+    // machines/arm64.mach:253 reg: load8u(m: mem1)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 240); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:251 reg: load8u(m: mem1)
+    // machines/arm64.mach:253 reg: load8u(m: mem1)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 241); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:253 reg: load16s.i32(m: mem2)
+    // machines/arm64.mach:255 reg: load16s.i32(m: mem2)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 250); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:254 reg: load16s.i64(m: mem2)
+    // machines/arm64.mach:256 reg: load16s.i64(m: mem2)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 251); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:251 reg: load16u(m: mem2)
+    // machines/arm64.mach:253 reg: load16u(m: mem2)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 247); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:251 reg: load16u(m: mem2)
+    // machines/arm64.mach:253 reg: load16u(m: mem2)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 248); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:259 reg: load32s(m: mem4)
+    // machines/arm64.mach:261 reg: load32s(m: mem4)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 255); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:258 reg: load32u(m: mem4)
+    // machines/arm64.mach:260 reg: load32u(m: mem4)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 254); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:248 stmt: store.i32(v: rz, m: mem4)
+    // machines/arm64.mach:250 stmt: store.i32(v: rz, m: mem4)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem4), 233); }
 }
 
 #[inline(never)]
 fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:248 stmt: store.i64(v: rz, m: mem8)
+    // machines/arm64.mach:250 stmt: store.i64(v: rz, m: mem8)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem8), 235); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:248 stmt: store.f32(v: reg, m: mem4)
+    // machines/arm64.mach:250 stmt: store.f32(v: reg, m: mem4)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem4), 237); }
-    // machines/arm64.mach:323 stmt: store.f32(0, m: mem4)
+    // machines/arm64.mach:325 stmt: store.f32(0, m: mem4)
     if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem4), 447); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:248 stmt: store.f64(v: reg, m: mem8)
+    // machines/arm64.mach:250 stmt: store.f64(v: reg, m: mem8)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem8), 239); }
-    // machines/arm64.mach:323 stmt: store.f64(0, m: mem8)
+    // machines/arm64.mach:325 stmt: store.f64(0, m: mem8)
     if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem8), 492); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:256 stmt: store8(v: rz, m: mem1)
+    // machines/arm64.mach:258 stmt: store8(v: rz, m: mem1)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem1), 246); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:256 stmt: store16(v: rz, m: mem2)
+    // machines/arm64.mach:258 stmt: store16(v: rz, m: mem2)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem2), 253); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:263 reg: atomic_load.i32(p: reg)
+    // machines/arm64.mach:265 reg: atomic_load.i32(p: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_reg), 257); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:263 reg: atomic_load.i64(p: reg)
+    // machines/arm64.mach:265 reg: atomic_load.i64(p: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_reg), 260); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:264 stmt: atomic_store.i32(v: rz, p: reg)
+    // machines/arm64.mach:266 stmt: atomic_store.i32(v: rz, p: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 258); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:264 stmt: atomic_store.i64(v: rz, p: reg)
+    // machines/arm64.mach:266 stmt: atomic_store.i64(v: rz, p: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:265 reg: cas.i32(p: reg, old: rz, new: rz)
+    // machines/arm64.mach:267 reg: cas.i32(p: reg, old: rz, new: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 259); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:265 reg: cas.i64(p: reg, old: rz, new: rz)
+    // machines/arm64.mach:267 reg: cas.i64(p: reg, old: rz, new: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 262); }
 }
 
 #[inline(never)]
 fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:269 stmt: fence()
+    // machines/arm64.mach:271 stmt: fence()
     { best.offer(GOAL_stmt, 10, 263); }
 }
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:360 stmt: branch(c: test)
+    // machines/arm64.mach:363 stmt: branch(c: test)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 535); }
-    // machines/arm64.mach:361 stmt: branch(a: reg)
+    // machines/arm64.mach:364 stmt: branch(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 536); }
-    // machines/arm64.mach:362 stmt: branch(and(a: reg, m: const))
+    // machines/arm64.mach:365 stmt: branch(and(a: reg, m: const))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 537); }
-    // machines/arm64.mach:365 stmt: branch(eq.i32(a: reg, 0))
+    // machines/arm64.mach:368 stmt: branch(eq.i32(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 538); }
-    // machines/arm64.mach:366 stmt: branch(eq.i32(and(a: reg, m: const), 0))
+    // machines/arm64.mach:369 stmt: branch(eq.i32(and(a: reg, m: const), 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 539); }
-    // machines/arm64.mach:365 stmt: branch(ne.i32(a: reg, 0))
+    // machines/arm64.mach:368 stmt: branch(ne.i32(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 540); }
-    // machines/arm64.mach:366 stmt: branch(ne.i32(and(a: reg, m: const), 0))
+    // machines/arm64.mach:369 stmt: branch(ne.i32(and(a: reg, m: const), 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 541); }
-    // machines/arm64.mach:368 stmt: branch(slt.i32(a: reg, 0))
+    // machines/arm64.mach:371 stmt: branch(slt.i32(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 542); }
-    // machines/arm64.mach:369 stmt: branch(sge.i32(a: reg, 0))
+    // machines/arm64.mach:372 stmt: branch(sge.i32(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 543); }
-    // machines/arm64.mach:365 stmt: branch(eq.i64(a: reg, 0))
+    // machines/arm64.mach:368 stmt: branch(eq.i64(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 544); }
-    // machines/arm64.mach:366 stmt: branch(eq.i64(and(a: reg, m: const), 0))
+    // machines/arm64.mach:369 stmt: branch(eq.i64(and(a: reg, m: const), 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 64i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 545); }
-    // machines/arm64.mach:365 stmt: branch(ne.i64(a: reg, 0))
+    // machines/arm64.mach:368 stmt: branch(ne.i64(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 546); }
-    // machines/arm64.mach:366 stmt: branch(ne.i64(and(a: reg, m: const), 0))
+    // machines/arm64.mach:369 stmt: branch(ne.i64(and(a: reg, m: const), 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 64i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 547); }
-    // machines/arm64.mach:368 stmt: branch(slt.i64(a: reg, 0))
+    // machines/arm64.mach:371 stmt: branch(slt.i64(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 548); }
-    // machines/arm64.mach:369 stmt: branch(sge.i64(a: reg, 0))
+    // machines/arm64.mach:372 stmt: branch(sge.i64(a: reg, 0))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 549); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:378 stmt: trap()
+    // machines/arm64.mach:381 stmt: trap()
     { best.offer(GOAL_stmt, 10, 556); }
 }
 
@@ -4057,29 +4060,29 @@ fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:373 stmt: invoke(f: symbol)
+    // machines/arm64.mach:376 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 551); }
-    // machines/arm64.mach:374 stmt: invoke(f: reg)
+    // machines/arm64.mach:377 stmt: invoke(f: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 552); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:375 stmt: tailcall(f: symbol)
+    // machines/arm64.mach:378 stmt: tailcall(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 553); }
-    // machines/arm64.mach:376 stmt: tailcall(f: reg)
+    // machines/arm64.mach:379 stmt: tailcall(f: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 554); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:371 stmt: table(i: reg)
+    // machines/arm64.mach:374 stmt: table(i: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 50 + tree.cost::<GOALS>(_n0, GOAL_reg), 550); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/arm64.mach:377 stmt: setsp(a: reg)
+    // machines/arm64.mach:380 stmt: setsp(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 555); }
 }
 
@@ -5575,7 +5578,7 @@ fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:163 reg: neg.i32(a: shifted)
+// machines/arm64.mach:164 reg: neg.i32(a: shifted)
 #[inline(never)]
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5584,7 +5587,7 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:164 reg: xor.i32(a: rotated, -1)
+// machines/arm64.mach:165 reg: xor.i32(a: rotated, -1)
 #[inline(never)]
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5593,7 +5596,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: and.i32(a: reg, b: logic)
+// machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5602,7 +5605,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: and.i32(a: reg, b: logic)
+// machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5611,7 +5614,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: and.i32(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -5620,7 +5623,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: and.i32(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -5629,7 +5632,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: or.i32(a: reg, b: logic)
+// machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5638,7 +5641,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: or.i32(a: reg, b: logic)
+// machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5647,7 +5650,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: or.i32(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -5656,7 +5659,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: or.i32(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -5665,7 +5668,7 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: xor.i32(a: reg, b: logic)
+// machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5674,7 +5677,7 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: xor.i32(a: reg, b: logic)
+// machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5683,7 +5686,7 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: xor.i32(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -5692,7 +5695,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: xor.i32(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -5701,7 +5704,7 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: shl.i32(a: reg, n: const)
+// machines/arm64.mach:171 reg: shl.i32(a: reg, n: const)
 #[inline(never)]
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -5710,7 +5713,7 @@ fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: shl.i32(a: reg, n: reg)
+// machines/arm64.mach:172 reg: shl.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5719,7 +5722,7 @@ fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: shr.i32(a: reg, n: const)
+// machines/arm64.mach:171 reg: shr.i32(a: reg, n: const)
 #[inline(never)]
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -5728,7 +5731,7 @@ fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: shr.i32(a: reg, n: reg)
+// machines/arm64.mach:172 reg: shr.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5737,7 +5740,7 @@ fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: sar.i32(a: reg, n: const)
+// machines/arm64.mach:171 reg: sar.i32(a: reg, n: const)
 #[inline(never)]
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -5746,7 +5749,7 @@ fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: sar.i32(a: reg, n: reg)
+// machines/arm64.mach:172 reg: sar.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5755,7 +5758,7 @@ fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: rotr.i32(a: reg, n: const)
+// machines/arm64.mach:171 reg: rotr.i32(a: reg, n: const)
 #[inline(never)]
 fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -5764,7 +5767,7 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: rotr.i32(a: reg, n: reg)
+// machines/arm64.mach:172 reg: rotr.i32(a: reg, n: reg)
 #[inline(never)]
 fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5773,7 +5776,7 @@ fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:174 reg: mul.i32(a: reg, b: reg)
+// machines/arm64.mach:175 reg: mul.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5782,7 +5785,7 @@ fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:175 reg: neg.i32(mul(a: reg, b: reg))
+// machines/arm64.mach:176 reg: neg.i32(mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
@@ -5791,7 +5794,7 @@ fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:176 reg: add.i32(c: reg, mul(a: reg, b: reg))
+// machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -5800,7 +5803,7 @@ fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:176 reg: add.i32(c: reg, mul(a: reg, b: reg))
+// machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -5809,7 +5812,7 @@ fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:177 reg: sub.i32(c: reg, mul(a: reg, b: reg))
+// machines/arm64.mach:178 reg: sub.i32(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -5818,7 +5821,7 @@ fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:178 reg: div.i32(a: reg, b: reg)
+// machines/arm64.mach:179 reg: div.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5827,7 +5830,7 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:179 reg: udiv.i32(a: reg, b: reg)
+// machines/arm64.mach:180 reg: udiv.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5836,7 +5839,7 @@ fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:180 reg: mul.i32(a: reg, c: u24)
+// machines/arm64.mach:181 reg: mul.i32(a: reg, c: u24)
 #[inline(never)]
 fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -5846,7 +5849,7 @@ fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm64.mach:181 reg: mul.i32(a: reg, c: u24)
+// machines/arm64.mach:182 reg: mul.i32(a: reg, c: u24)
 #[inline(never)]
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -5857,7 +5860,7 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:182 reg: mul.i32(a: reg, c: u24)
+// machines/arm64.mach:183 reg: mul.i32(a: reg, c: u24)
 #[inline(never)]
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -5868,7 +5871,7 @@ fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:185 reg: clz.i32(a: reg)
+// machines/arm64.mach:186 reg: clz.i32(a: reg)
 #[inline(never)]
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5877,7 +5880,7 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:186 reg: ctz.i32(a: reg)
+// machines/arm64.mach:187 reg: ctz.i32(a: reg)
 #[inline(never)]
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5886,7 +5889,7 @@ fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:187 reg: bswap.i32(a: reg)
+// machines/arm64.mach:188 reg: bswap.i32(a: reg)
 #[inline(never)]
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5895,7 +5898,7 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:188 reg: abs.i32(a: reg)
+// machines/arm64.mach:189 reg: abs.i32(a: reg)
 #[inline(never)]
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5904,7 +5907,7 @@ fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:194 reg: and.i32(shr(a: reg, n: const), m: low_mask)
+// machines/arm64.mach:195 reg: and.i32(shr(a: reg, n: const), m: low_mask)
 #[inline(never)]
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
@@ -5913,7 +5916,7 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:195 reg: shl.i32(and(a: reg, m: low_mask), n: const)
+// machines/arm64.mach:196 reg: shl.i32(and(a: reg, m: low_mask), n: const)
 #[inline(never)]
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let n = tree.number(_n4);
@@ -5922,7 +5925,7 @@ fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:197 reg: shr.i32(shl(a: reg, n: const), m: const)
+// machines/arm64.mach:198 reg: shr.i32(shl(a: reg, n: const), m: const)
 #[inline(never)]
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
@@ -5931,7 +5934,7 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:197 reg: sar.i32(shl(a: reg, n: const), m: const)
+// machines/arm64.mach:198 reg: sar.i32(shl(a: reg, n: const), m: const)
 #[inline(never)]
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
@@ -5940,7 +5943,7 @@ fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:199 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
+// machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
 #[inline(never)]
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let m = tree.number(_n6);
@@ -5949,7 +5952,7 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:199 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
+// machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
 #[inline(never)]
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
@@ -5958,7 +5961,7 @@ fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:202 reg: sext8.i32(a: reg)
+// machines/arm64.mach:204 reg: sext8.i32(a: reg)
 #[inline(never)]
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5967,7 +5970,7 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:203 reg: shl.i32(zext8(a: reg), n: const)
+// machines/arm64.mach:205 reg: shl.i32(zext8(a: reg), n: const)
 #[inline(never)]
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -5976,7 +5979,7 @@ fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:202 reg: sext16.i32(a: reg)
+// machines/arm64.mach:204 reg: sext16.i32(a: reg)
 #[inline(never)]
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5985,7 +5988,7 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:203 reg: shl.i32(zext16(a: reg), n: const)
+// machines/arm64.mach:205 reg: shl.i32(zext16(a: reg), n: const)
 #[inline(never)]
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -6050,7 +6053,7 @@ fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:163 reg: neg.i64(a: shifted)
+// machines/arm64.mach:164 reg: neg.i64(a: shifted)
 #[inline(never)]
 fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6059,7 +6062,7 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:164 reg: xor.i64(a: rotated, -1)
+// machines/arm64.mach:165 reg: xor.i64(a: rotated, -1)
 #[inline(never)]
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6068,7 +6071,7 @@ fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: and.i64(a: reg, b: logic)
+// machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6077,7 +6080,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: and.i64(a: reg, b: logic)
+// machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6086,7 +6089,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: and.i64(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6095,7 +6098,7 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: and.i64(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6104,7 +6107,7 @@ fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: or.i64(a: reg, b: logic)
+// machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6113,7 +6116,7 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: or.i64(a: reg, b: logic)
+// machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6122,7 +6125,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: or.i64(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6131,7 +6134,7 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: or.i64(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6140,7 +6143,7 @@ fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: xor.i64(a: reg, b: logic)
+// machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6149,7 +6152,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:166 reg: xor.i64(a: reg, b: logic)
+// machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6158,7 +6161,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: xor.i64(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6167,7 +6170,7 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:167 reg: xor.i64(a: reg, xor(b: rotated, -1))
+// machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))
 #[inline(never)]
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6176,7 +6179,7 @@ fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: shl.i64(a: reg, n: const)
+// machines/arm64.mach:171 reg: shl.i64(a: reg, n: const)
 #[inline(never)]
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -6185,7 +6188,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: shl.i64(a: reg, n: reg)
+// machines/arm64.mach:172 reg: shl.i64(a: reg, n: reg)
 #[inline(never)]
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6194,7 +6197,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: shr.i64(a: reg, n: const)
+// machines/arm64.mach:171 reg: shr.i64(a: reg, n: const)
 #[inline(never)]
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -6203,7 +6206,7 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: shr.i64(a: reg, n: reg)
+// machines/arm64.mach:172 reg: shr.i64(a: reg, n: reg)
 #[inline(never)]
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6212,7 +6215,7 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: sar.i64(a: reg, n: const)
+// machines/arm64.mach:171 reg: sar.i64(a: reg, n: const)
 #[inline(never)]
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -6221,7 +6224,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: sar.i64(a: reg, n: reg)
+// machines/arm64.mach:172 reg: sar.i64(a: reg, n: reg)
 #[inline(never)]
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6230,7 +6233,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:170 reg: rotr.i64(a: reg, n: const)
+// machines/arm64.mach:171 reg: rotr.i64(a: reg, n: const)
 #[inline(never)]
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
@@ -6239,7 +6242,7 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:171 reg: rotr.i64(a: reg, n: reg)
+// machines/arm64.mach:172 reg: rotr.i64(a: reg, n: reg)
 #[inline(never)]
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6248,7 +6251,7 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:174 reg: mul.i64(a: reg, b: reg)
+// machines/arm64.mach:175 reg: mul.i64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6257,7 +6260,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:175 reg: neg.i64(mul(a: reg, b: reg))
+// machines/arm64.mach:176 reg: neg.i64(mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
@@ -6266,7 +6269,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:176 reg: add.i64(c: reg, mul(a: reg, b: reg))
+// machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6275,7 +6278,7 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:176 reg: add.i64(c: reg, mul(a: reg, b: reg))
+// machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6284,7 +6287,7 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:177 reg: sub.i64(c: reg, mul(a: reg, b: reg))
+// machines/arm64.mach:178 reg: sub.i64(c: reg, mul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6293,7 +6296,7 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:178 reg: div.i64(a: reg, b: reg)
+// machines/arm64.mach:179 reg: div.i64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6302,7 +6305,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:179 reg: udiv.i64(a: reg, b: reg)
+// machines/arm64.mach:180 reg: udiv.i64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6311,7 +6314,7 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:180 reg: mul.i64(a: reg, c: u24)
+// machines/arm64.mach:181 reg: mul.i64(a: reg, c: u24)
 #[inline(never)]
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -6321,7 +6324,7 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/arm64.mach:181 reg: mul.i64(a: reg, c: u24)
+// machines/arm64.mach:182 reg: mul.i64(a: reg, c: u24)
 #[inline(never)]
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -6332,7 +6335,7 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:182 reg: mul.i64(a: reg, c: u24)
+// machines/arm64.mach:183 reg: mul.i64(a: reg, c: u24)
 #[inline(never)]
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -6343,7 +6346,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:185 reg: clz.i64(a: reg)
+// machines/arm64.mach:186 reg: clz.i64(a: reg)
 #[inline(never)]
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6352,7 +6355,7 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:186 reg: ctz.i64(a: reg)
+// machines/arm64.mach:187 reg: ctz.i64(a: reg)
 #[inline(never)]
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6361,7 +6364,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:187 reg: bswap.i64(a: reg)
+// machines/arm64.mach:188 reg: bswap.i64(a: reg)
 #[inline(never)]
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6370,7 +6373,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:188 reg: abs.i64(a: reg)
+// machines/arm64.mach:189 reg: abs.i64(a: reg)
 #[inline(never)]
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6379,7 +6382,7 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:194 reg: and.i64(shr(a: reg, n: const), m: low_mask)
+// machines/arm64.mach:195 reg: and.i64(shr(a: reg, n: const), m: low_mask)
 #[inline(never)]
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
@@ -6388,7 +6391,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:195 reg: shl.i64(and(a: reg, m: low_mask), n: const)
+// machines/arm64.mach:196 reg: shl.i64(and(a: reg, m: low_mask), n: const)
 #[inline(never)]
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let n = tree.number(_n4);
@@ -6397,7 +6400,7 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:197 reg: shr.i64(shl(a: reg, n: const), m: const)
+// machines/arm64.mach:198 reg: shr.i64(shl(a: reg, n: const), m: const)
 #[inline(never)]
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
@@ -6406,7 +6409,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:197 reg: sar.i64(shl(a: reg, n: const), m: const)
+// machines/arm64.mach:198 reg: sar.i64(shl(a: reg, n: const), m: const)
 #[inline(never)]
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
@@ -6415,7 +6418,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:199 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
+// machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
 #[inline(never)]
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let m = tree.number(_n6);
@@ -6424,7 +6427,7 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:199 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
+// machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
 #[inline(never)]
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
@@ -6433,7 +6436,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:202 reg: sext8.i64(a: reg)
+// machines/arm64.mach:204 reg: sext8.i64(a: reg)
 #[inline(never)]
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6442,7 +6445,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:203 reg: shl.i64(zext8(a: reg), n: const)
+// machines/arm64.mach:205 reg: shl.i64(zext8(a: reg), n: const)
 #[inline(never)]
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -6451,7 +6454,7 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:202 reg: sext16.i64(a: reg)
+// machines/arm64.mach:204 reg: sext16.i64(a: reg)
 #[inline(never)]
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6460,7 +6463,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:203 reg: shl.i64(zext16(a: reg), n: const)
+// machines/arm64.mach:205 reg: shl.i64(zext16(a: reg), n: const)
 #[inline(never)]
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -6469,7 +6472,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:207 reg: popcnt.i32(a: reg)
+// machines/arm64.mach:209 reg: popcnt.i32(a: reg)
 #[inline(never)]
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6478,7 +6481,7 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:207 reg: popcnt.i64(a: reg)
+// machines/arm64.mach:209 reg: popcnt.i64(a: reg)
 #[inline(never)]
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6487,7 +6490,7 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:212 sword: sext32(a: reg)
+// machines/arm64.mach:214 sword: sext32(a: reg)
 #[inline(never)]
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6495,7 +6498,7 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/arm64.mach:213 uword: zext32(a: reg)
+// machines/arm64.mach:215 uword: zext32(a: reg)
 #[inline(never)]
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6503,7 +6506,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/arm64.mach:214 sword: c: s32.i64
+// machines/arm64.mach:216 sword: c: s32.i64
 #[inline(never)]
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -6512,7 +6515,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:215 uword: c: u32.i64
+// machines/arm64.mach:217 uword: c: u32.i64
 #[inline(never)]
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -6521,7 +6524,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:217 reg: mul(a: sword, b: sword)
+// machines/arm64.mach:219 reg: mul(a: sword, b: sword)
 #[inline(never)]
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6530,7 +6533,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:218 reg: add(c: reg, mul(a: sword, b: sword))
+// machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))
 #[inline(never)]
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6539,7 +6542,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:218 reg: add(c: reg, mul(a: sword, b: sword))
+// machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))
 #[inline(never)]
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6548,7 +6551,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:219 reg: mulh.i32(a: reg, b: reg)
+// machines/arm64.mach:221 reg: mulh.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6557,7 +6560,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:220 reg: mulh.i64(a: reg, b: reg)
+// machines/arm64.mach:222 reg: mulh.i64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6566,7 +6569,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:221 reg: shl(sext32(a: reg), n: u5)
+// machines/arm64.mach:223 reg: shl(sext32(a: reg), n: u5)
 #[inline(never)]
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -6575,7 +6578,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:217 reg: mul(a: uword, b: uword)
+// machines/arm64.mach:219 reg: mul(a: uword, b: uword)
 #[inline(never)]
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6584,7 +6587,7 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:218 reg: add(c: reg, mul(a: uword, b: uword))
+// machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))
 #[inline(never)]
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -6593,7 +6596,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:218 reg: add(c: reg, mul(a: uword, b: uword))
+// machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))
 #[inline(never)]
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6602,7 +6605,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:219 reg: umulh.i32(a: reg, b: reg)
+// machines/arm64.mach:221 reg: umulh.i32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6611,7 +6614,7 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:220 reg: umulh.i64(a: reg, b: reg)
+// machines/arm64.mach:222 reg: umulh.i64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6620,7 +6623,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:221 reg: shl(zext32(a: reg), n: u5)
+// machines/arm64.mach:223 reg: shl(zext32(a: reg), n: u5)
 #[inline(never)]
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -6629,7 +6632,7 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:224 reg: zext8(a: reg)
+// machines/arm64.mach:226 reg: zext8(a: reg)
 #[inline(never)]
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6638,7 +6641,7 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:224 reg: zext8(a: reg)
+// machines/arm64.mach:226 reg: zext8(a: reg)
 #[inline(never)]
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6647,7 +6650,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:225 reg: zext8(shr.i32(a: reg, n: u5))
+// machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))
 #[inline(never)]
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
@@ -6656,7 +6659,7 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:225 reg: zext8(shr.i32(a: reg, n: u5))
+// machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))
 #[inline(never)]
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
@@ -6665,7 +6668,7 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:224 reg: zext16(a: reg)
+// machines/arm64.mach:226 reg: zext16(a: reg)
 #[inline(never)]
 fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6674,7 +6677,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:224 reg: zext16(a: reg)
+// machines/arm64.mach:226 reg: zext16(a: reg)
 #[inline(never)]
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6683,7 +6686,7 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:225 reg: zext16(shr.i32(a: reg, n: u5))
+// machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))
 #[inline(never)]
 fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
@@ -6692,7 +6695,7 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:225 reg: zext16(shr.i32(a: reg, n: u5))
+// machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))
 #[inline(never)]
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
@@ -6701,7 +6704,7 @@ fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:227 reg: trunc(a: reg)
+// machines/arm64.mach:229 reg: trunc(a: reg)
 #[inline(never)]
 fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6709,7 +6712,7 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/arm64.mach:228 reg: sext32(a: reg)
+// machines/arm64.mach:230 reg: sext32(a: reg)
 #[inline(never)]
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6718,7 +6721,7 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:229 reg: zext32(a: reg)
+// machines/arm64.mach:231 reg: zext32(a: reg)
 #[inline(never)]
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6726,7 +6729,7 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/arm64.mach:230 reg: zext32(a: reg)
+// machines/arm64.mach:232 reg: zext32(a: reg)
 #[inline(never)]
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6735,7 +6738,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:247 reg: load.i32(m: mem4)
+// machines/arm64.mach:249 reg: load.i32(m: mem4)
 #[inline(never)]
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6744,7 +6747,7 @@ fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:248 stmt: store.i32(v: rz, m: mem4)
+// machines/arm64.mach:250 stmt: store.i32(v: rz, m: mem4)
 #[inline(never)]
 fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6753,7 +6756,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:247 reg: load.i64(m: mem8)
+// machines/arm64.mach:249 reg: load.i64(m: mem8)
 #[inline(never)]
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6762,7 +6765,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:248 stmt: store.i64(v: rz, m: mem8)
+// machines/arm64.mach:250 stmt: store.i64(v: rz, m: mem8)
 #[inline(never)]
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6771,7 +6774,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:247 reg: load.f32(m: mem4)
+// machines/arm64.mach:249 reg: load.f32(m: mem4)
 #[inline(never)]
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6780,7 +6783,7 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:248 stmt: store.f32(v: reg, m: mem4)
+// machines/arm64.mach:250 stmt: store.f32(v: reg, m: mem4)
 #[inline(never)]
 fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6789,7 +6792,7 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:247 reg: load.f64(m: mem8)
+// machines/arm64.mach:249 reg: load.f64(m: mem8)
 #[inline(never)]
 fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6798,7 +6801,7 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:248 stmt: store.f64(v: reg, m: mem8)
+// machines/arm64.mach:250 stmt: store.f64(v: reg, m: mem8)
 #[inline(never)]
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6807,7 +6810,7 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:251 reg: load8u(m: mem1)
+// machines/arm64.mach:253 reg: load8u(m: mem1)
 #[inline(never)]
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6816,7 +6819,7 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:251 reg: load8u(m: mem1)
+// machines/arm64.mach:253 reg: load8u(m: mem1)
 #[inline(never)]
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6825,7 +6828,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:252 reg: sext32(load8u(m: mem1))
+// machines/arm64.mach:254 reg: sext32(load8u(m: mem1))
 #[inline(never)]
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6834,7 +6837,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:253 reg: load8s.i32(m: mem1)
+// machines/arm64.mach:255 reg: load8s.i32(m: mem1)
 #[inline(never)]
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6843,7 +6846,7 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:254 reg: load8s.i64(m: mem1)
+// machines/arm64.mach:256 reg: load8s.i64(m: mem1)
 #[inline(never)]
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6852,7 +6855,7 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:255 reg: sext32(load8s(m: mem1))
+// machines/arm64.mach:257 reg: sext32(load8s(m: mem1))
 #[inline(never)]
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6861,7 +6864,7 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:256 stmt: store8(v: rz, m: mem1)
+// machines/arm64.mach:258 stmt: store8(v: rz, m: mem1)
 #[inline(never)]
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6870,7 +6873,7 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:251 reg: load16u(m: mem2)
+// machines/arm64.mach:253 reg: load16u(m: mem2)
 #[inline(never)]
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6879,7 +6882,7 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:251 reg: load16u(m: mem2)
+// machines/arm64.mach:253 reg: load16u(m: mem2)
 #[inline(never)]
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6888,7 +6891,7 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:252 reg: sext32(load16u(m: mem2))
+// machines/arm64.mach:254 reg: sext32(load16u(m: mem2))
 #[inline(never)]
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6897,7 +6900,7 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:253 reg: load16s.i32(m: mem2)
+// machines/arm64.mach:255 reg: load16s.i32(m: mem2)
 #[inline(never)]
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6906,7 +6909,7 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:254 reg: load16s.i64(m: mem2)
+// machines/arm64.mach:256 reg: load16s.i64(m: mem2)
 #[inline(never)]
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6915,7 +6918,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:255 reg: sext32(load16s(m: mem2))
+// machines/arm64.mach:257 reg: sext32(load16s(m: mem2))
 #[inline(never)]
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6924,7 +6927,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:256 stmt: store16(v: rz, m: mem2)
+// machines/arm64.mach:258 stmt: store16(v: rz, m: mem2)
 #[inline(never)]
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6933,7 +6936,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:258 reg: load32u(m: mem4)
+// machines/arm64.mach:260 reg: load32u(m: mem4)
 #[inline(never)]
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6942,7 +6945,7 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:259 reg: load32s(m: mem4)
+// machines/arm64.mach:261 reg: load32s(m: mem4)
 #[inline(never)]
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6951,7 +6954,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:260 reg: sext32(load(m: mem4))
+// machines/arm64.mach:262 reg: sext32(load(m: mem4))
 #[inline(never)]
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6960,7 +6963,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:263 reg: atomic_load.i32(p: reg)
+// machines/arm64.mach:265 reg: atomic_load.i32(p: reg)
 #[inline(never)]
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6969,7 +6972,7 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:264 stmt: atomic_store.i32(v: rz, p: reg)
+// machines/arm64.mach:266 stmt: atomic_store.i32(v: rz, p: reg)
 #[inline(never)]
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6978,7 +6981,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:265 reg: cas.i32(p: reg, old: rz, new: rz)
+// machines/arm64.mach:267 reg: cas.i32(p: reg, old: rz, new: rz)
 #[inline(never)]
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -6987,7 +6990,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:263 reg: atomic_load.i64(p: reg)
+// machines/arm64.mach:265 reg: atomic_load.i64(p: reg)
 #[inline(never)]
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6996,7 +6999,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:264 stmt: atomic_store.i64(v: rz, p: reg)
+// machines/arm64.mach:266 stmt: atomic_store.i64(v: rz, p: reg)
 #[inline(never)]
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7005,7 +7008,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:265 reg: cas.i64(p: reg, old: rz, new: rz)
+// machines/arm64.mach:267 reg: cas.i64(p: reg, old: rz, new: rz)
 #[inline(never)]
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -7014,7 +7017,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:269 stmt: fence()
+// machines/arm64.mach:271 stmt: fence()
 #[inline(never)]
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -7023,7 +7026,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:274 test: c: cond
+// machines/arm64.mach:276 test: c: cond
 #[inline(never)]
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -7031,7 +7034,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     c
 }
 
-// machines/arm64.mach:275 cond: ne(t: test, 0)
+// machines/arm64.mach:277 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7039,7 +7042,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t
 }
 
-// machines/arm64.mach:275 cond: ne(t: test, 0)
+// machines/arm64.mach:277 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7047,7 +7050,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t
 }
 
-// machines/arm64.mach:276 cond: eq(t: test, 0)
+// machines/arm64.mach:278 cond: eq(t: test, 0)
 #[inline(never)]
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7055,7 +7058,7 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t.opposite()
 }
 
-// machines/arm64.mach:276 cond: eq(t: test, 0)
+// machines/arm64.mach:278 cond: eq(t: test, 0)
 #[inline(never)]
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7063,7 +7066,7 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t.opposite()
 }
 
-// machines/arm64.mach:282 test: a: reg.i32
+// machines/arm64.mach:284 test: a: reg.i32
 #[inline(never)]
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -7073,7 +7076,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:283 test: and.i32(a: reg, b: logic)
+// machines/arm64.mach:285 test: and.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7082,7 +7085,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:283 test: and.i32(a: reg, b: logic)
+// machines/arm64.mach:285 test: and.i32(a: reg, b: logic)
 #[inline(never)]
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7091,7 +7094,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:288 cond: eq.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7100,7 +7103,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:288 cond: eq.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7109,7 +7112,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:289 cond: eq.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: eq.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7119,7 +7122,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7128,7 +7131,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7137,7 +7140,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7146,7 +7149,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7155,7 +7158,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7164,7 +7167,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7173,7 +7176,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7182,7 +7185,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7191,7 +7194,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:288 cond: ne.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7200,7 +7203,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:288 cond: ne.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7209,7 +7212,7 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:289 cond: ne.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: ne.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7219,7 +7222,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7228,7 +7231,7 @@ fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7237,7 +7240,7 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7246,7 +7249,7 @@ fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7255,7 +7258,7 @@ fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7264,7 +7267,7 @@ fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7273,7 +7276,7 @@ fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7282,7 +7285,7 @@ fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7291,7 +7294,7 @@ fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:288 cond: slt.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: slt.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7300,7 +7303,7 @@ fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:289 cond: slt.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: slt.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7310,7 +7313,7 @@ fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, slt.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7319,7 +7322,7 @@ fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, slt.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7328,7 +7331,7 @@ fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, slt.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7337,7 +7340,7 @@ fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, slt.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7346,7 +7349,7 @@ fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:288 cond: sle.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: sle.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7355,7 +7358,7 @@ fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:289 cond: sle.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: sle.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7365,7 +7368,7 @@ fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sle.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7374,7 +7377,7 @@ fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sle.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7383,7 +7386,7 @@ fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sle.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7392,7 +7395,7 @@ fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sle.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7401,7 +7404,7 @@ fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:288 cond: sgt.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: sgt.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7410,7 +7413,7 @@ fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:289 cond: sgt.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: sgt.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7420,7 +7423,7 @@ fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sgt.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7429,7 +7432,7 @@ fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sgt.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7438,7 +7441,7 @@ fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sgt.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7447,7 +7450,7 @@ fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sgt.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7456,7 +7459,7 @@ fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:288 cond: sge.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: sge.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7465,7 +7468,7 @@ fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:289 cond: sge.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: sge.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7475,7 +7478,7 @@ fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sge.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7484,7 +7487,7 @@ fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sge.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7493,7 +7496,7 @@ fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sge.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7502,7 +7505,7 @@ fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sge.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7511,7 +7514,7 @@ fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:288 cond: ult.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ult.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7520,7 +7523,7 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:289 cond: ult.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: ult.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7530,7 +7533,7 @@ fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ult.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7539,7 +7542,7 @@ fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ult.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7548,7 +7551,7 @@ fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ult.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7557,7 +7560,7 @@ fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ult.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7566,7 +7569,7 @@ fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:288 cond: ule.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ule.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7575,7 +7578,7 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:289 cond: ule.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: ule.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7585,7 +7588,7 @@ fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ule.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7594,7 +7597,7 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ule.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7603,7 +7606,7 @@ fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ule.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7612,7 +7615,7 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ule.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7621,7 +7624,7 @@ fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:288 cond: ugt.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ugt.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7630,7 +7633,7 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:289 cond: ugt.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: ugt.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7640,7 +7643,7 @@ fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ugt.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7649,7 +7652,7 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ugt.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7658,7 +7661,7 @@ fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ugt.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7667,7 +7670,7 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ugt.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7676,7 +7679,7 @@ fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:288 cond: uge.i32(a: reg, b: arith)
+// machines/arm64.mach:290 cond: uge.i32(a: reg, b: arith)
 #[inline(never)]
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7685,7 +7688,7 @@ fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:289 cond: uge.i32(a: reg, c: const)
+// machines/arm64.mach:291 cond: uge.i32(a: reg, c: const)
 #[inline(never)]
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7695,7 +7698,7 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, uge.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7704,7 +7707,7 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, uge.i32(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7713,7 +7716,7 @@ fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, uge.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7722,7 +7725,7 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, uge.i32(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))
 #[inline(never)]
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7731,7 +7734,7 @@ fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:294 reg: select.i32(c: test, a: rz, b: rz)
+// machines/arm64.mach:296 reg: select.i32(c: test, a: rz, b: rz)
 #[inline(never)]
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -7740,7 +7743,7 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:295 reg: select.i32(c: test, a: rz, 1)
+// machines/arm64.mach:297 reg: select.i32(c: test, a: rz, 1)
 #[inline(never)]
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -7749,7 +7752,7 @@ fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:296 reg: select.i32(c: test, 1, b: rz)
+// machines/arm64.mach:298 reg: select.i32(c: test, 1, b: rz)
 #[inline(never)]
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -7758,7 +7761,7 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:297 reg: select.i32(c: test, a: rz, -1)
+// machines/arm64.mach:299 reg: select.i32(c: test, a: rz, -1)
 #[inline(never)]
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -7767,7 +7770,7 @@ fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:298 reg: select.i32(c: test, -1, b: rz)
+// machines/arm64.mach:300 reg: select.i32(c: test, -1, b: rz)
 #[inline(never)]
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -7776,7 +7779,7 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:299 reg: select.i32(c: test, a: rz, add(b: reg, 1))
+// machines/arm64.mach:301 reg: select.i32(c: test, a: rz, add(b: reg, 1))
 #[inline(never)]
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1);
@@ -7785,7 +7788,7 @@ fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:300 reg: select.i32(c: test, add(a: reg, 1), b: rz)
+// machines/arm64.mach:302 reg: select.i32(c: test, add(a: reg, 1), b: rz)
 #[inline(never)]
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let _n4 = tree.kid(node, 2);
@@ -7794,7 +7797,7 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:301 reg: select.i32(c: test, a: rz, neg(b: reg))
+// machines/arm64.mach:303 reg: select.i32(c: test, a: rz, neg(b: reg))
 #[inline(never)]
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
@@ -7803,7 +7806,7 @@ fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:302 reg: select.i32(c: test, neg(a: reg), b: rz)
+// machines/arm64.mach:304 reg: select.i32(c: test, neg(a: reg), b: rz)
 #[inline(never)]
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 2);
@@ -7812,7 +7815,7 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:282 test: a: reg.i64
+// machines/arm64.mach:284 test: a: reg.i64
 #[inline(never)]
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -7822,7 +7825,7 @@ fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:283 test: and.i64(a: reg, b: logic)
+// machines/arm64.mach:285 test: and.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7831,7 +7834,7 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:283 test: and.i64(a: reg, b: logic)
+// machines/arm64.mach:285 test: and.i64(a: reg, b: logic)
 #[inline(never)]
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7840,7 +7843,7 @@ fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:288 cond: eq.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7849,7 +7852,7 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:288 cond: eq.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7858,7 +7861,7 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:289 cond: eq.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: eq.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7868,7 +7871,7 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7877,7 +7880,7 @@ fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7886,7 +7889,7 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7895,7 +7898,7 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7904,7 +7907,7 @@ fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7913,7 +7916,7 @@ fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7922,7 +7925,7 @@ fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7931,7 +7934,7 @@ fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, eq.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7940,7 +7943,7 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:288 cond: ne.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7949,7 +7952,7 @@ fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:288 cond: ne.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7958,7 +7961,7 @@ fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:289 cond: ne.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: ne.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -7968,7 +7971,7 @@ fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7977,7 +7980,7 @@ fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -7986,7 +7989,7 @@ fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -7995,7 +7998,7 @@ fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8004,7 +8007,7 @@ fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8013,7 +8016,7 @@ fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8022,7 +8025,7 @@ fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8031,7 +8034,7 @@ fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ne.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8040,7 +8043,7 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:288 cond: slt.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: slt.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8049,7 +8052,7 @@ fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:289 cond: slt.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: slt.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8059,7 +8062,7 @@ fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, slt.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8068,7 +8071,7 @@ fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, slt.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8077,7 +8080,7 @@ fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, slt.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8086,7 +8089,7 @@ fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, slt.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8095,7 +8098,7 @@ fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* lt */)
 }
 
-// machines/arm64.mach:288 cond: sle.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: sle.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8104,7 +8107,7 @@ fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:289 cond: sle.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: sle.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8114,7 +8117,7 @@ fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sle.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8123,7 +8126,7 @@ fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sle.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8132,7 +8135,7 @@ fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sle.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8141,7 +8144,7 @@ fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sle.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8150,7 +8153,7 @@ fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/arm64.mach:288 cond: sgt.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: sgt.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8159,7 +8162,7 @@ fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:289 cond: sgt.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: sgt.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8169,7 +8172,7 @@ fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sgt.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8178,7 +8181,7 @@ fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sgt.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8187,7 +8190,7 @@ fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sgt.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8196,7 +8199,7 @@ fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sgt.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8205,7 +8208,7 @@ fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:288 cond: sge.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: sge.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8214,7 +8217,7 @@ fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:289 cond: sge.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: sge.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8224,7 +8227,7 @@ fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sge.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8233,7 +8236,7 @@ fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, sge.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8242,7 +8245,7 @@ fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sge.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8251,7 +8254,7 @@ fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, sge.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8260,7 +8263,7 @@ fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:288 cond: ult.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ult.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8269,7 +8272,7 @@ fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:289 cond: ult.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: ult.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8279,7 +8282,7 @@ fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ult.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8288,7 +8291,7 @@ fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ult.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8297,7 +8300,7 @@ fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ult.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8306,7 +8309,7 @@ fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ult.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8315,7 +8318,7 @@ fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* lo */)
 }
 
-// machines/arm64.mach:288 cond: ule.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ule.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8324,7 +8327,7 @@ fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:289 cond: ule.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: ule.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8334,7 +8337,7 @@ fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ule.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8343,7 +8346,7 @@ fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ule.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8352,7 +8355,7 @@ fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ule.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8361,7 +8364,7 @@ fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ule.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8370,7 +8373,7 @@ fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:288 cond: ugt.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: ugt.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8379,7 +8382,7 @@ fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:289 cond: ugt.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: ugt.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8389,7 +8392,7 @@ fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ugt.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8398,7 +8401,7 @@ fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, ugt.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8407,7 +8410,7 @@ fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ugt.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8416,7 +8419,7 @@ fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, ugt.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8425,7 +8428,7 @@ fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* hi */)
 }
 
-// machines/arm64.mach:288 cond: uge.i64(a: reg, b: arith)
+// machines/arm64.mach:290 cond: uge.i64(a: reg, b: arith)
 #[inline(never)]
 fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8434,7 +8437,7 @@ fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:289 cond: uge.i64(a: reg, c: const)
+// machines/arm64.mach:291 cond: uge.i64(a: reg, c: const)
 #[inline(never)]
 fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -8444,7 +8447,7 @@ fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, uge.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8453,7 +8456,7 @@ fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:290 cond: and(first: cond, uge.i64(a: reg, b: small))
+// machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8462,7 +8465,7 @@ fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, uge.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
@@ -8471,7 +8474,7 @@ fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:291 cond: or(first: cond, uge.i64(a: reg, b: small))
+// machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))
 #[inline(never)]
 fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -8480,7 +8483,7 @@ fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* hs */)
 }
 
-// machines/arm64.mach:294 reg: select.i64(c: test, a: rz, b: rz)
+// machines/arm64.mach:296 reg: select.i64(c: test, a: rz, b: rz)
 #[inline(never)]
 fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8489,7 +8492,7 @@ fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:295 reg: select.i64(c: test, a: rz, 1)
+// machines/arm64.mach:297 reg: select.i64(c: test, a: rz, 1)
 #[inline(never)]
 fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8498,7 +8501,7 @@ fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:296 reg: select.i64(c: test, 1, b: rz)
+// machines/arm64.mach:298 reg: select.i64(c: test, 1, b: rz)
 #[inline(never)]
 fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8507,7 +8510,7 @@ fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:297 reg: select.i64(c: test, a: rz, -1)
+// machines/arm64.mach:299 reg: select.i64(c: test, a: rz, -1)
 #[inline(never)]
 fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8516,7 +8519,7 @@ fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:298 reg: select.i64(c: test, -1, b: rz)
+// machines/arm64.mach:300 reg: select.i64(c: test, -1, b: rz)
 #[inline(never)]
 fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8525,7 +8528,7 @@ fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:299 reg: select.i64(c: test, a: rz, add(b: reg, 1))
+// machines/arm64.mach:301 reg: select.i64(c: test, a: rz, add(b: reg, 1))
 #[inline(never)]
 fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1);
@@ -8534,7 +8537,7 @@ fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:300 reg: select.i64(c: test, add(a: reg, 1), b: rz)
+// machines/arm64.mach:302 reg: select.i64(c: test, add(a: reg, 1), b: rz)
 #[inline(never)]
 fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let _n4 = tree.kid(node, 2);
@@ -8543,7 +8546,7 @@ fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:301 reg: select.i64(c: test, a: rz, neg(b: reg))
+// machines/arm64.mach:303 reg: select.i64(c: test, a: rz, neg(b: reg))
 #[inline(never)]
 fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
@@ -8552,7 +8555,7 @@ fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:302 reg: select.i64(c: test, neg(a: reg), b: rz)
+// machines/arm64.mach:304 reg: select.i64(c: test, neg(a: reg), b: rz)
 #[inline(never)]
 fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 2);
@@ -8561,7 +8564,7 @@ fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:304 small: r: reg
+// machines/arm64.mach:306 small: r: reg
 #[inline(never)]
 fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -8570,7 +8573,7 @@ fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:304 small: r: reg
+// machines/arm64.mach:306 small: r: reg
 #[inline(never)]
 fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -8579,7 +8582,7 @@ fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:305 small: c: u5
+// machines/arm64.mach:307 small: c: u5
 #[inline(never)]
 fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -8588,7 +8591,7 @@ fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:305 small: c: u5
+// machines/arm64.mach:307 small: c: u5
 #[inline(never)]
 fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -8597,7 +8600,7 @@ fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:307 reg: c: cond
+// machines/arm64.mach:309 reg: c: cond
 #[inline(never)]
 fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -8606,7 +8609,7 @@ fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:308 reg: neg(c: cond)
+// machines/arm64.mach:310 reg: neg(c: cond)
 #[inline(never)]
 fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8615,7 +8618,7 @@ fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:309 reg: add(a: reg, c: cond)
+// machines/arm64.mach:311 reg: add(a: reg, c: cond)
 #[inline(never)]
 fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8624,7 +8627,7 @@ fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:309 reg: add(a: reg, c: cond)
+// machines/arm64.mach:311 reg: add(a: reg, c: cond)
 #[inline(never)]
 fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8633,7 +8636,7 @@ fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:310 reg: add(a: reg, zext32(c: cond))
+// machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))
 #[inline(never)]
 fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
@@ -8642,7 +8645,7 @@ fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:310 reg: add(a: reg, zext32(c: cond))
+// machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))
 #[inline(never)]
 fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -8651,7 +8654,7 @@ fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:318 reg: c: const.f32
+// machines/arm64.mach:320 reg: c: const.f32
 #[inline(never)]
 fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -8660,7 +8663,7 @@ fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:319 reg: c: float_imm.f32
+// machines/arm64.mach:321 reg: c: float_imm.f32
 #[inline(never)]
 fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -8669,7 +8672,7 @@ fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:320 reg: c: move_imm.f32
+// machines/arm64.mach:322 reg: c: move_imm.f32
 #[inline(never)]
 fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -8678,7 +8681,7 @@ fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:321 reg: c: const.f32
+// machines/arm64.mach:323 reg: c: const.f32
 #[inline(never)]
 fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -8689,7 +8692,7 @@ fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:323 stmt: store.f32(0, m: mem4)
+// machines/arm64.mach:325 stmt: store.f32(0, m: mem4)
 #[inline(never)]
 fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8698,7 +8701,7 @@ fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:324 reg: bitcast.f32(a: reg)
+// machines/arm64.mach:326 reg: bitcast.f32(a: reg)
 #[inline(never)]
 fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8707,7 +8710,7 @@ fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:325 reg: bitcast.i32(a: reg)
+// machines/arm64.mach:327 reg: bitcast.i32(a: reg)
 #[inline(never)]
 fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8716,7 +8719,7 @@ fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fadd.f32(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fadd.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8725,7 +8728,7 @@ fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fsub.f32(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fsub.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8734,7 +8737,7 @@ fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fmul.f32(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fmul.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8743,7 +8746,7 @@ fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fdiv.f32(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fdiv.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8752,7 +8755,7 @@ fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: fneg.f32(a: reg)
+// machines/arm64.mach:334 reg: fneg.f32(a: reg)
 #[inline(never)]
 fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8761,7 +8764,7 @@ fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: fabs.f32(a: reg)
+// machines/arm64.mach:334 reg: fabs.f32(a: reg)
 #[inline(never)]
 fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8770,7 +8773,7 @@ fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: sqrt.f32(a: reg)
+// machines/arm64.mach:334 reg: sqrt.f32(a: reg)
 #[inline(never)]
 fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8779,7 +8782,7 @@ fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: floor.f32(a: reg)
+// machines/arm64.mach:334 reg: floor.f32(a: reg)
 #[inline(never)]
 fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8788,7 +8791,7 @@ fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: ceil.f32(a: reg)
+// machines/arm64.mach:334 reg: ceil.f32(a: reg)
 #[inline(never)]
 fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8797,7 +8800,7 @@ fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: ftrunc.f32(a: reg)
+// machines/arm64.mach:334 reg: ftrunc.f32(a: reg)
 #[inline(never)]
 fn reduce_459(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8806,7 +8809,7 @@ fn reduce_459(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:333 reg: fneg.f32(fmul(a: reg, b: reg))
+// machines/arm64.mach:336 reg: fneg.f32(fmul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_460(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
@@ -8815,7 +8818,7 @@ fn reduce_460(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:334 reg: fma.f32(a: reg, b: reg, c: reg)
+// machines/arm64.mach:337 reg: fma.f32(a: reg, b: reg, c: reg)
 #[inline(never)]
 fn reduce_461(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8824,7 +8827,7 @@ fn reduce_461(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:335 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
+// machines/arm64.mach:338 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
 #[inline(never)]
 fn reduce_462(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
@@ -8833,7 +8836,7 @@ fn reduce_462(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:336 reg: select.f32(c: test, a: reg, b: reg)
+// machines/arm64.mach:339 reg: select.f32(c: test, a: reg, b: reg)
 #[inline(never)]
 fn reduce_463(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -8842,7 +8845,7 @@ fn reduce_463(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:339 cond: feq.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: feq.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_464(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8851,7 +8854,7 @@ fn reduce_464(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:340 cond: feq.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: feq.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_465(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8860,7 +8863,7 @@ fn reduce_465(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:339 cond: fne.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fne.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_466(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8869,7 +8872,7 @@ fn reduce_466(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:340 cond: fne.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: fne.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_467(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8878,7 +8881,7 @@ fn reduce_467(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:339 cond: flt.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: flt.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_468(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8887,7 +8890,7 @@ fn reduce_468(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* mi */)
 }
 
-// machines/arm64.mach:340 cond: flt.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: flt.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_469(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8896,7 +8899,7 @@ fn reduce_469(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* mi */)
 }
 
-// machines/arm64.mach:339 cond: fle.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fle.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_470(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8905,7 +8908,7 @@ fn reduce_470(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:340 cond: fle.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: fle.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_471(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8914,7 +8917,7 @@ fn reduce_471(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:339 cond: fgt.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fgt.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_472(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8923,7 +8926,7 @@ fn reduce_472(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:340 cond: fgt.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: fgt.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_473(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8932,7 +8935,7 @@ fn reduce_473(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:339 cond: fge.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fge.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_474(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8941,7 +8944,7 @@ fn reduce_474(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:340 cond: fge.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: fge.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_475(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8950,7 +8953,7 @@ fn reduce_475(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:339 cond: ford.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: ford.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_476(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8959,7 +8962,7 @@ fn reduce_476(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(13 /* vc */)
 }
 
-// machines/arm64.mach:340 cond: ford.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: ford.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_477(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8968,7 +8971,7 @@ fn reduce_477(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(13 /* vc */)
 }
 
-// machines/arm64.mach:339 cond: funo.f32(a: reg, b: reg)
+// machines/arm64.mach:342 cond: funo.f32(a: reg, b: reg)
 #[inline(never)]
 fn reduce_478(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8977,7 +8980,7 @@ fn reduce_478(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(12 /* vs */)
 }
 
-// machines/arm64.mach:340 cond: funo.f32(a: reg, 0)
+// machines/arm64.mach:343 cond: funo.f32(a: reg, 0)
 #[inline(never)]
 fn reduce_479(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8986,7 +8989,7 @@ fn reduce_479(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(12 /* vs */)
 }
 
-// machines/arm64.mach:344 reg: s32tof.f32(a: reg)
+// machines/arm64.mach:347 reg: s32tof.f32(a: reg)
 #[inline(never)]
 fn reduce_480(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8995,7 +8998,7 @@ fn reduce_480(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f32tos.i32(a: reg)
+// machines/arm64.mach:348 reg: f32tos.i32(a: reg)
 #[inline(never)]
 fn reduce_481(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9004,7 +9007,7 @@ fn reduce_481(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:344 reg: u32tof.f32(a: reg)
+// machines/arm64.mach:347 reg: u32tof.f32(a: reg)
 #[inline(never)]
 fn reduce_482(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9013,7 +9016,7 @@ fn reduce_482(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f32tou.i32(a: reg)
+// machines/arm64.mach:348 reg: f32tou.i32(a: reg)
 #[inline(never)]
 fn reduce_483(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9022,7 +9025,7 @@ fn reduce_483(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:344 reg: s64tof.f32(a: reg)
+// machines/arm64.mach:347 reg: s64tof.f32(a: reg)
 #[inline(never)]
 fn reduce_484(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9031,7 +9034,7 @@ fn reduce_484(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f32tos.i64(a: reg)
+// machines/arm64.mach:348 reg: f32tos.i64(a: reg)
 #[inline(never)]
 fn reduce_485(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9040,7 +9043,7 @@ fn reduce_485(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:344 reg: u64tof.f32(a: reg)
+// machines/arm64.mach:347 reg: u64tof.f32(a: reg)
 #[inline(never)]
 fn reduce_486(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9049,7 +9052,7 @@ fn reduce_486(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f32tou.i64(a: reg)
+// machines/arm64.mach:348 reg: f32tou.i64(a: reg)
 #[inline(never)]
 fn reduce_487(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9058,7 +9061,7 @@ fn reduce_487(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:318 reg: c: const.f64
+// machines/arm64.mach:320 reg: c: const.f64
 #[inline(never)]
 fn reduce_488(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -9067,7 +9070,7 @@ fn reduce_488(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:319 reg: c: float_imm.f64
+// machines/arm64.mach:321 reg: c: float_imm.f64
 #[inline(never)]
 fn reduce_489(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -9076,7 +9079,7 @@ fn reduce_489(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:320 reg: c: move_imm.f64
+// machines/arm64.mach:322 reg: c: move_imm.f64
 #[inline(never)]
 fn reduce_490(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -9085,7 +9088,7 @@ fn reduce_490(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:321 reg: c: const.f64
+// machines/arm64.mach:323 reg: c: const.f64
 #[inline(never)]
 fn reduce_491(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -9096,7 +9099,7 @@ fn reduce_491(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:323 stmt: store.f64(0, m: mem8)
+// machines/arm64.mach:325 stmt: store.f64(0, m: mem8)
 #[inline(never)]
 fn reduce_492(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9105,7 +9108,7 @@ fn reduce_492(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:324 reg: bitcast.f64(a: reg)
+// machines/arm64.mach:326 reg: bitcast.f64(a: reg)
 #[inline(never)]
 fn reduce_493(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9114,7 +9117,7 @@ fn reduce_493(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:325 reg: bitcast.i64(a: reg)
+// machines/arm64.mach:327 reg: bitcast.i64(a: reg)
 #[inline(never)]
 fn reduce_494(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9123,7 +9126,7 @@ fn reduce_494(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fadd.f64(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fadd.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_495(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9132,7 +9135,7 @@ fn reduce_495(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fsub.f64(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fsub.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_496(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9141,7 +9144,7 @@ fn reduce_496(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fmul.f64(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fmul.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_497(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9150,7 +9153,7 @@ fn reduce_497(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:328 reg: fdiv.f64(a: reg, b: reg)
+// machines/arm64.mach:330 reg: fdiv.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_498(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9159,7 +9162,7 @@ fn reduce_498(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: fneg.f64(a: reg)
+// machines/arm64.mach:334 reg: fneg.f64(a: reg)
 #[inline(never)]
 fn reduce_499(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9168,7 +9171,7 @@ fn reduce_499(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: fabs.f64(a: reg)
+// machines/arm64.mach:334 reg: fabs.f64(a: reg)
 #[inline(never)]
 fn reduce_500(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9177,7 +9180,7 @@ fn reduce_500(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: sqrt.f64(a: reg)
+// machines/arm64.mach:334 reg: sqrt.f64(a: reg)
 #[inline(never)]
 fn reduce_501(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9186,7 +9189,7 @@ fn reduce_501(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: floor.f64(a: reg)
+// machines/arm64.mach:334 reg: floor.f64(a: reg)
 #[inline(never)]
 fn reduce_502(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9195,7 +9198,7 @@ fn reduce_502(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: ceil.f64(a: reg)
+// machines/arm64.mach:334 reg: ceil.f64(a: reg)
 #[inline(never)]
 fn reduce_503(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9204,7 +9207,7 @@ fn reduce_503(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:331 reg: ftrunc.f64(a: reg)
+// machines/arm64.mach:334 reg: ftrunc.f64(a: reg)
 #[inline(never)]
 fn reduce_504(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9213,7 +9216,7 @@ fn reduce_504(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:333 reg: fneg.f64(fmul(a: reg, b: reg))
+// machines/arm64.mach:336 reg: fneg.f64(fmul(a: reg, b: reg))
 #[inline(never)]
 fn reduce_505(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
@@ -9222,7 +9225,7 @@ fn reduce_505(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:334 reg: fma.f64(a: reg, b: reg, c: reg)
+// machines/arm64.mach:337 reg: fma.f64(a: reg, b: reg, c: reg)
 #[inline(never)]
 fn reduce_506(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -9231,7 +9234,7 @@ fn reduce_506(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:335 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
+// machines/arm64.mach:338 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
 #[inline(never)]
 fn reduce_507(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
@@ -9240,7 +9243,7 @@ fn reduce_507(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:336 reg: select.f64(c: test, a: reg, b: reg)
+// machines/arm64.mach:339 reg: select.f64(c: test, a: reg, b: reg)
 #[inline(never)]
 fn reduce_508(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -9249,7 +9252,7 @@ fn reduce_508(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:339 cond: feq.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: feq.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_509(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9258,7 +9261,7 @@ fn reduce_509(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:340 cond: feq.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: feq.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_510(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9267,7 +9270,7 @@ fn reduce_510(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* eq */)
 }
 
-// machines/arm64.mach:339 cond: fne.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fne.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_511(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9276,7 +9279,7 @@ fn reduce_511(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:340 cond: fne.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: fne.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_512(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9285,7 +9288,7 @@ fn reduce_512(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/arm64.mach:339 cond: flt.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: flt.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_513(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9294,7 +9297,7 @@ fn reduce_513(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* mi */)
 }
 
-// machines/arm64.mach:340 cond: flt.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: flt.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_514(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9303,7 +9306,7 @@ fn reduce_514(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* mi */)
 }
 
-// machines/arm64.mach:339 cond: fle.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fle.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_515(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9312,7 +9315,7 @@ fn reduce_515(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:340 cond: fle.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: fle.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_516(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9321,7 +9324,7 @@ fn reduce_516(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* ls */)
 }
 
-// machines/arm64.mach:339 cond: fgt.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fgt.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_517(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9330,7 +9333,7 @@ fn reduce_517(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:340 cond: fgt.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: fgt.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_518(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9339,7 +9342,7 @@ fn reduce_518(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* gt */)
 }
 
-// machines/arm64.mach:339 cond: fge.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: fge.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_519(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9348,7 +9351,7 @@ fn reduce_519(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:340 cond: fge.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: fge.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_520(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9357,7 +9360,7 @@ fn reduce_520(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/arm64.mach:339 cond: ford.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: ford.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_521(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9366,7 +9369,7 @@ fn reduce_521(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(13 /* vc */)
 }
 
-// machines/arm64.mach:340 cond: ford.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: ford.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_522(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9375,7 +9378,7 @@ fn reduce_522(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(13 /* vc */)
 }
 
-// machines/arm64.mach:339 cond: funo.f64(a: reg, b: reg)
+// machines/arm64.mach:342 cond: funo.f64(a: reg, b: reg)
 #[inline(never)]
 fn reduce_523(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9384,7 +9387,7 @@ fn reduce_523(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(12 /* vs */)
 }
 
-// machines/arm64.mach:340 cond: funo.f64(a: reg, 0)
+// machines/arm64.mach:343 cond: funo.f64(a: reg, 0)
 #[inline(never)]
 fn reduce_524(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -9393,7 +9396,7 @@ fn reduce_524(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(12 /* vs */)
 }
 
-// machines/arm64.mach:344 reg: s32tof.f64(a: reg)
+// machines/arm64.mach:347 reg: s32tof.f64(a: reg)
 #[inline(never)]
 fn reduce_525(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9402,7 +9405,7 @@ fn reduce_525(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f64tos.i32(a: reg)
+// machines/arm64.mach:348 reg: f64tos.i32(a: reg)
 #[inline(never)]
 fn reduce_526(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9411,7 +9414,7 @@ fn reduce_526(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:344 reg: u32tof.f64(a: reg)
+// machines/arm64.mach:347 reg: u32tof.f64(a: reg)
 #[inline(never)]
 fn reduce_527(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9420,7 +9423,7 @@ fn reduce_527(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f64tou.i32(a: reg)
+// machines/arm64.mach:348 reg: f64tou.i32(a: reg)
 #[inline(never)]
 fn reduce_528(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9429,7 +9432,7 @@ fn reduce_528(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:344 reg: s64tof.f64(a: reg)
+// machines/arm64.mach:347 reg: s64tof.f64(a: reg)
 #[inline(never)]
 fn reduce_529(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9438,7 +9441,7 @@ fn reduce_529(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f64tos.i64(a: reg)
+// machines/arm64.mach:348 reg: f64tos.i64(a: reg)
 #[inline(never)]
 fn reduce_530(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9447,7 +9450,7 @@ fn reduce_530(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:344 reg: u64tof.f64(a: reg)
+// machines/arm64.mach:347 reg: u64tof.f64(a: reg)
 #[inline(never)]
 fn reduce_531(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9456,7 +9459,7 @@ fn reduce_531(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:345 reg: f64tou.i64(a: reg)
+// machines/arm64.mach:348 reg: f64tou.i64(a: reg)
 #[inline(never)]
 fn reduce_532(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9465,7 +9468,7 @@ fn reduce_532(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:349 reg: fwiden(a: reg)
+// machines/arm64.mach:352 reg: fwiden(a: reg)
 #[inline(never)]
 fn reduce_533(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9474,7 +9477,7 @@ fn reduce_533(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:350 reg: fnarrow(a: reg)
+// machines/arm64.mach:353 reg: fnarrow(a: reg)
 #[inline(never)]
 fn reduce_534(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9483,7 +9486,7 @@ fn reduce_534(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:360 stmt: branch(c: test)
+// machines/arm64.mach:363 stmt: branch(c: test)
 #[inline(never)]
 fn reduce_535(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
@@ -9492,7 +9495,7 @@ fn reduce_535(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:361 stmt: branch(a: reg)
+// machines/arm64.mach:364 stmt: branch(a: reg)
 #[inline(never)]
 fn reduce_536(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
@@ -9501,7 +9504,7 @@ fn reduce_536(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:362 stmt: branch(and(a: reg, m: const))
+// machines/arm64.mach:365 stmt: branch(and(a: reg, m: const))
 #[inline(never)]
 fn reduce_537(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let target = Operand::Label(Block::NONE);
@@ -9510,7 +9513,7 @@ fn reduce_537(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:365 stmt: branch(eq.i32(a: reg, 0))
+// machines/arm64.mach:368 stmt: branch(eq.i32(a: reg, 0))
 #[inline(never)]
 fn reduce_538(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9519,7 +9522,7 @@ fn reduce_538(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:366 stmt: branch(eq.i32(and(a: reg, m: const), 0))
+// machines/arm64.mach:369 stmt: branch(eq.i32(and(a: reg, m: const), 0))
 #[inline(never)]
 fn reduce_539(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9528,7 +9531,7 @@ fn reduce_539(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:365 stmt: branch(ne.i32(a: reg, 0))
+// machines/arm64.mach:368 stmt: branch(ne.i32(a: reg, 0))
 #[inline(never)]
 fn reduce_540(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9537,7 +9540,7 @@ fn reduce_540(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:366 stmt: branch(ne.i32(and(a: reg, m: const), 0))
+// machines/arm64.mach:369 stmt: branch(ne.i32(and(a: reg, m: const), 0))
 #[inline(never)]
 fn reduce_541(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9546,7 +9549,7 @@ fn reduce_541(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:368 stmt: branch(slt.i32(a: reg, 0))
+// machines/arm64.mach:371 stmt: branch(slt.i32(a: reg, 0))
 #[inline(never)]
 fn reduce_542(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9555,7 +9558,7 @@ fn reduce_542(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:369 stmt: branch(sge.i32(a: reg, 0))
+// machines/arm64.mach:372 stmt: branch(sge.i32(a: reg, 0))
 #[inline(never)]
 fn reduce_543(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9564,7 +9567,7 @@ fn reduce_543(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:365 stmt: branch(eq.i64(a: reg, 0))
+// machines/arm64.mach:368 stmt: branch(eq.i64(a: reg, 0))
 #[inline(never)]
 fn reduce_544(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9573,7 +9576,7 @@ fn reduce_544(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:366 stmt: branch(eq.i64(and(a: reg, m: const), 0))
+// machines/arm64.mach:369 stmt: branch(eq.i64(and(a: reg, m: const), 0))
 #[inline(never)]
 fn reduce_545(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9582,7 +9585,7 @@ fn reduce_545(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:365 stmt: branch(ne.i64(a: reg, 0))
+// machines/arm64.mach:368 stmt: branch(ne.i64(a: reg, 0))
 #[inline(never)]
 fn reduce_546(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9591,7 +9594,7 @@ fn reduce_546(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:366 stmt: branch(ne.i64(and(a: reg, m: const), 0))
+// machines/arm64.mach:369 stmt: branch(ne.i64(and(a: reg, m: const), 0))
 #[inline(never)]
 fn reduce_547(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9600,7 +9603,7 @@ fn reduce_547(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:368 stmt: branch(slt.i64(a: reg, 0))
+// machines/arm64.mach:371 stmt: branch(slt.i64(a: reg, 0))
 #[inline(never)]
 fn reduce_548(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9609,7 +9612,7 @@ fn reduce_548(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:369 stmt: branch(sge.i64(a: reg, 0))
+// machines/arm64.mach:372 stmt: branch(sge.i64(a: reg, 0))
 #[inline(never)]
 fn reduce_549(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
@@ -9618,7 +9621,7 @@ fn reduce_549(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:371 stmt: table(i: reg)
+// machines/arm64.mach:374 stmt: table(i: reg)
 #[inline(never)]
 fn reduce_550(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
@@ -9629,7 +9632,7 @@ fn reduce_550(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/arm64.mach:373 stmt: invoke(f: symbol)
+// machines/arm64.mach:376 stmt: invoke(f: symbol)
 #[inline(never)]
 fn reduce_551(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
@@ -9638,7 +9641,7 @@ fn reduce_551(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:374 stmt: invoke(f: reg)
+// machines/arm64.mach:377 stmt: invoke(f: reg)
 #[inline(never)]
 fn reduce_552(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9647,7 +9650,7 @@ fn reduce_552(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:375 stmt: tailcall(f: symbol)
+// machines/arm64.mach:378 stmt: tailcall(f: symbol)
 #[inline(never)]
 fn reduce_553(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
@@ -9656,7 +9659,7 @@ fn reduce_553(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:376 stmt: tailcall(f: reg)
+// machines/arm64.mach:379 stmt: tailcall(f: reg)
 #[inline(never)]
 fn reduce_554(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9665,7 +9668,7 @@ fn reduce_554(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:377 stmt: setsp(a: reg)
+// machines/arm64.mach:380 stmt: setsp(a: reg)
 #[inline(never)]
 fn reduce_555(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -9674,7 +9677,7 @@ fn reduce_555(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/arm64.mach:378 stmt: trap()
+// machines/arm64.mach:381 stmt: trap()
 #[inline(never)]
 fn reduce_556(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -9686,7 +9689,7 @@ fn reduce_556(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/arm64.mach:381 to copy gpr(d, s)
+            // machines/arm64.mach:384 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(614);
                 let _t0 = code.emit(INST_mov, &[d, s]);
@@ -9694,7 +9697,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/arm64.mach:382 to copy fpr(d, s)
+            // machines/arm64.mach:385 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(615);
                 let _t0 = code.emit(INST_fmov, &[d, s]);
@@ -9702,14 +9705,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/arm64.mach:384 to spill gpr(r, base, n)
+            // machines/arm64.mach:387 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(616);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_str_x, &[r, _t0]);
                 return true;
             }
-            // machines/arm64.mach:385 to spill gpr(r, base, n)
+            // machines/arm64.mach:388 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(617);
                 let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
@@ -9719,14 +9722,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/arm64.mach:386 to reload gpr(d, base, n)
+            // machines/arm64.mach:389 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(618);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_ldr_x, &[d, _t0]);
                 return true;
             }
-            // machines/arm64.mach:387 to reload gpr(d, base, n)
+            // machines/arm64.mach:390 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(619);
                 let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
@@ -9736,14 +9739,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/arm64.mach:384 to spill fpr(r, base, n)
+            // machines/arm64.mach:387 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(620);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_str_d, &[r, _t0]);
                 return true;
             }
-            // machines/arm64.mach:385 to spill fpr(r, base, n)
+            // machines/arm64.mach:388 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(621);
                 let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
@@ -9753,14 +9756,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/arm64.mach:386 to reload fpr(d, base, n)
+            // machines/arm64.mach:389 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(622);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_ldr_d, &[d, _t0]);
                 return true;
             }
-            // machines/arm64.mach:387 to reload fpr(d, base, n)
+            // machines/arm64.mach:390 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(623);
                 let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
@@ -9770,21 +9773,21 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Offset => {
-            // machines/arm64.mach:389 to offset(d, base, n)
+            // machines/arm64.mach:392 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_arith_imm(n, 64i64) != 0 {
                 code.fire(624);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_add_x, &[d, base, _t0]);
                 return true;
             }
-            // machines/arm64.mach:390 to offset(d, base, n)
+            // machines/arm64.mach:393 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_arith_imm(n.wrapping_neg(), 64i64) != 0 {
                 code.fire(625);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_neg())]);
                 let _t1 = code.emit(INST_sub_x, &[d, base, _t0]);
                 return true;
             }
-            // machines/arm64.mach:391 to offset(d, base, n)
+            // machines/arm64.mach:394 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(626);
                 let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
@@ -9794,18 +9797,26 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Jump => {
-            // machines/arm64.mach:392 to jump(target)
+            // machines/arm64.mach:395 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(627);
                 let _t0 = code.emit(INST_258, &[target]);
                 return true;
             }
         }
-        Hook::Return => {
-            // machines/arm64.mach:393 to return()
-            if let Some([]) = _operands.first_chunk::<0>().copied() {
+        Hook::JumpFar => {
+            // machines/arm64.mach:396 to jump_far(target)
+            if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(628);
-                let _t0 = code.emit(INST_259, &[]);
+                let _t0 = code.emit(INST_259, &[target]);
+                return true;
+            }
+        }
+        Hook::Return => {
+            // machines/arm64.mach:397 to return()
+            if let Some([]) = _operands.first_chunk::<0>().copied() {
+                code.fire(629);
+                let _t0 = code.emit(INST_260, &[]);
                 return true;
             }
         }
@@ -9817,26 +9828,26 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_str_x => {
-            // machines/arm64.mach:397 peephole str_x(v, m); ldr_x(d, m)
+            // machines/arm64.mach:401 peephole str_x(v, m); ldr_x(d, m)
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
                 code.fire(578);
                 let _t0 = code.emit(INST_str_x, &[v, m]);
                 let _t1 = code.emit(INST_mov, &[d, v]);
                 return Some(2);
             }
-            // machines/arm64.mach:408 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
             if cx.is(1, INST_str_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && fn_pair_x(m, 64i64) != 0 {
                 code.fire(585);
                 let _t0 = code.emit(INST_stp_x, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:408 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
             if cx.is(1, INST_str_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && fn_pair_x(n, 64i64) != 0 {
                 code.fire(587);
                 let _t0 = code.emit(INST_stp_x, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:417 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:421 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(601);
                 let _t0 = code.emit(INST_str_x_post, &[v, p, Operand::Number(n)]);
@@ -9844,26 +9855,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_mov => {
-            // machines/arm64.mach:398 peephole mov(d, d)
+            // machines/arm64.mach:402 peephole mov(d, d)
             if cx.is(0, INST_mov) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && code.same(_o1_1, d) {
                 code.fire(579);
                 return Some(1);
             }
         }
         INST_ldr_w => {
-            // machines/arm64.mach:406 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_w(m, 64i64) != 0 {
                 code.fire(580);
                 let _t0 = code.emit(INST_ldp_w, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:406 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_w(n, 64i64) != 0 {
                 code.fire(582);
                 let _t0 = code.emit(INST_ldp_w, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:415 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:419 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(596);
                 let _t0 = code.emit(INST_ldr_w_post, &[d, p, Operand::Number(n)]);
@@ -9871,19 +9882,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_str_w => {
-            // machines/arm64.mach:408 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
             if cx.is(1, INST_str_w) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && fn_pair_w(m, 64i64) != 0 {
                 code.fire(581);
                 let _t0 = code.emit(INST_stp_w, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:408 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
             if cx.is(1, INST_str_w) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && fn_pair_w(n, 64i64) != 0 {
                 code.fire(583);
                 let _t0 = code.emit(INST_stp_w, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:417 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:421 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(598);
                 let _t0 = code.emit(INST_str_w_post, &[v, p, Operand::Number(n)]);
@@ -9891,19 +9902,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_ldr_x => {
-            // machines/arm64.mach:406 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_x(m, 64i64) != 0 {
                 code.fire(584);
                 let _t0 = code.emit(INST_ldp_x, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:406 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_x(n, 64i64) != 0 {
                 code.fire(586);
                 let _t0 = code.emit(INST_ldp_x, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:415 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:419 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(599);
                 let _t0 = code.emit(INST_ldr_x_post, &[d, p, Operand::Number(n)]);
@@ -9911,19 +9922,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_ldr_s => {
-            // machines/arm64.mach:406 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_s(m, 64i64) != 0 {
                 code.fire(588);
                 let _t0 = code.emit(INST_ldp_s, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:406 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_s(n, 64i64) != 0 {
                 code.fire(590);
                 let _t0 = code.emit(INST_ldp_s, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:415 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:419 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(602);
                 let _t0 = code.emit(INST_ldr_s_post, &[d, p, Operand::Number(n)]);
@@ -9931,19 +9942,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_str_s => {
-            // machines/arm64.mach:408 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
             if cx.is(1, INST_str_s) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && fn_pair_s(m, 64i64) != 0 {
                 code.fire(589);
                 let _t0 = code.emit(INST_stp_s, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:408 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
             if cx.is(1, INST_str_s) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && fn_pair_s(n, 64i64) != 0 {
                 code.fire(591);
                 let _t0 = code.emit(INST_stp_s, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:417 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:421 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(604);
                 let _t0 = code.emit(INST_str_s_post, &[v, p, Operand::Number(n)]);
@@ -9951,19 +9962,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_ldr_d => {
-            // machines/arm64.mach:406 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_d(m, 64i64) != 0 {
                 code.fire(592);
                 let _t0 = code.emit(INST_ldp_d, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:406 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
+            // machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_d(n, 64i64) != 0 {
                 code.fire(594);
                 let _t0 = code.emit(INST_ldp_d, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:415 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:419 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(605);
                 let _t0 = code.emit(INST_ldr_d_post, &[d, p, Operand::Number(n)]);
@@ -9971,19 +9982,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_str_d => {
-            // machines/arm64.mach:408 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
             if cx.is(1, INST_str_d) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && fn_pair_d(m, 64i64) != 0 {
                 code.fire(593);
                 let _t0 = code.emit(INST_stp_d, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
-            // machines/arm64.mach:408 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
+            // machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
             if cx.is(1, INST_str_d) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && fn_pair_d(n, 64i64) != 0 {
                 code.fire(595);
                 let _t0 = code.emit(INST_stp_d, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:417 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:421 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(607);
                 let _t0 = code.emit(INST_str_d_post, &[v, p, Operand::Number(n)]);
@@ -9991,37 +10002,37 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_add_x => {
-            // machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))
+            // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(597);
                 let _t0 = code.emit(INST_ldr_w_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))
+            // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(600);
                 let _t0 = code.emit(INST_ldr_x_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))
+            // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(603);
                 let _t0 = code.emit(INST_ldr_s_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))
+            // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(606);
                 let _t0 = code.emit(INST_ldr_d_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))
+            // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))
             if cx.is(1, INST_ldrb) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(609);
                 let _t0 = code.emit(INST_ldrb_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
-            // machines/arm64.mach:416 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))
+            // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))
             if cx.is(1, INST_ldrh) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(612);
                 let _t0 = code.emit(INST_ldrh_pre, &[d, p, Operand::Number(n)]);
@@ -10029,7 +10040,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_ldrb => {
-            // machines/arm64.mach:415 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:419 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldrb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(608);
                 let _t0 = code.emit(INST_ldrb_post, &[d, p, Operand::Number(n)]);
@@ -10037,7 +10048,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_strb => {
-            // machines/arm64.mach:417 peephole strb(v, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:421 peephole strb(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_strb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(610);
                 let _t0 = code.emit(INST_strb_post, &[v, p, Operand::Number(n)]);
@@ -10045,7 +10056,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_ldrh => {
-            // machines/arm64.mach:415 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:419 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldrh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(611);
                 let _t0 = code.emit(INST_ldrh_post, &[d, p, Operand::Number(n)]);
@@ -10053,7 +10064,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_strh => {
-            // machines/arm64.mach:417 peephole strh(v, based(p, 0)); add_x(p, p, number(n))
+            // machines/arm64.mach:421 peephole strh(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_strh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(613);
                 let _t0 = code.emit(INST_strh_post, &[v, p, Operand::Number(n)]);

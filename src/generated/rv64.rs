@@ -257,65 +257,67 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 87 */ InstInfo { text: "\tsnez {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 88 */ InstInfo { text: "\tb{1:0}, 1f\n\tmv {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 89 */ InstInfo { text: "\tb{1:0}, 1f\n\tfmv.d {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 90 */ InstInfo { text: "\tfmv.w.x {0:0}, zero\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 91 */ InstInfo { text: "\tflw {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 92 */ InstInfo { text: "\tfmv.w.x {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 93 */ InstInfo { text: "\tfmv.x.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 94 */ InstInfo { text: "\tfadd.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 95 */ InstInfo { text: "\tfsub.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 96 */ InstInfo { text: "\tfmul.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 97 */ InstInfo { text: "\tfdiv.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 98 */ InstInfo { text: "\tfsgnj.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 99 */ InstInfo { text: "\tfneg.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 100 */ InstInfo { text: "\tfabs.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 101 */ InstInfo { text: "\tfsqrt.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 102 */ InstInfo { text: "\tfmadd.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\tfmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 104 */ InstInfo { text: "\tfnmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 105 */ InstInfo { text: "\tfcvt.s.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tfcvt.w.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tfcvt.s.wu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 108 */ InstInfo { text: "\tfcvt.wu.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 109 */ InstInfo { text: "\tfcvt.s.l {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\tfcvt.l.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 111 */ InstInfo { text: "\tfcvt.s.lu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 112 */ InstInfo { text: "\tfcvt.lu.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\tfmv.d.x {0:0}, zero\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tfld {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 115 */ InstInfo { text: "\tfmv.d.x {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 116 */ InstInfo { text: "\tfmv.x.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tfadd.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tfsub.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tfmul.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tfdiv.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tfsgnj.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 122 */ InstInfo { text: "\tfneg.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 123 */ InstInfo { text: "\tfabs.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 124 */ InstInfo { text: "\tfsqrt.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tfmadd.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tfmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\tfnmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tfcvt.d.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tfcvt.w.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tfcvt.d.wu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tfcvt.wu.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tfcvt.d.l {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tfcvt.l.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tfcvt.d.lu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 135 */ InstInfo { text: "\tfcvt.lu.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tfcvt.d.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\tfcvt.s.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tb{0:0}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: Some(1048576), touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tadd t6, {0:0}, {1:0}\n\tjr t6\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tcall {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\ttail {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tmv sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tebreak\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tj {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(1048576), touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tjump {0:0}, t6\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 90 */ InstInfo { text: "\tb{1:0}, 1f\n\tli {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 91 */ InstInfo { text: "\tb{1:0}, 1f\n\tli {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 92 */ InstInfo { text: "\tfmv.w.x {0:0}, zero\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 93 */ InstInfo { text: "\tflw {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 94 */ InstInfo { text: "\tfmv.w.x {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 95 */ InstInfo { text: "\tfmv.x.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 96 */ InstInfo { text: "\tfadd.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 97 */ InstInfo { text: "\tfsub.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 98 */ InstInfo { text: "\tfmul.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 99 */ InstInfo { text: "\tfdiv.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 100 */ InstInfo { text: "\tfsgnj.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 101 */ InstInfo { text: "\tfneg.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 102 */ InstInfo { text: "\tfabs.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\tfsqrt.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 104 */ InstInfo { text: "\tfmadd.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 105 */ InstInfo { text: "\tfmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tfnmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tfcvt.s.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tfcvt.w.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 109 */ InstInfo { text: "\tfcvt.s.wu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\tfcvt.wu.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 111 */ InstInfo { text: "\tfcvt.s.l {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 112 */ InstInfo { text: "\tfcvt.l.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 113 */ InstInfo { text: "\tfcvt.s.lu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tfcvt.lu.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 115 */ InstInfo { text: "\tfmv.d.x {0:0}, zero\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 116 */ InstInfo { text: "\tfld {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tfmv.d.x {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tfmv.x.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tfadd.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tfsub.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tfmul.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\tfdiv.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 123 */ InstInfo { text: "\tfsgnj.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 124 */ InstInfo { text: "\tfneg.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tfabs.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tfsqrt.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tfmadd.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tfmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 129 */ InstInfo { text: "\tfnmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tfcvt.d.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tfcvt.w.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tfcvt.d.wu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tfcvt.wu.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tfcvt.d.l {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\tfcvt.l.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tfcvt.d.lu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tfcvt.lu.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tfcvt.d.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tfcvt.s.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tb{0:0}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: Some(1048576), touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tadd t6, {0:0}, {1:0}\n\tjr t6\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tcall {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\ttail {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tmv sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tebreak\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tj {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(1048576), touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tjump {0:0}, t6\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 4, range: None, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
-    goals: &["reg", "stmt", "base", "rz", "word", "wordz", "mem", "test", ],
+    goals: &["reg", "stmt", "base", "rz", "word", "wordz", "mem", "test", "unless", ],
     flag_goals: 0,
     catalogue: concat!(
         /* 0 */ "machines/rv64.mach:61 base: r: reg\n",
@@ -490,162 +492,190 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 169 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
         /* 170 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
         /* 171 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
-        /* 172 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 173 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 174 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 175 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 176 */ "machines/rv64.mach:201 test: slt(a: reg, b: rz)\n",
-        /* 177 */ "machines/rv64.mach:201 test: slt(a: reg, b: rz)\n",
-        /* 178 */ "machines/rv64.mach:201 test: sle(a: reg, b: rz)\n",
-        /* 179 */ "machines/rv64.mach:201 test: sle(a: reg, b: rz)\n",
-        /* 180 */ "machines/rv64.mach:201 test: sgt(a: reg, b: rz)\n",
-        /* 181 */ "machines/rv64.mach:201 test: sgt(a: reg, b: rz)\n",
-        /* 182 */ "machines/rv64.mach:201 test: sge(a: reg, b: rz)\n",
-        /* 183 */ "machines/rv64.mach:201 test: sge(a: reg, b: rz)\n",
-        /* 184 */ "machines/rv64.mach:201 test: ult(a: reg, b: rz)\n",
-        /* 185 */ "machines/rv64.mach:201 test: ult(a: reg, b: rz)\n",
-        /* 186 */ "machines/rv64.mach:201 test: ule(a: reg, b: rz)\n",
-        /* 187 */ "machines/rv64.mach:201 test: ule(a: reg, b: rz)\n",
-        /* 188 */ "machines/rv64.mach:201 test: ugt(a: reg, b: rz)\n",
-        /* 189 */ "machines/rv64.mach:201 test: ugt(a: reg, b: rz)\n",
-        /* 190 */ "machines/rv64.mach:201 test: uge(a: reg, b: rz)\n",
-        /* 191 */ "machines/rv64.mach:201 test: uge(a: reg, b: rz)\n",
-        /* 192 */ "machines/rv64.mach:206 reg: select.i32(t: test, a: reg, b: rz)\n",
-        /* 193 */ "machines/rv64.mach:206 reg: select.i64(t: test, a: reg, b: rz)\n",
-        /* 194 */ "machines/rv64.mach:206 reg: select.f32(t: test, a: reg, b: reg)\n",
-        /* 195 */ "machines/rv64.mach:206 reg: select.f64(t: test, a: reg, b: reg)\n",
-        /* 196 */ "machines/rv64.mach:213 reg: c: const.f32\n",
-        /* 197 */ "machines/rv64.mach:214 reg: c: const.f32\n",
-        /* 198 */ "machines/rv64.mach:215 stmt: store.f32(0, m: mem)\n",
-        /* 199 */ "machines/rv64.mach:216 reg: bitcast.f32(a: reg)\n",
-        /* 200 */ "machines/rv64.mach:217 reg: bitcast.i32(a: reg)\n",
-        /* 201 */ "machines/rv64.mach:220 reg: fadd.f32(a: reg, b: reg)\n",
-        /* 202 */ "machines/rv64.mach:220 reg: fsub.f32(a: reg, b: reg)\n",
-        /* 203 */ "machines/rv64.mach:220 reg: fmul.f32(a: reg, b: reg)\n",
-        /* 204 */ "machines/rv64.mach:220 reg: fdiv.f32(a: reg, b: reg)\n",
-        /* 205 */ "machines/rv64.mach:220 reg: copysign.f32(a: reg, b: reg)\n",
-        /* 206 */ "machines/rv64.mach:223 reg: fneg.f32(a: reg)\n",
-        /* 207 */ "machines/rv64.mach:223 reg: fabs.f32(a: reg)\n",
-        /* 208 */ "machines/rv64.mach:223 reg: sqrt.f32(a: reg)\n",
-        /* 209 */ "machines/rv64.mach:225 reg: fma.f32(a: reg, b: reg, c: reg)\n",
-        /* 210 */ "machines/rv64.mach:226 reg: fma.f32(a: reg, b: reg, fneg(c: reg))\n",
-        /* 211 */ "machines/rv64.mach:227 reg: fma.f32(fneg(a: reg), b: reg, c: reg)\n",
-        /* 212 */ "machines/rv64.mach:231 reg: feq.f32(a: reg, b: reg)\n",
-        /* 213 */ "machines/rv64.mach:231 reg: flt.f32(a: reg, b: reg)\n",
-        /* 214 */ "machines/rv64.mach:231 reg: fle.f32(a: reg, b: reg)\n",
-        /* 215 */ "machines/rv64.mach:235 reg: s32tof.f32(a: reg)\n",
-        /* 216 */ "machines/rv64.mach:236 reg: f32tos.i32(a: reg)\n",
-        /* 217 */ "machines/rv64.mach:235 reg: u32tof.f32(a: reg)\n",
-        /* 218 */ "machines/rv64.mach:236 reg: f32tou.i32(a: reg)\n",
-        /* 219 */ "machines/rv64.mach:235 reg: s64tof.f32(a: reg)\n",
-        /* 220 */ "machines/rv64.mach:236 reg: f32tos.i64(a: reg)\n",
-        /* 221 */ "machines/rv64.mach:235 reg: u64tof.f32(a: reg)\n",
-        /* 222 */ "machines/rv64.mach:236 reg: f32tou.i64(a: reg)\n",
-        /* 223 */ "machines/rv64.mach:213 reg: c: const.f64\n",
-        /* 224 */ "machines/rv64.mach:214 reg: c: const.f64\n",
-        /* 225 */ "machines/rv64.mach:215 stmt: store.f64(0, m: mem)\n",
-        /* 226 */ "machines/rv64.mach:216 reg: bitcast.f64(a: reg)\n",
-        /* 227 */ "machines/rv64.mach:217 reg: bitcast.i64(a: reg)\n",
-        /* 228 */ "machines/rv64.mach:220 reg: fadd.f64(a: reg, b: reg)\n",
-        /* 229 */ "machines/rv64.mach:220 reg: fsub.f64(a: reg, b: reg)\n",
-        /* 230 */ "machines/rv64.mach:220 reg: fmul.f64(a: reg, b: reg)\n",
-        /* 231 */ "machines/rv64.mach:220 reg: fdiv.f64(a: reg, b: reg)\n",
-        /* 232 */ "machines/rv64.mach:220 reg: copysign.f64(a: reg, b: reg)\n",
-        /* 233 */ "machines/rv64.mach:223 reg: fneg.f64(a: reg)\n",
-        /* 234 */ "machines/rv64.mach:223 reg: fabs.f64(a: reg)\n",
-        /* 235 */ "machines/rv64.mach:223 reg: sqrt.f64(a: reg)\n",
-        /* 236 */ "machines/rv64.mach:225 reg: fma.f64(a: reg, b: reg, c: reg)\n",
-        /* 237 */ "machines/rv64.mach:226 reg: fma.f64(a: reg, b: reg, fneg(c: reg))\n",
-        /* 238 */ "machines/rv64.mach:227 reg: fma.f64(fneg(a: reg), b: reg, c: reg)\n",
-        /* 239 */ "machines/rv64.mach:231 reg: feq.f64(a: reg, b: reg)\n",
-        /* 240 */ "machines/rv64.mach:231 reg: flt.f64(a: reg, b: reg)\n",
-        /* 241 */ "machines/rv64.mach:231 reg: fle.f64(a: reg, b: reg)\n",
-        /* 242 */ "machines/rv64.mach:235 reg: s32tof.f64(a: reg)\n",
-        /* 243 */ "machines/rv64.mach:236 reg: f64tos.i32(a: reg)\n",
-        /* 244 */ "machines/rv64.mach:235 reg: u32tof.f64(a: reg)\n",
-        /* 245 */ "machines/rv64.mach:236 reg: f64tou.i32(a: reg)\n",
-        /* 246 */ "machines/rv64.mach:235 reg: s64tof.f64(a: reg)\n",
-        /* 247 */ "machines/rv64.mach:236 reg: f64tos.i64(a: reg)\n",
-        /* 248 */ "machines/rv64.mach:235 reg: u64tof.f64(a: reg)\n",
-        /* 249 */ "machines/rv64.mach:236 reg: f64tou.i64(a: reg)\n",
-        /* 250 */ "machines/rv64.mach:240 reg: fwiden(a: reg)\n",
-        /* 251 */ "machines/rv64.mach:241 reg: fnarrow(a: reg)\n",
-        /* 252 */ "machines/rv64.mach:249 stmt: branch(t: test)\n",
-        /* 253 */ "machines/rv64.mach:250 stmt: table(i: reg)\n",
-        /* 254 */ "machines/rv64.mach:252 stmt: invoke(f: symbol)\n",
-        /* 255 */ "machines/rv64.mach:253 stmt: invoke(f: reg)\n",
-        /* 256 */ "machines/rv64.mach:254 stmt: tailcall(f: symbol)\n",
-        /* 257 */ "machines/rv64.mach:255 stmt: tailcall(f: reg)\n",
-        /* 258 */ "machines/rv64.mach:256 stmt: setsp(a: reg)\n",
-        /* 259 */ "machines/rv64.mach:257 stmt: trap()\n",
-        /* 260 */ "machines/rv64.mach:43 expand vastart(list)\n",
-        /* 261 */ "machines/rv64.mach:44 expand vaarg(list)\n",
-        /* 262 */ "machines/rv64.mach:44 expand vaarg(list)\n",
-        /* 263 */ "machines/rv64.mach:44 expand vaarg(list)\n",
-        /* 264 */ "machines/rv64.mach:44 expand vaarg(list)\n",
-        /* 265 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 266 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 267 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 268 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 269 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 270 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 271 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 272 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 273 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 274 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 275 */ "machines/common/fallbacks.mach:16 fallback mulh.i32(a, b)\n",
-        /* 276 */ "machines/common/fallbacks.mach:16 fallback umulh.i32(a, b)\n",
-        /* 277 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 278 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 279 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 280 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 281 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 282 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 283 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 284 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 285 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
-        /* 286 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
-        /* 287 */ "machines/common/fallbacks.mach:38 fallback bswap.i32(a)\n",
-        /* 288 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
-        /* 289 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
-        /* 290 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
-        /* 291 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
-        /* 292 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
-        /* 293 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
-        /* 294 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
-        /* 295 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
-        /* 296 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
-        /* 297 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
-        /* 298 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
-        /* 299 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 300 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 301 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 302 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 303 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 304 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 305 */ "machines/rv64.mach:275 peephole sd(v, m); ld(d, m)\n",
-        /* 306 */ "machines/rv64.mach:276 peephole mv(d, d)\n",
-        /* 307 */ "machines/rv64.mach:281 peephole lla(t, s); lbu(d, based(t, 0))\n",
-        /* 308 */ "machines/rv64.mach:281 peephole lla(t, s); lw(d, based(t, 0))\n",
-        /* 309 */ "machines/rv64.mach:281 peephole lla(t, s); ld(d, based(t, 0))\n",
-        /* 310 */ "machines/rv64.mach:285 peephole lla(t, s); sb(v, based(t, 0))\n",
-        /* 311 */ "machines/rv64.mach:285 peephole lla(t, s); sw(v, based(t, 0))\n",
-        /* 312 */ "machines/rv64.mach:285 peephole lla(t, s); sd(v, based(t, 0))\n",
-        /* 313 */ "machines/rv64.mach:259 to copy gpr(d, s)\n",
-        /* 314 */ "machines/rv64.mach:260 to copy fpr(d, s)\n",
-        /* 315 */ "machines/rv64.mach:262 to spill gpr(r, base, n)\n",
-        /* 316 */ "machines/rv64.mach:263 to spill gpr(r, base, n)\n",
-        /* 317 */ "machines/rv64.mach:264 to reload gpr(d, base, n)\n",
-        /* 318 */ "machines/rv64.mach:265 to reload gpr(d, base, n)\n",
-        /* 319 */ "machines/rv64.mach:262 to spill fpr(r, base, n)\n",
-        /* 320 */ "machines/rv64.mach:263 to spill fpr(r, base, n)\n",
-        /* 321 */ "machines/rv64.mach:264 to reload fpr(d, base, n)\n",
-        /* 322 */ "machines/rv64.mach:265 to reload fpr(d, base, n)\n",
-        /* 323 */ "machines/rv64.mach:267 to offset(d, base, n)\n",
-        /* 324 */ "machines/rv64.mach:268 to offset(d, base, n)\n",
-        /* 325 */ "machines/rv64.mach:269 to jump(target)\n",
-        /* 326 */ "machines/rv64.mach:270 to jump_far(target)\n",
-        /* 327 */ "machines/rv64.mach:271 to return()\n",
+        /* 172 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
+        /* 173 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
+        /* 174 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
+        /* 175 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
+        /* 176 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
+        /* 177 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
+        /* 178 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
+        /* 179 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
+        /* 180 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
+        /* 181 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
+        /* 182 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
+        /* 183 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
+        /* 184 */ "machines/rv64.mach:201 test: slt(a: reg, b: rz)\n",
+        /* 185 */ "machines/rv64.mach:201 test: slt(a: reg, b: rz)\n",
+        /* 186 */ "machines/rv64.mach:202 unless: slt(a: reg, b: rz)\n",
+        /* 187 */ "machines/rv64.mach:202 unless: slt(a: reg, b: rz)\n",
+        /* 188 */ "machines/rv64.mach:201 test: sle(a: reg, b: rz)\n",
+        /* 189 */ "machines/rv64.mach:201 test: sle(a: reg, b: rz)\n",
+        /* 190 */ "machines/rv64.mach:202 unless: sle(a: reg, b: rz)\n",
+        /* 191 */ "machines/rv64.mach:202 unless: sle(a: reg, b: rz)\n",
+        /* 192 */ "machines/rv64.mach:201 test: sgt(a: reg, b: rz)\n",
+        /* 193 */ "machines/rv64.mach:201 test: sgt(a: reg, b: rz)\n",
+        /* 194 */ "machines/rv64.mach:202 unless: sgt(a: reg, b: rz)\n",
+        /* 195 */ "machines/rv64.mach:202 unless: sgt(a: reg, b: rz)\n",
+        /* 196 */ "machines/rv64.mach:201 test: sge(a: reg, b: rz)\n",
+        /* 197 */ "machines/rv64.mach:201 test: sge(a: reg, b: rz)\n",
+        /* 198 */ "machines/rv64.mach:202 unless: sge(a: reg, b: rz)\n",
+        /* 199 */ "machines/rv64.mach:202 unless: sge(a: reg, b: rz)\n",
+        /* 200 */ "machines/rv64.mach:201 test: ult(a: reg, b: rz)\n",
+        /* 201 */ "machines/rv64.mach:201 test: ult(a: reg, b: rz)\n",
+        /* 202 */ "machines/rv64.mach:202 unless: ult(a: reg, b: rz)\n",
+        /* 203 */ "machines/rv64.mach:202 unless: ult(a: reg, b: rz)\n",
+        /* 204 */ "machines/rv64.mach:201 test: ule(a: reg, b: rz)\n",
+        /* 205 */ "machines/rv64.mach:201 test: ule(a: reg, b: rz)\n",
+        /* 206 */ "machines/rv64.mach:202 unless: ule(a: reg, b: rz)\n",
+        /* 207 */ "machines/rv64.mach:202 unless: ule(a: reg, b: rz)\n",
+        /* 208 */ "machines/rv64.mach:201 test: ugt(a: reg, b: rz)\n",
+        /* 209 */ "machines/rv64.mach:201 test: ugt(a: reg, b: rz)\n",
+        /* 210 */ "machines/rv64.mach:202 unless: ugt(a: reg, b: rz)\n",
+        /* 211 */ "machines/rv64.mach:202 unless: ugt(a: reg, b: rz)\n",
+        /* 212 */ "machines/rv64.mach:201 test: uge(a: reg, b: rz)\n",
+        /* 213 */ "machines/rv64.mach:201 test: uge(a: reg, b: rz)\n",
+        /* 214 */ "machines/rv64.mach:202 unless: uge(a: reg, b: rz)\n",
+        /* 215 */ "machines/rv64.mach:202 unless: uge(a: reg, b: rz)\n",
+        /* 216 */ "machines/rv64.mach:207 reg: select.i32(t: test, a: reg, b: reg)\n",
+        /* 217 */ "machines/rv64.mach:207 reg: select.i64(t: test, a: reg, b: reg)\n",
+        /* 218 */ "machines/rv64.mach:207 reg: select.f32(t: test, a: reg, b: reg)\n",
+        /* 219 */ "machines/rv64.mach:207 reg: select.f64(t: test, a: reg, b: reg)\n",
+        /* 220 */ "machines/rv64.mach:210 reg: select.i32(t: test, a: reg, c: s12)\n",
+        /* 221 */ "machines/rv64.mach:211 reg: select.i32(t: unless, c: s12, b: reg)\n",
+        /* 222 */ "machines/rv64.mach:210 reg: select.i64(t: test, a: reg, c: s12)\n",
+        /* 223 */ "machines/rv64.mach:211 reg: select.i64(t: unless, c: s12, b: reg)\n",
+        /* 224 */ "machines/rv64.mach:218 reg: c: const.f32\n",
+        /* 225 */ "machines/rv64.mach:219 reg: c: const.f32\n",
+        /* 226 */ "machines/rv64.mach:220 stmt: store.f32(0, m: mem)\n",
+        /* 227 */ "machines/rv64.mach:221 reg: bitcast.f32(a: reg)\n",
+        /* 228 */ "machines/rv64.mach:222 reg: bitcast.i32(a: reg)\n",
+        /* 229 */ "machines/rv64.mach:225 reg: fadd.f32(a: reg, b: reg)\n",
+        /* 230 */ "machines/rv64.mach:225 reg: fsub.f32(a: reg, b: reg)\n",
+        /* 231 */ "machines/rv64.mach:225 reg: fmul.f32(a: reg, b: reg)\n",
+        /* 232 */ "machines/rv64.mach:225 reg: fdiv.f32(a: reg, b: reg)\n",
+        /* 233 */ "machines/rv64.mach:225 reg: copysign.f32(a: reg, b: reg)\n",
+        /* 234 */ "machines/rv64.mach:228 reg: fneg.f32(a: reg)\n",
+        /* 235 */ "machines/rv64.mach:228 reg: fabs.f32(a: reg)\n",
+        /* 236 */ "machines/rv64.mach:228 reg: sqrt.f32(a: reg)\n",
+        /* 237 */ "machines/rv64.mach:230 reg: fma.f32(a: reg, b: reg, c: reg)\n",
+        /* 238 */ "machines/rv64.mach:231 reg: fma.f32(a: reg, b: reg, fneg(c: reg))\n",
+        /* 239 */ "machines/rv64.mach:232 reg: fma.f32(fneg(a: reg), b: reg, c: reg)\n",
+        /* 240 */ "machines/rv64.mach:236 reg: feq.f32(a: reg, b: reg)\n",
+        /* 241 */ "machines/rv64.mach:236 reg: flt.f32(a: reg, b: reg)\n",
+        /* 242 */ "machines/rv64.mach:236 reg: fle.f32(a: reg, b: reg)\n",
+        /* 243 */ "machines/rv64.mach:240 reg: s32tof.f32(a: reg)\n",
+        /* 244 */ "machines/rv64.mach:241 reg: f32tos.i32(a: reg)\n",
+        /* 245 */ "machines/rv64.mach:240 reg: u32tof.f32(a: reg)\n",
+        /* 246 */ "machines/rv64.mach:241 reg: f32tou.i32(a: reg)\n",
+        /* 247 */ "machines/rv64.mach:240 reg: s64tof.f32(a: reg)\n",
+        /* 248 */ "machines/rv64.mach:241 reg: f32tos.i64(a: reg)\n",
+        /* 249 */ "machines/rv64.mach:240 reg: u64tof.f32(a: reg)\n",
+        /* 250 */ "machines/rv64.mach:241 reg: f32tou.i64(a: reg)\n",
+        /* 251 */ "machines/rv64.mach:218 reg: c: const.f64\n",
+        /* 252 */ "machines/rv64.mach:219 reg: c: const.f64\n",
+        /* 253 */ "machines/rv64.mach:220 stmt: store.f64(0, m: mem)\n",
+        /* 254 */ "machines/rv64.mach:221 reg: bitcast.f64(a: reg)\n",
+        /* 255 */ "machines/rv64.mach:222 reg: bitcast.i64(a: reg)\n",
+        /* 256 */ "machines/rv64.mach:225 reg: fadd.f64(a: reg, b: reg)\n",
+        /* 257 */ "machines/rv64.mach:225 reg: fsub.f64(a: reg, b: reg)\n",
+        /* 258 */ "machines/rv64.mach:225 reg: fmul.f64(a: reg, b: reg)\n",
+        /* 259 */ "machines/rv64.mach:225 reg: fdiv.f64(a: reg, b: reg)\n",
+        /* 260 */ "machines/rv64.mach:225 reg: copysign.f64(a: reg, b: reg)\n",
+        /* 261 */ "machines/rv64.mach:228 reg: fneg.f64(a: reg)\n",
+        /* 262 */ "machines/rv64.mach:228 reg: fabs.f64(a: reg)\n",
+        /* 263 */ "machines/rv64.mach:228 reg: sqrt.f64(a: reg)\n",
+        /* 264 */ "machines/rv64.mach:230 reg: fma.f64(a: reg, b: reg, c: reg)\n",
+        /* 265 */ "machines/rv64.mach:231 reg: fma.f64(a: reg, b: reg, fneg(c: reg))\n",
+        /* 266 */ "machines/rv64.mach:232 reg: fma.f64(fneg(a: reg), b: reg, c: reg)\n",
+        /* 267 */ "machines/rv64.mach:236 reg: feq.f64(a: reg, b: reg)\n",
+        /* 268 */ "machines/rv64.mach:236 reg: flt.f64(a: reg, b: reg)\n",
+        /* 269 */ "machines/rv64.mach:236 reg: fle.f64(a: reg, b: reg)\n",
+        /* 270 */ "machines/rv64.mach:240 reg: s32tof.f64(a: reg)\n",
+        /* 271 */ "machines/rv64.mach:241 reg: f64tos.i32(a: reg)\n",
+        /* 272 */ "machines/rv64.mach:240 reg: u32tof.f64(a: reg)\n",
+        /* 273 */ "machines/rv64.mach:241 reg: f64tou.i32(a: reg)\n",
+        /* 274 */ "machines/rv64.mach:240 reg: s64tof.f64(a: reg)\n",
+        /* 275 */ "machines/rv64.mach:241 reg: f64tos.i64(a: reg)\n",
+        /* 276 */ "machines/rv64.mach:240 reg: u64tof.f64(a: reg)\n",
+        /* 277 */ "machines/rv64.mach:241 reg: f64tou.i64(a: reg)\n",
+        /* 278 */ "machines/rv64.mach:245 reg: fwiden(a: reg)\n",
+        /* 279 */ "machines/rv64.mach:246 reg: fnarrow(a: reg)\n",
+        /* 280 */ "machines/rv64.mach:254 stmt: branch(t: test)\n",
+        /* 281 */ "machines/rv64.mach:255 stmt: table(i: reg)\n",
+        /* 282 */ "machines/rv64.mach:257 stmt: invoke(f: symbol)\n",
+        /* 283 */ "machines/rv64.mach:258 stmt: invoke(f: reg)\n",
+        /* 284 */ "machines/rv64.mach:259 stmt: tailcall(f: symbol)\n",
+        /* 285 */ "machines/rv64.mach:260 stmt: tailcall(f: reg)\n",
+        /* 286 */ "machines/rv64.mach:261 stmt: setsp(a: reg)\n",
+        /* 287 */ "machines/rv64.mach:262 stmt: trap()\n",
+        /* 288 */ "machines/rv64.mach:43 expand vastart(list)\n",
+        /* 289 */ "machines/rv64.mach:44 expand vaarg(list)\n",
+        /* 290 */ "machines/rv64.mach:44 expand vaarg(list)\n",
+        /* 291 */ "machines/rv64.mach:44 expand vaarg(list)\n",
+        /* 292 */ "machines/rv64.mach:44 expand vaarg(list)\n",
+        /* 293 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 294 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 295 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 296 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 297 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 298 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 299 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 300 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 301 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 302 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 303 */ "machines/common/fallbacks.mach:16 fallback mulh.i32(a, b)\n",
+        /* 304 */ "machines/common/fallbacks.mach:16 fallback umulh.i32(a, b)\n",
+        /* 305 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 306 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 307 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 308 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 309 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 310 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 311 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 312 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 313 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
+        /* 314 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
+        /* 315 */ "machines/common/fallbacks.mach:38 fallback bswap.i32(a)\n",
+        /* 316 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
+        /* 317 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
+        /* 318 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
+        /* 319 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
+        /* 320 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
+        /* 321 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
+        /* 322 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
+        /* 323 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
+        /* 324 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
+        /* 325 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
+        /* 326 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
+        /* 327 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 328 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 329 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 330 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 331 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 332 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 333 */ "machines/rv64.mach:280 peephole sd(v, m); ld(d, m)\n",
+        /* 334 */ "machines/rv64.mach:281 peephole mv(d, d)\n",
+        /* 335 */ "machines/rv64.mach:286 peephole lla(t, s); lbu(d, based(t, 0))\n",
+        /* 336 */ "machines/rv64.mach:286 peephole lla(t, s); lw(d, based(t, 0))\n",
+        /* 337 */ "machines/rv64.mach:286 peephole lla(t, s); ld(d, based(t, 0))\n",
+        /* 338 */ "machines/rv64.mach:290 peephole lla(t, s); sb(v, based(t, 0))\n",
+        /* 339 */ "machines/rv64.mach:290 peephole lla(t, s); sw(v, based(t, 0))\n",
+        /* 340 */ "machines/rv64.mach:290 peephole lla(t, s); sd(v, based(t, 0))\n",
+        /* 341 */ "machines/rv64.mach:264 to copy gpr(d, s)\n",
+        /* 342 */ "machines/rv64.mach:265 to copy fpr(d, s)\n",
+        /* 343 */ "machines/rv64.mach:267 to spill gpr(r, base, n)\n",
+        /* 344 */ "machines/rv64.mach:268 to spill gpr(r, base, n)\n",
+        /* 345 */ "machines/rv64.mach:269 to reload gpr(d, base, n)\n",
+        /* 346 */ "machines/rv64.mach:270 to reload gpr(d, base, n)\n",
+        /* 347 */ "machines/rv64.mach:267 to spill fpr(r, base, n)\n",
+        /* 348 */ "machines/rv64.mach:268 to spill fpr(r, base, n)\n",
+        /* 349 */ "machines/rv64.mach:269 to reload fpr(d, base, n)\n",
+        /* 350 */ "machines/rv64.mach:270 to reload fpr(d, base, n)\n",
+        /* 351 */ "machines/rv64.mach:272 to offset(d, base, n)\n",
+        /* 352 */ "machines/rv64.mach:273 to offset(d, base, n)\n",
+        /* 353 */ "machines/rv64.mach:274 to jump(target)\n",
+        /* 354 */ "machines/rv64.mach:275 to jump_far(target)\n",
+        /* 355 */ "machines/rv64.mach:276 to return()\n",
     ),
     expand,
     label,
@@ -654,7 +684,7 @@ pub(crate) static MACHINE: Machine = Machine {
     peephole,
 };
 
-const GOALS: usize = 8;
+const GOALS: usize = 9;
 const GOAL_reg: Goal = Goal(0);
 const GOAL_stmt: Goal = Goal(1);
 const GOAL_base: Goal = Goal(2);
@@ -663,6 +693,7 @@ const GOAL_word: Goal = Goal(4);
 const GOAL_wordz: Goal = Goal(5);
 const GOAL_mem: Goal = Goal(6);
 const GOAL_test: Goal = Goal(7);
+const GOAL_unless: Goal = Goal(8);
 const FORM_based: u16 = 0;
 const FORM_compare: u16 = 1;
 const INST_mv: u16 = 0;
@@ -812,6 +843,8 @@ const INST_143: u16 = 143;
 const INST_144: u16 = 144;
 const INST_145: u16 = 145;
 const INST_146: u16 = 146;
+const INST_147: u16 = 147;
+const INST_148: u16 = 148;
 
 #[inline]
 fn fn_s12(n: i64, bits: i64) -> i64 { i64::from(n >= (-2048i64) && n <= 2047i64) }
@@ -1047,7 +1080,7 @@ fn expand_mulh_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(275);
+        cx.fired(303);
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, _t4], inst.origin));
@@ -1065,7 +1098,7 @@ fn expand_umulh_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(276);
+        cx.fired(304);
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, _t4], inst.origin));
@@ -1082,7 +1115,7 @@ fn expand_abs_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(265);
+        cx.fired(293);
         let _t2 = function.constant(Type::I32, 31i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1098,7 +1131,7 @@ fn expand_abs_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(266);
+        cx.fired(294);
         let _t2 = function.constant(Type::I32, 63i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1115,7 +1148,7 @@ fn expand_smin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(267);
+        cx.fired(295);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1129,7 +1162,7 @@ fn expand_smin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(268);
+        cx.fired(296);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1143,7 +1176,7 @@ fn expand_smax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(269);
+        cx.fired(297);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1157,7 +1190,7 @@ fn expand_smax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(270);
+        cx.fired(298);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1171,7 +1204,7 @@ fn expand_umin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(271);
+        cx.fired(299);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1185,7 +1218,7 @@ fn expand_umin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(272);
+        cx.fired(300);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1199,7 +1232,7 @@ fn expand_umax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(273);
+        cx.fired(301);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1213,7 +1246,7 @@ fn expand_umax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(274);
+        cx.fired(302);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1227,7 +1260,7 @@ fn expand_rotl_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(277);
+        cx.fired(305);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1241,7 +1274,7 @@ fn expand_rotl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(278);
+        cx.fired(306);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1255,7 +1288,7 @@ fn expand_rotr_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(279);
+        cx.fired(307);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[a, _t4], inst.origin));
@@ -1271,7 +1304,7 @@ fn expand_rotr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(280);
+        cx.fired(308);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I64, &[a, _t4], inst.origin));
@@ -1286,7 +1319,7 @@ fn expand_clz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:34 fallback clz(a)
     {
         let a = inst.arg(0);
-        cx.fired(285);
+        cx.fired(313);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[a, _t3], inst.origin));
@@ -1323,7 +1356,7 @@ fn expand_clz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:34 fallback clz(a)
     {
         let a = inst.arg(0);
-        cx.fired(286);
+        cx.fired(314);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Or, Type::I64, &[a, _t3], inst.origin));
@@ -1360,7 +1393,7 @@ fn expand_ctz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(283);
+        cx.fired(311);
         let _t2 = function.constant(Type::I32, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, (-1i64));
@@ -1377,7 +1410,7 @@ fn expand_ctz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(284);
+        cx.fired(312);
         let _t2 = function.constant(Type::I64, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, (-1i64));
@@ -1394,7 +1427,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(281);
+        cx.fired(309);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1428,7 +1461,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(282);
+        cx.fired(310);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, 6148914691236517205i64);
@@ -1462,7 +1495,7 @@ fn expand_bswap_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:38 fallback bswap.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(287);
+        cx.fired(315);
         let _t2 = function.constant(Type::I32, 16711935i64);
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 8i64);
@@ -1484,7 +1517,7 @@ fn expand_bswap_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:39 fallback bswap.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(288);
+        cx.fired(316);
         let _t2 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Bswap, Type::I32, &[_t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t3], inst.origin));
@@ -1506,7 +1539,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(299);
+        cx.fired(327);
         let _t2 = cx.call(function, 1 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1518,7 +1551,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(302);
+        cx.fired(330);
         let _t2 = cx.call(function, 6 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1530,7 +1563,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(300);
+        cx.fired(328);
         let _t2 = cx.call(function, 2 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1542,7 +1575,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(303);
+        cx.fired(331);
         let _t2 = cx.call(function, 7 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1554,7 +1587,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(301);
+        cx.fired(329);
         let _t2 = cx.call(function, 3 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1566,7 +1599,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(304);
+        cx.fired(332);
         let _t2 = cx.call(function, 8 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1579,7 +1612,7 @@ fn expand_fne_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(293);
+        cx.fired(321);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1594,7 +1627,7 @@ fn expand_fne_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(294);
+        cx.fired(322);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1609,7 +1642,7 @@ fn expand_fgt_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(289);
+        cx.fired(317);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1622,7 +1655,7 @@ fn expand_fgt_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(290);
+        cx.fired(318);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1635,7 +1668,7 @@ fn expand_fge_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(291);
+        cx.fired(319);
         let _t3 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1648,7 +1681,7 @@ fn expand_fge_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(292);
+        cx.fired(320);
         let _t3 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1661,7 +1694,7 @@ fn expand_ford_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(295);
+        cx.fired(323);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[b, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1676,7 +1709,7 @@ fn expand_ford_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(296);
+        cx.fired(324);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[b, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1691,7 +1724,7 @@ fn expand_funo_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(297);
+        cx.fired(325);
         let _t3 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1706,7 +1739,7 @@ fn expand_funo_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(298);
+        cx.fired(326);
         let _t3 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1720,7 +1753,7 @@ fn expand_vastart_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/rv64.mach:43 expand vastart(list)
     {
         let list = inst.arg(0);
-        cx.fired(260);
+        cx.fired(288);
         let _t2 = cx.emit(function, Inst::new(Op::VaStack, Type::I64, &[], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Store, Type::Void, &[_t2, list], inst.origin));
         return Some(_t3);
@@ -1733,7 +1766,7 @@ fn expand_vaarg_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(261);
+        cx.fired(289);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1750,7 +1783,7 @@ fn expand_vaarg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(262);
+        cx.fired(290);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1767,7 +1800,7 @@ fn expand_vaarg_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(263);
+        cx.fired(291);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1784,7 +1817,7 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(264);
+        cx.fired(292);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1971,7 +2004,7 @@ fn label(tree: &mut Forest, node: NodeId) {
             // machines/rv64.mach:70 wordz: r: word
             improved |= best.offer(GOAL_wordz, 0 + best.cost(GOAL_word), 8);
             // machines/rv64.mach:198 test: a: reg.i32
-            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_reg), 166);
+            improved |= best.offer(GOAL_test, 1 + best.cost(GOAL_reg), 166);
         },
         _ => {}
     }
@@ -2008,18 +2041,18 @@ fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:213 reg: c: const.f32
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 196); }
-    // machines/rv64.mach:214 reg: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 197); }
+    // machines/rv64.mach:218 reg: c: const.f32
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 224); }
+    // machines/rv64.mach:219 reg: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 225); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:213 reg: c: const.f64
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 223); }
-    // machines/rv64.mach:214 reg: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 224); }
+    // machines/rv64.mach:218 reg: c: const.f64
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 251); }
+    // machines/rv64.mach:219 reg: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 252); }
 }
 
 #[inline(never)]
@@ -2278,118 +2311,118 @@ fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 201); }
-}
-
-#[inline(never)]
-fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 228); }
-}
-
-#[inline(never)]
-fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 202); }
-}
-
-#[inline(never)]
-fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fsub.f64(a: reg, b: reg)
+    // machines/rv64.mach:225 reg: fadd.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 229); }
 }
 
 #[inline(never)]
-fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 203); }
+fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:225 reg: fadd.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 256); }
 }
 
 #[inline(never)]
-fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fmul.f64(a: reg, b: reg)
+fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:225 reg: fsub.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
 }
 
 #[inline(never)]
+fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:225 reg: fsub.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 257); }
+}
+
+#[inline(never)]
+fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:225 reg: fmul.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
+}
+
+#[inline(never)]
+fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:225 reg: fmul.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 258); }
+}
+
+#[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 204); }
+    // machines/rv64.mach:225 reg: fdiv.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
+    // machines/rv64.mach:225 reg: fdiv.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 259); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:223 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 206); }
-}
-
-#[inline(never)]
-fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:223 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
-}
-
-#[inline(never)]
-fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:223 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 207); }
-}
-
-#[inline(never)]
-fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:223 reg: fabs.f64(a: reg)
+    // machines/rv64.mach:228 reg: fneg.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
+fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:228 reg: fneg.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 261); }
+}
+
+#[inline(never)]
+fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:228 reg: fabs.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 235); }
+}
+
+#[inline(never)]
+fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:228 reg: fabs.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
+}
+
+#[inline(never)]
 fn label_copysign_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: copysign.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 205); }
+    // machines/rv64.mach:225 reg: copysign.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 233); }
 }
 
 #[inline(never)]
 fn label_copysign_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:220 reg: copysign.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
+    // machines/rv64.mach:225 reg: copysign.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 260); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:223 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 208); }
+    // machines/rv64.mach:228 reg: sqrt.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 236); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:223 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 235); }
+    // machines/rv64.mach:228 reg: sqrt.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 263); }
 }
 
 #[inline(never)]
 fn label_fma_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fma.f32(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 209); }
-    // machines/rv64.mach:226 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 210); }
-    // machines/rv64.mach:227 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 211); }
+    // machines/rv64.mach:230 reg: fma.f32(a: reg, b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 237); }
+    // machines/rv64.mach:231 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 238); }
+    // machines/rv64.mach:232 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 239); }
 }
 
 #[inline(never)]
 fn label_fma_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fma.f64(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 236); }
-    // machines/rv64.mach:226 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 237); }
-    // machines/rv64.mach:227 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 238); }
+    // machines/rv64.mach:230 reg: fma.f64(a: reg, b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 264); }
+    // machines/rv64.mach:231 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 265); }
+    // machines/rv64.mach:232 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 266); }
 }
 
 #[inline(never)]
@@ -2404,6 +2437,10 @@ fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 168); }
     // machines/rv64.mach:201 test: eq(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 169); }
+    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 172); }
+    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 173); }
 }
 
 #[inline(never)]
@@ -2418,6 +2455,10 @@ fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 170); }
     // machines/rv64.mach:201 test: eq(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 171); }
+    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 174); }
+    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 175); }
 }
 
 #[inline(never)]
@@ -2429,9 +2470,13 @@ fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:186 reg: ne(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 144); }
     // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 172); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 176); }
     // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 173); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 177); }
+    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 180); }
+    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 181); }
 }
 
 #[inline(never)]
@@ -2443,9 +2488,13 @@ fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:186 reg: ne(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 145); }
     // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 174); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 178); }
     // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 175); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 179); }
+    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 182); }
+    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 183); }
 }
 
 #[inline(never)]
@@ -2455,7 +2504,9 @@ fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: slt(a: reg, c: s12)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
     // machines/rv64.mach:201 test: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 176); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 184); }
+    // machines/rv64.mach:202 unless: slt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 186); }
 }
 
 #[inline(never)]
@@ -2465,7 +2516,9 @@ fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: slt(a: reg, c: s12)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 149); }
     // machines/rv64.mach:201 test: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 177); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 185); }
+    // machines/rv64.mach:202 unless: slt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 187); }
 }
 
 #[inline(never)]
@@ -2473,7 +2526,9 @@ fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:192 reg: sle(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 152); }
     // machines/rv64.mach:201 test: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 178); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 188); }
+    // machines/rv64.mach:202 unless: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 190); }
 }
 
 #[inline(never)]
@@ -2481,7 +2536,9 @@ fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:192 reg: sle(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 153); }
     // machines/rv64.mach:201 test: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 179); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 189); }
+    // machines/rv64.mach:202 unless: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 191); }
 }
 
 #[inline(never)]
@@ -2489,7 +2546,9 @@ fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: sgt(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 150); }
     // machines/rv64.mach:201 test: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 180); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 192); }
+    // machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 194); }
 }
 
 #[inline(never)]
@@ -2497,7 +2556,9 @@ fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: sgt(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 151); }
     // machines/rv64.mach:201 test: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 181); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 193); }
+    // machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 195); }
 }
 
 #[inline(never)]
@@ -2505,7 +2566,9 @@ fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:193 reg: sge(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 154); }
     // machines/rv64.mach:201 test: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 182); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 196); }
+    // machines/rv64.mach:202 unless: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 198); }
 }
 
 #[inline(never)]
@@ -2513,7 +2576,9 @@ fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:193 reg: sge(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 155); }
     // machines/rv64.mach:201 test: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 183); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 197); }
+    // machines/rv64.mach:202 unless: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 199); }
 }
 
 #[inline(never)]
@@ -2523,7 +2588,9 @@ fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: ult(a: reg, c: s12)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 158); }
     // machines/rv64.mach:201 test: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 184); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 200); }
+    // machines/rv64.mach:202 unless: ult(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 202); }
 }
 
 #[inline(never)]
@@ -2533,7 +2600,9 @@ fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: ult(a: reg, c: s12)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 159); }
     // machines/rv64.mach:201 test: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 185); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 201); }
+    // machines/rv64.mach:202 unless: ult(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 203); }
 }
 
 #[inline(never)]
@@ -2541,7 +2610,9 @@ fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:192 reg: ule(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 162); }
     // machines/rv64.mach:201 test: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 186); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 204); }
+    // machines/rv64.mach:202 unless: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 206); }
 }
 
 #[inline(never)]
@@ -2549,7 +2620,9 @@ fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:192 reg: ule(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 163); }
     // machines/rv64.mach:201 test: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 187); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 205); }
+    // machines/rv64.mach:202 unless: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 207); }
 }
 
 #[inline(never)]
@@ -2557,7 +2630,9 @@ fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: ugt(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 160); }
     // machines/rv64.mach:201 test: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 188); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 208); }
+    // machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 210); }
 }
 
 #[inline(never)]
@@ -2565,7 +2640,9 @@ fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: ugt(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 161); }
     // machines/rv64.mach:201 test: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 189); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 209); }
+    // machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 211); }
 }
 
 #[inline(never)]
@@ -2573,7 +2650,9 @@ fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:193 reg: uge(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 164); }
     // machines/rv64.mach:201 test: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 190); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 212); }
+    // machines/rv64.mach:202 unless: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 214); }
 }
 
 #[inline(never)]
@@ -2581,67 +2660,77 @@ fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:193 reg: uge(a: reg, b: rz)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 165); }
     // machines/rv64.mach:201 test: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 191); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 213); }
+    // machines/rv64.mach:202 unless: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 215); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:231 reg: feq.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 212); }
-}
-
-#[inline(never)]
-fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:231 reg: feq.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 239); }
-}
-
-#[inline(never)]
-fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:231 reg: flt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 213); }
-}
-
-#[inline(never)]
-fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:231 reg: flt.f64(a: reg, b: reg)
+    // machines/rv64.mach:236 reg: feq.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 240); }
 }
 
 #[inline(never)]
-fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:231 reg: fle.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 214); }
+fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:236 reg: feq.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
 }
 
 #[inline(never)]
-fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:231 reg: fle.f64(a: reg, b: reg)
+fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:236 reg: flt.f32(a: reg, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 241); }
 }
 
 #[inline(never)]
+fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:236 reg: flt.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 268); }
+}
+
+#[inline(never)]
+fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:236 reg: fle.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 242); }
+}
+
+#[inline(never)]
+fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:236 reg: fle.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 269); }
+}
+
+#[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:206 reg: select.i32(t: test, a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rz), 192); }
+    // machines/rv64.mach:207 reg: select.i32(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 216); }
+    // machines/rv64.mach:210 reg: select.i32(t: test, a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 220); }
+    // machines/rv64.mach:211 reg: select.i32(t: unless, c: s12, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 221); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:206 reg: select.i64(t: test, a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rz), 193); }
+    // machines/rv64.mach:207 reg: select.i64(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 217); }
+    // machines/rv64.mach:210 reg: select.i64(t: test, a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 222); }
+    // machines/rv64.mach:211 reg: select.i64(t: unless, c: s12, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 223); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:206 reg: select.f32(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 194); }
+    // machines/rv64.mach:207 reg: select.f32(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:206 reg: select.f64(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 195); }
+    // machines/rv64.mach:207 reg: select.f64(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 219); }
 }
 
 #[inline(never)]
@@ -2736,134 +2825,134 @@ fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 250); }
+    // machines/rv64.mach:245 reg: fwiden(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 278); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 251); }
+    // machines/rv64.mach:246 reg: fnarrow(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 279); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 216); }
-}
-
-#[inline(never)]
-fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f32tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 220); }
-}
-
-#[inline(never)]
-fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 218); }
-}
-
-#[inline(never)]
-fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f32tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 222); }
-}
-
-#[inline(never)]
-fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
-}
-
-#[inline(never)]
-fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f64tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 247); }
-}
-
-#[inline(never)]
-fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 245); }
-}
-
-#[inline(never)]
-fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: f64tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
-}
-
-#[inline(never)]
-fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: s32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 215); }
-}
-
-#[inline(never)]
-fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: s32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
-}
-
-#[inline(never)]
-fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 217); }
-}
-
-#[inline(never)]
-fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: u32tof.f64(a: reg)
+    // machines/rv64.mach:241 reg: f32tos.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
 }
 
 #[inline(never)]
-fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: s64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 219); }
-}
-
-#[inline(never)]
-fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: s64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
-}
-
-#[inline(never)]
-fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: u64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 221); }
-}
-
-#[inline(never)]
-fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:235 reg: u64tof.f64(a: reg)
+fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f32tos.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
 }
 
 #[inline(never)]
+fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f32tou.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
+}
+
+#[inline(never)]
+fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f32tou.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 250); }
+}
+
+#[inline(never)]
+fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f64tos.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 271); }
+}
+
+#[inline(never)]
+fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f64tos.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
+}
+
+#[inline(never)]
+fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f64tou.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 273); }
+}
+
+#[inline(never)]
+fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:241 reg: f64tou.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
+}
+
+#[inline(never)]
+fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: s32tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
+}
+
+#[inline(never)]
+fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: s32tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
+}
+
+#[inline(never)]
+fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: u32tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 245); }
+}
+
+#[inline(never)]
+fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: u32tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 272); }
+}
+
+#[inline(never)]
+fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: s64tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 247); }
+}
+
+#[inline(never)]
+fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: s64tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
+}
+
+#[inline(never)]
+fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: u64tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
+}
+
+#[inline(never)]
+fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:240 reg: u64tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 276); }
+}
+
+#[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:217 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 200); }
+    // machines/rv64.mach:222 reg: bitcast.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 228); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:217 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 227); }
+    // machines/rv64.mach:222 reg: bitcast.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 255); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:216 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 199); }
+    // machines/rv64.mach:221 reg: bitcast.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 227); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:216 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 226); }
+    // machines/rv64.mach:221 reg: bitcast.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 254); }
 }
 
 #[inline(never)]
@@ -2966,16 +3055,16 @@ fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:168 stmt: store.f32(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 124); }
-    // machines/rv64.mach:215 stmt: store.f32(0, m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 198); }
+    // machines/rv64.mach:220 stmt: store.f32(0, m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 226); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:168 stmt: store.f64(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 125); }
-    // machines/rv64.mach:215 stmt: store.f64(0, m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 225); }
+    // machines/rv64.mach:220 stmt: store.f64(0, m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 253); }
 }
 
 #[inline(never)]
@@ -3034,14 +3123,14 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:249 stmt: branch(t: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 252); }
+    // machines/rv64.mach:254 stmt: branch(t: test)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 280); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:257 stmt: trap()
-    { best.offer(GOAL_stmt, 10, 259); }
+    // machines/rv64.mach:262 stmt: trap()
+    { best.offer(GOAL_stmt, 10, 287); }
 }
 
 #[inline(never)]
@@ -3066,30 +3155,30 @@ fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:252 stmt: invoke(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 254); }
-    // machines/rv64.mach:253 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 255); }
+    // machines/rv64.mach:257 stmt: invoke(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 282); }
+    // machines/rv64.mach:258 stmt: invoke(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 283); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:254 stmt: tailcall(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 256); }
-    // machines/rv64.mach:255 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 257); }
+    // machines/rv64.mach:259 stmt: tailcall(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 284); }
+    // machines/rv64.mach:260 stmt: tailcall(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 285); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:250 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost::<GOALS>(_n0, GOAL_reg), 253); }
+    // machines/rv64.mach:255 stmt: table(i: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost::<GOALS>(_n0, GOAL_reg), 281); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:256 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 258); }
+    // machines/rv64.mach:261 stmt: setsp(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 286); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
@@ -3354,6 +3443,34 @@ fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
         257 => reduce_257(cx, node),
         258 => reduce_258(cx, node),
         259 => reduce_259(cx, node),
+        260 => reduce_260(cx, node),
+        261 => reduce_261(cx, node),
+        262 => reduce_262(cx, node),
+        263 => reduce_263(cx, node),
+        264 => reduce_264(cx, node),
+        265 => reduce_265(cx, node),
+        266 => reduce_266(cx, node),
+        267 => reduce_267(cx, node),
+        268 => reduce_268(cx, node),
+        269 => reduce_269(cx, node),
+        270 => reduce_270(cx, node),
+        271 => reduce_271(cx, node),
+        272 => reduce_272(cx, node),
+        273 => reduce_273(cx, node),
+        274 => reduce_274(cx, node),
+        275 => reduce_275(cx, node),
+        276 => reduce_276(cx, node),
+        277 => reduce_277(cx, node),
+        278 => reduce_278(cx, node),
+        279 => reduce_279(cx, node),
+        280 => reduce_280(cx, node),
+        281 => reduce_281(cx, node),
+        282 => reduce_282(cx, node),
+        283 => reduce_283(cx, node),
+        284 => reduce_284(cx, node),
+        285 => reduce_285(cx, node),
+        286 => reduce_286(cx, node),
+        287 => reduce_287(cx, node),
         _ => unreachable!("the labeller chose no selection rule"),
     }
 }
@@ -4946,27 +5063,45 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+#[inline(never)]
+fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+#[inline(never)]
+fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
 // machines/rv64.mach:201 test: ne(a: reg, b: rz)
 #[inline(never)]
-fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
@@ -4975,713 +5110,947 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 
 // machines/rv64.mach:201 test: ne(a: reg, b: rz)
 #[inline(never)]
-fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: slt(a: reg, b: rz)
-#[inline(never)]
-fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: slt(a: reg, b: rz)
-#[inline(never)]
-fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: sle(a: reg, b: rz)
+// machines/rv64.mach:201 test: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+#[inline(never)]
+fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+#[inline(never)]
+fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+#[inline(never)]
+fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+#[inline(never)]
+fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+#[inline(never)]
+fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: slt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: slt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: slt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: slt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: sle(a: reg, b: rz)
+#[inline(never)]
+fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
     _t0
 }
 
 // machines/rv64.mach:201 test: sle(a: reg, b: rz)
 #[inline(never)]
-fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: sgt(a: reg, b: rz)
-#[inline(never)]
-fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: sgt(a: reg, b: rz)
-#[inline(never)]
-fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: sge(a: reg, b: rz)
-#[inline(never)]
-fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: sge(a: reg, b: rz)
-#[inline(never)]
-fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: ult(a: reg, b: rz)
-#[inline(never)]
-fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: ult(a: reg, b: rz)
-#[inline(never)]
-fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: ule(a: reg, b: rz)
-#[inline(never)]
-fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: ule(a: reg, b: rz)
-#[inline(never)]
-fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: ugt(a: reg, b: rz)
-#[inline(never)]
-fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: ugt(a: reg, b: rz)
-#[inline(never)]
-fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:201 test: uge(a: reg, b: rz)
+// machines/rv64.mach:202 unless: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: sle(a: reg, b: rz)
+#[inline(never)]
+fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: sgt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: sgt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: sge(a: reg, b: rz)
+#[inline(never)]
+fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: sge(a: reg, b: rz)
+#[inline(never)]
+fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: sge(a: reg, b: rz)
+#[inline(never)]
+fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: sge(a: reg, b: rz)
+#[inline(never)]
+fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ult(a: reg, b: rz)
+#[inline(never)]
+fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ult(a: reg, b: rz)
+#[inline(never)]
+fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ult(a: reg, b: rz)
+#[inline(never)]
+fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ult(a: reg, b: rz)
+#[inline(never)]
+fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ule(a: reg, b: rz)
+#[inline(never)]
+fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ule(a: reg, b: rz)
+#[inline(never)]
+fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ule(a: reg, b: rz)
+#[inline(never)]
+fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ule(a: reg, b: rz)
+#[inline(never)]
+fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ugt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:201 test: ugt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
     _t0
 }
 
 // machines/rv64.mach:201 test: uge(a: reg, b: rz)
 #[inline(never)]
-fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:206 reg: select.i32(t: test, a: reg, b: rz)
+// machines/rv64.mach:201 test: uge(a: reg, b: rz)
 #[inline(never)]
-fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: uge(a: reg, b: rz)
+#[inline(never)]
+fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:202 unless: uge(a: reg, b: rz)
+#[inline(never)]
+fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:207 reg: select.i32(t: test, a: reg, b: reg)
+#[inline(never)]
+fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
-    let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_rz)]);
+    let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_88, &[a, t, b]);
     _t0
 }
 
-// machines/rv64.mach:206 reg: select.i64(t: test, a: reg, b: rz)
+// machines/rv64.mach:207 reg: select.i64(t: test, a: reg, b: reg)
 #[inline(never)]
-fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
-    let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_rz)]);
+    let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_88, &[a, t, b]);
     _t0
 }
 
-// machines/rv64.mach:206 reg: select.f32(t: test, a: reg, b: reg)
+// machines/rv64.mach:207 reg: select.f32(t: test, a: reg, b: reg)
 #[inline(never)]
-fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_89, &[a, t, b]);
     _t0
 }
 
-// machines/rv64.mach:206 reg: select.f64(t: test, a: reg, b: reg)
+// machines/rv64.mach:207 reg: select.f64(t: test, a: reg, b: reg)
 #[inline(never)]
-fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_89, &[a, t, b]);
     _t0
 }
 
-// machines/rv64.mach:213 reg: c: const.f32
+// machines/rv64.mach:210 reg: select.i32(t: test, a: reg, c: s12)
 #[inline(never)]
-fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
+    let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
+    _t0
+}
+
+// machines/rv64.mach:211 reg: select.i32(t: unless, c: s12, b: reg)
+#[inline(never)]
+fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
+    let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
+    _t0
+}
+
+// machines/rv64.mach:210 reg: select.i64(t: test, a: reg, c: s12)
+#[inline(never)]
+fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
+    let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
+    _t0
+}
+
+// machines/rv64.mach:211 reg: select.i64(t: unless, c: s12, b: reg)
+#[inline(never)]
+fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
+    let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
+    _t0
+}
+
+// machines/rv64.mach:218 reg: c: const.f32
+#[inline(never)]
+fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_90, &[Operand::Nothing]);
+    let _t0 = code.emit(INST_92, &[Operand::Nothing]);
     _t0
 }
 
-// machines/rv64.mach:214 reg: c: const.f32
+// machines/rv64.mach:219 reg: c: const.f32
 #[inline(never)]
-fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
     let l = _t0;
-    let _t2 = code.emit(INST_91, &[Operand::Nothing, l]);
+    let _t2 = code.emit(INST_93, &[Operand::Nothing, l]);
     _t2
 }
 
-// machines/rv64.mach:215 stmt: store.f32(0, m: mem)
+// machines/rv64.mach:220 stmt: store.f32(0, m: mem)
 #[inline(never)]
-fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sw, &[Operand::register(Reg(0 /* zero */)), m]);
     _t0
 }
 
-// machines/rv64.mach:216 reg: bitcast.f32(a: reg)
+// machines/rv64.mach:221 reg: bitcast.f32(a: reg)
 #[inline(never)]
-fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_92, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_94, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:217 reg: bitcast.i32(a: reg)
+// machines/rv64.mach:222 reg: bitcast.i32(a: reg)
 #[inline(never)]
-fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_93, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_95, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:220 reg: fadd.f32(a: reg, b: reg)
+// machines/rv64.mach:225 reg: fadd.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_94, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/rv64.mach:220 reg: fsub.f32(a: reg, b: reg)
-#[inline(never)]
-fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_95, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/rv64.mach:220 reg: fmul.f32(a: reg, b: reg)
-#[inline(never)]
-fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_96, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:220 reg: fdiv.f32(a: reg, b: reg)
+// machines/rv64.mach:225 reg: fsub.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_97, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:220 reg: copysign.f32(a: reg, b: reg)
+// machines/rv64.mach:225 reg: fmul.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_98, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:223 reg: fneg.f32(a: reg)
+// machines/rv64.mach:225 reg: fdiv.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_99, &[Operand::Nothing, a]);
+fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_99, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:223 reg: fabs.f32(a: reg)
+// machines/rv64.mach:225 reg: copysign.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_100, &[Operand::Nothing, a]);
+fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_100, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:223 reg: sqrt.f32(a: reg)
+// machines/rv64.mach:228 reg: fneg.f32(a: reg)
 #[inline(never)]
-fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_101, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fma.f32(a: reg, b: reg, c: reg)
+// machines/rv64.mach:228 reg: fabs.f32(a: reg)
 #[inline(never)]
-fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_102, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:228 reg: sqrt.f32(a: reg)
+#[inline(never)]
+fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_103, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:230 reg: fma.f32(a: reg, b: reg, c: reg)
+#[inline(never)]
+fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_102, &[Operand::Nothing, a, b, c]);
-    _t0
-}
-
-// machines/rv64.mach:226 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
-#[inline(never)]
-fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
-    let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_103, &[Operand::Nothing, a, b, c]);
-    _t0
-}
-
-// machines/rv64.mach:227 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
-#[inline(never)]
-fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
-    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_104, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: feq.f32(a: reg, b: reg)
+// machines/rv64.mach:231 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
 #[inline(never)]
-fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
+    let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_105, &[Operand::Nothing, a, b, c]);
+    _t0
+}
+
+// machines/rv64.mach:232 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
+#[inline(never)]
+fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
+    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_106, &[Operand::Nothing, a, b, c]);
+    _t0
+}
+
+// machines/rv64.mach:236 reg: feq.f32(a: reg, b: reg)
+#[inline(never)]
+fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_feq_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: flt.f32(a: reg, b: reg)
+// machines/rv64.mach:236 reg: flt.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_flt_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: fle.f32(a: reg, b: reg)
+// machines/rv64.mach:236 reg: fle.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_fle_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:235 reg: s32tof.f32(a: reg)
+// machines/rv64.mach:240 reg: s32tof.f32(a: reg)
 #[inline(never)]
-fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/rv64.mach:236 reg: f32tos.i32(a: reg)
-#[inline(never)]
-fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/rv64.mach:235 reg: u32tof.f32(a: reg)
-#[inline(never)]
-fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_107, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: f32tou.i32(a: reg)
+// machines/rv64.mach:241 reg: f32tos.i32(a: reg)
 #[inline(never)]
-fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_108, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:235 reg: s64tof.f32(a: reg)
+// machines/rv64.mach:240 reg: u32tof.f32(a: reg)
 #[inline(never)]
-fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_109, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: f32tos.i64(a: reg)
+// machines/rv64.mach:241 reg: f32tou.i32(a: reg)
 #[inline(never)]
-fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_110, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:235 reg: u64tof.f32(a: reg)
+// machines/rv64.mach:240 reg: s64tof.f32(a: reg)
 #[inline(never)]
-fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_111, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: f32tou.i64(a: reg)
+// machines/rv64.mach:241 reg: f32tos.i64(a: reg)
 #[inline(never)]
-fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_112, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:213 reg: c: const.f64
+// machines/rv64.mach:240 reg: u64tof.f32(a: reg)
 #[inline(never)]
-fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_113, &[Operand::Nothing]);
+fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_113, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:214 reg: c: const.f64
+// machines/rv64.mach:241 reg: f32tou.i64(a: reg)
 #[inline(never)]
-fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_114, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:218 reg: c: const.f64
+#[inline(never)]
+fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = code.emit(INST_115, &[Operand::Nothing]);
+    _t0
+}
+
+// machines/rv64.mach:219 reg: c: const.f64
+#[inline(never)]
+fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let l = _t0;
-    let _t2 = code.emit(INST_114, &[Operand::Nothing, l]);
+    let _t2 = code.emit(INST_116, &[Operand::Nothing, l]);
     _t2
 }
 
-// machines/rv64.mach:215 stmt: store.f64(0, m: mem)
+// machines/rv64.mach:220 stmt: store.f64(0, m: mem)
 #[inline(never)]
-fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sd, &[Operand::register(Reg(0 /* zero */)), m]);
     _t0
 }
 
-// machines/rv64.mach:216 reg: bitcast.f64(a: reg)
+// machines/rv64.mach:221 reg: bitcast.f64(a: reg)
 #[inline(never)]
-fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_115, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_117, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:217 reg: bitcast.i64(a: reg)
+// machines/rv64.mach:222 reg: bitcast.i64(a: reg)
 #[inline(never)]
-fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_116, &[Operand::Nothing, a]);
+    let _t0 = code.emit(INST_118, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:220 reg: fadd.f64(a: reg, b: reg)
+// machines/rv64.mach:225 reg: fadd.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_117, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/rv64.mach:220 reg: fsub.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_118, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/rv64.mach:220 reg: fmul.f64(a: reg, b: reg)
-#[inline(never)]
-fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_119, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:220 reg: fdiv.f64(a: reg, b: reg)
+// machines/rv64.mach:225 reg: fsub.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_120, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:220 reg: copysign.f64(a: reg, b: reg)
+// machines/rv64.mach:225 reg: fmul.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_121, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:223 reg: fneg.f64(a: reg)
+// machines/rv64.mach:225 reg: fdiv.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[Operand::Nothing, a]);
+fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_122, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:223 reg: fabs.f64(a: reg)
+// machines/rv64.mach:225 reg: copysign.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_123, &[Operand::Nothing, a]);
+fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_123, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:223 reg: sqrt.f64(a: reg)
+// machines/rv64.mach:228 reg: fneg.f64(a: reg)
 #[inline(never)]
-fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_124, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fma.f64(a: reg, b: reg, c: reg)
+// machines/rv64.mach:228 reg: fabs.f64(a: reg)
 #[inline(never)]
-fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_125, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:228 reg: sqrt.f64(a: reg)
+#[inline(never)]
+fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_126, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:230 reg: fma.f64(a: reg, b: reg, c: reg)
+#[inline(never)]
+fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[Operand::Nothing, a, b, c]);
-    _t0
-}
-
-// machines/rv64.mach:226 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
-#[inline(never)]
-fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
-    let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[Operand::Nothing, a, b, c]);
-    _t0
-}
-
-// machines/rv64.mach:227 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
-#[inline(never)]
-fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
-    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_127, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: feq.f64(a: reg, b: reg)
+// machines/rv64.mach:231 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
 #[inline(never)]
-fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
+    let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_128, &[Operand::Nothing, a, b, c]);
+    _t0
+}
+
+// machines/rv64.mach:232 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
+#[inline(never)]
+fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
+    let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_129, &[Operand::Nothing, a, b, c]);
+    _t0
+}
+
+// machines/rv64.mach:236 reg: feq.f64(a: reg, b: reg)
+#[inline(never)]
+fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_feq_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: flt.f64(a: reg, b: reg)
+// machines/rv64.mach:236 reg: flt.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_flt_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: fle.f64(a: reg, b: reg)
+// machines/rv64.mach:236 reg: fle.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_fle_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:235 reg: s32tof.f64(a: reg)
+// machines/rv64.mach:240 reg: s32tof.f64(a: reg)
 #[inline(never)]
-fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/rv64.mach:236 reg: f64tos.i32(a: reg)
-#[inline(never)]
-fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/rv64.mach:235 reg: u32tof.f64(a: reg)
-#[inline(never)]
-fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_130, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: f64tou.i32(a: reg)
+// machines/rv64.mach:241 reg: f64tos.i32(a: reg)
 #[inline(never)]
-fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_131, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:235 reg: s64tof.f64(a: reg)
+// machines/rv64.mach:240 reg: u32tof.f64(a: reg)
 #[inline(never)]
-fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_132, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: f64tos.i64(a: reg)
+// machines/rv64.mach:241 reg: f64tou.i32(a: reg)
 #[inline(never)]
-fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_133, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:235 reg: u64tof.f64(a: reg)
+// machines/rv64.mach:240 reg: s64tof.f64(a: reg)
 #[inline(never)]
-fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_134, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: f64tou.i64(a: reg)
+// machines/rv64.mach:241 reg: f64tos.i64(a: reg)
 #[inline(never)]
-fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_135, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: fwiden(a: reg)
+// machines/rv64.mach:240 reg: u64tof.f64(a: reg)
 #[inline(never)]
-fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_136, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: fnarrow(a: reg)
+// machines/rv64.mach:241 reg: f64tou.i64(a: reg)
 #[inline(never)]
-fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:249 stmt: branch(t: test)
+// machines/rv64.mach:245 reg: fwiden(a: reg)
 #[inline(never)]
-fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
-    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    let _t0 = code.emit(INST_138, &[t, target]);
+fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_138, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:250 stmt: table(i: reg)
+// machines/rv64.mach:246 reg: fnarrow(a: reg)
 #[inline(never)]
-fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_139, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:254 stmt: branch(t: test)
+#[inline(never)]
+fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
+    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
+    let _t0 = code.emit(INST_140, &[t, target]);
+    _t0
+}
+
+// machines/rv64.mach:255 stmt: table(i: reg)
+#[inline(never)]
+fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_lla, &[Operand::Nothing, cases]);
@@ -5691,93 +6060,93 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let _t4 = code.form(FORM_based, &[_t3, Operand::Number(0i64)]);
     let _t5 = code.emit(INST_lw, &[Operand::Nothing, _t4]);
     let offset = _t5;
-    let _t7 = code.emit(INST_139, &[offset, base]);
+    let _t7 = code.emit(INST_141, &[offset, base]);
     _t7
 }
 
-// machines/rv64.mach:252 stmt: invoke(f: symbol)
+// machines/rv64.mach:257 stmt: invoke(f: symbol)
 #[inline(never)]
-fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_140, &[f]);
+    let _t0 = code.emit(INST_142, &[f]);
     _t0
 }
 
-// machines/rv64.mach:253 stmt: invoke(f: reg)
+// machines/rv64.mach:258 stmt: invoke(f: reg)
 #[inline(never)]
-fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_call_to, &[f]);
     _t0
 }
 
-// machines/rv64.mach:254 stmt: tailcall(f: symbol)
+// machines/rv64.mach:259 stmt: tailcall(f: symbol)
 #[inline(never)]
-fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_141, &[f]);
+    let _t0 = code.emit(INST_143, &[f]);
     _t0
 }
 
-// machines/rv64.mach:255 stmt: tailcall(f: reg)
+// machines/rv64.mach:260 stmt: tailcall(f: reg)
 #[inline(never)]
-fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_jump_to, &[f]);
     _t0
 }
 
-// machines/rv64.mach:256 stmt: setsp(a: reg)
+// machines/rv64.mach:261 stmt: setsp(a: reg)
 #[inline(never)]
-fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_142, &[a]);
+    let _t0 = code.emit(INST_144, &[a]);
     _t0
 }
 
-// machines/rv64.mach:257 stmt: trap()
+// machines/rv64.mach:262 stmt: trap()
 #[inline(never)]
-fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_143, &[]);
+    let _t0 = code.emit(INST_145, &[]);
     _t0
 }
 
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/rv64.mach:259 to copy gpr(d, s)
+            // machines/rv64.mach:264 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(313);
+                code.fire(341);
                 let _t0 = code.emit(INST_mv, &[d, s]);
                 return true;
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/rv64.mach:260 to copy fpr(d, s)
+            // machines/rv64.mach:265 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(314);
+                code.fire(342);
                 let _t0 = code.emit(INST_fmv, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/rv64.mach:262 to spill gpr(r, base, n)
+            // machines/rv64.mach:267 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(315);
+                code.fire(343);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_sd, &[r, _t0]);
                 return true;
             }
-            // machines/rv64.mach:263 to spill gpr(r, base, n)
+            // machines/rv64.mach:268 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(316);
+                code.fire(344);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -5786,16 +6155,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/rv64.mach:264 to reload gpr(d, base, n)
+            // machines/rv64.mach:269 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(317);
+                code.fire(345);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_ld, &[d, _t0]);
                 return true;
             }
-            // machines/rv64.mach:265 to reload gpr(d, base, n)
+            // machines/rv64.mach:270 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(318);
+                code.fire(346);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -5804,16 +6173,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/rv64.mach:262 to spill fpr(r, base, n)
+            // machines/rv64.mach:267 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(319);
+                code.fire(347);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_fsd, &[r, _t0]);
                 return true;
             }
-            // machines/rv64.mach:263 to spill fpr(r, base, n)
+            // machines/rv64.mach:268 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(320);
+                code.fire(348);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -5822,16 +6191,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/rv64.mach:264 to reload fpr(d, base, n)
+            // machines/rv64.mach:269 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(321);
+                code.fire(349);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_fld, &[d, _t0]);
                 return true;
             }
-            // machines/rv64.mach:265 to reload fpr(d, base, n)
+            // machines/rv64.mach:270 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(322);
+                code.fire(350);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -5840,41 +6209,41 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Offset => {
-            // machines/rv64.mach:267 to offset(d, base, n)
+            // machines/rv64.mach:272 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(323);
+                code.fire(351);
                 let _t0 = code.emit(INST_addi, &[d, base, Operand::Number(n)]);
                 return true;
             }
-            // machines/rv64.mach:268 to offset(d, base, n)
+            // machines/rv64.mach:273 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(324);
+                code.fire(352);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[d, base, Operand::register(Reg(31 /* t6 */))]);
                 return true;
             }
         }
         Hook::Jump => {
-            // machines/rv64.mach:269 to jump(target)
+            // machines/rv64.mach:274 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(325);
-                let _t0 = code.emit(INST_144, &[target]);
+                code.fire(353);
+                let _t0 = code.emit(INST_146, &[target]);
                 return true;
             }
         }
         Hook::JumpFar => {
-            // machines/rv64.mach:270 to jump_far(target)
+            // machines/rv64.mach:275 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(326);
-                let _t0 = code.emit(INST_145, &[target]);
+                code.fire(354);
+                let _t0 = code.emit(INST_147, &[target]);
                 return true;
             }
         }
         Hook::Return => {
-            // machines/rv64.mach:271 to return()
+            // machines/rv64.mach:276 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(327);
-                let _t0 = code.emit(INST_146, &[]);
+                code.fire(355);
+                let _t0 = code.emit(INST_148, &[]);
                 return true;
             }
         }
@@ -5886,55 +6255,55 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_sd => {
-            // machines/rv64.mach:275 peephole sd(v, m); ld(d, m)
+            // machines/rv64.mach:280 peephole sd(v, m); ld(d, m)
             if cx.is(1, INST_ld) && cx.is(0, INST_sd) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(305);
+                code.fire(333);
                 let _t0 = code.emit(INST_sd, &[v, m]);
                 let _t1 = code.emit(INST_mv, &[d, v]);
                 return Some(2);
             }
         }
         INST_mv => {
-            // machines/rv64.mach:276 peephole mv(d, d)
+            // machines/rv64.mach:281 peephole mv(d, d)
             if cx.is(0, INST_mv) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && code.same(_o1_1, d) {
-                code.fire(306);
+                code.fire(334);
                 return Some(1);
             }
         }
         INST_lla => {
-            // machines/rv64.mach:281 peephole lla(t, s); lbu(d, based(t, 0))
+            // machines/rv64.mach:286 peephole lla(t, s); lbu(d, based(t, 0))
             if cx.is(1, INST_lbu) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(2, t) || code.same(d, t)) {
-                code.fire(307);
+                code.fire(335);
                 let _t0 = code.emit(INST_lbu_at, &[d, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:281 peephole lla(t, s); lw(d, based(t, 0))
+            // machines/rv64.mach:286 peephole lla(t, s); lw(d, based(t, 0))
             if cx.is(1, INST_lw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(2, t) || code.same(d, t)) {
-                code.fire(308);
+                code.fire(336);
                 let _t0 = code.emit(INST_lw_at, &[d, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:281 peephole lla(t, s); ld(d, based(t, 0))
+            // machines/rv64.mach:286 peephole lla(t, s); ld(d, based(t, 0))
             if cx.is(1, INST_ld) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(2, t) || code.same(d, t)) {
-                code.fire(309);
+                code.fire(337);
                 let _t0 = code.emit(INST_ld_at, &[d, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:285 peephole lla(t, s); sb(v, based(t, 0))
+            // machines/rv64.mach:290 peephole lla(t, s); sb(v, based(t, 0))
             if cx.is(1, INST_sb) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(2, t) && !(code.same(v, t)) {
-                code.fire(310);
+                code.fire(338);
                 let _t0 = code.emit(INST_sb_at, &[v, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:285 peephole lla(t, s); sw(v, based(t, 0))
+            // machines/rv64.mach:290 peephole lla(t, s); sw(v, based(t, 0))
             if cx.is(1, INST_sw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(2, t) && !(code.same(v, t)) {
-                code.fire(311);
+                code.fire(339);
                 let _t0 = code.emit(INST_sw_at, &[v, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:285 peephole lla(t, s); sd(v, based(t, 0))
+            // machines/rv64.mach:290 peephole lla(t, s); sd(v, based(t, 0))
             if cx.is(1, INST_sd) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(2, t) && !(code.same(v, t)) {
-                code.fire(312);
+                code.fire(340);
                 let _t0 = code.emit(INST_sd_at, &[v, s]);
                 return Some(2);
             }
