@@ -1,4 +1,5 @@
-//! The folding that is cheap enough for every level: constant operands, constant offsets and neutral elements.
+//! The folding that is cheap enough for every level: constant operands, constant offsets, neutral elements,
+//! and the extension of a load that has made it already.
 
 use crate::interpret::evaluate;
 use crate::ir::{Function, Inst, Op, Value};
@@ -11,6 +12,12 @@ pub fn fold(function: &mut Function, inst: &Inst) -> Option<Value> {
     }
     if inst.op == Op::Copy {
         return Some(inst.arg(0));
+    }
+    if let [operand] = *inst.args()
+        && function[operand].ty == inst.ty
+        && function[operand].op.extension() == Some(inst.op)
+    {
+        return Some(operand);
     }
     let last = function.as_constant(*inst.args().last()?)?;
     let first = function[inst.arg(0)];

@@ -232,7 +232,7 @@ impl Lowering<'_> {
             }
             for &piece in &plan.pieces {
                 match piece.place {
-                    Place::Register(reg) => registers.push((self.load_piece(function, value, piece), reg)),
+                    Place::Register(reg) => registers.push((self.load_piece(function, value, aggregate, piece), reg)),
                     Place::Stack(at) => {
                         let (from, to) = (
                             self.offset(function, value, piece.offset),

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use super::places::Piece;
-use crate::ir::{Function, Op, SlotData, Type, Value};
+use crate::ir::{Aggregate, Function, Op, SlotData, Type, Value};
 
 /// A longer copy calls `memcpy`.
 const MAX_INLINE_WORDS: u64 = 16;
@@ -71,9 +71,12 @@ impl Lowering<'_> {
     }
 
     /// The piece of the aggregate at `address`, as its register holds it.
-    pub(super) fn load_piece(&mut self, function: &mut Function, address: Value, piece: Piece) -> Value {
+    pub(super) fn load_piece(&mut self, function: &mut Function, address: Value, aggregate: Aggregate, piece: Piece) -> Value {
         let width = u64::from(piece.ty.bytes());
-        if piece.bytes >= width || piece.ty.is_float() {
+        // Fields on the stack have probably just been stored, and a load that spans two stores has to wait for them.
+        let is_half = |offset| self.emitter.aggregates.contents(aggregate).is_some_and(|contents| contents.scalars.iter().any(|scalar| (scalar.offset, scalar.bytes) == (offset, 4)));
+        let by_halves = self.emitter.settings.optimise && function[address].op == Op::Slot && width == 8 && is_half(piece.offset);
+        if piece.bytes >= width && !by_halves || piece.ty.is_float() {
             let address = self.offset(function, address, piece.offset);
             return self.op(function, Op::Load, piece.ty, &[address]);
         }
@@ -82,7 +85,7 @@ impl Lowering<'_> {
         }
         let (mut whole, mut done) = (function.constant(piece.ty, 0), 0);
         while done < piece.bytes {
-            let size = 1 << (piece.bytes - done).ilog2();
+            let size = 4.min(1 << (piece.bytes - done).ilog2());
             let mut part = self.load_bytes(function, address, piece.offset + done, size);
             if piece.ty == Type::I64 {
                 part = self.op(function, Op::Zext32, Type::I64, &[part]);

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::expressions::{self, Expressions, variable, wrapped};
 use super::{Catalogue, steps};
-use crate::machine::model::{Pattern, PatternKind, Rule};
+use crate::machine::model::{GoalId, Pattern, PatternKind, REG, Rule};
+use crate::machine::operators::Type;
 use crate::machine::{Machine, orientations};
 
 /// What one pattern asks of a tree, and takes from it.
@@ -74,7 +75,7 @@ impl Match {
 pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
     let expressions = Expressions { machine, window: 0 };
     let mut arms: IndexMap<_, Vec<Value>> = IndexMap::new();
-    let mut chains: IndexMap<_, Vec<Value>> = IndexMap::new();
+    let mut chains: IndexMap<_, Vec<Chain>> = IndexMap::new();
     let mut reducers = Vec::new();
     for rule in &machine.rules {
         for pattern in orientations(machine, &rule.pattern, !rule.guards.is_empty(), true) {
@@ -89,7 +90,7 @@ pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
             };
             match root {
                 Some(op) => arms.entry((op, pattern.ty)).or_default().push(label),
-                None => chains.entry(pattern.ty).or_default().push(label),
+                None => chains.entry(pattern.ty).or_default().push(Chain { from: source_goal(&pattern), to: rule.goal, label }),
             }
             let (statements, result) = steps::statements(expressions, &rule.steps);
             let (names, goals): (Vec<_>, Vec<_>) =
@@ -115,7 +116,7 @@ pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
         "goals": machine.goals.keys().collect::<Vec<_>>(),
         "flag_goals": machine.goals.values().rev().fold(0u64, |mask, goal| mask << 1 | u64::from(goal.in_flags)).to_string(),
         "arms": arms.iter().map(arm).collect::<Vec<_>>(),
-        "chains": chains.iter().map(|(ty, rules)| json!({ "ty": expressions::ty(*ty), "rules": rules })).collect::<Vec<_>>(),
+        "chains": chains.iter().map(|(ty, rules)| closure(*ty, rules)).collect::<Vec<_>>(),
         "reducers": reducers,
     })
 }
@@ -154,4 +155,40 @@ fn label(
         operands.collect::<String>()
     );
     json!({ "comment": comment, "tests": tests, "offer": offer })
+}
+
+/// A rule that derives one nonterminal from another at the same node.
+struct Chain {
+    from: GoalId,
+    to: GoalId,
+    label: Value,
+}
+
+fn source_goal(pattern: &Pattern) -> GoalId {
+    if let PatternKind::Goal(_, goal) = pattern.kind { goal } else { REG }
+}
+
+/// The chain rules in an order that one pass settles: those that lead to `reg`, and then all that do not end in it,
+/// since going through `reg` twice gains nothing. Where they have a cycle without `reg`, the pass repeats.
+fn closure(ty: Type, chains: &[Chain]) -> Value {
+    let mut towards: Vec<&Chain> = chains.iter().filter(|chain| chain.from != REG).collect();
+    let is_needed = |chain: &Chain, all: &[&Chain]| chain.to == REG || all.iter().any(|next| next.from == chain.to);
+    while let Some(unneeded) = towards.iter().position(|chain| !is_needed(chain, &towards)) {
+        towards.remove(unneeded);
+    }
+    let onwards = chains.iter().filter(|chain| chain.to != REG).collect();
+    let ordered = in_order(towards).zip(in_order(onwards)).map(|(first, second)| [first, second].concat());
+    let repeats = ordered.is_none();
+    let rules: Vec<_> = ordered.unwrap_or_else(|| chains.iter().collect()).into_iter().map(|chain| &chain.label).collect();
+    json!({ "ty": expressions::ty(ty), "rules": rules, "repeats": repeats })
+}
+
+/// Each rule after those that derive its source, unless there is a cycle.
+fn in_order(mut rest: Vec<&Chain>) -> Option<Vec<&Chain>> {
+    let mut ordered = Vec::new();
+    while !rest.is_empty() {
+        let ready = rest.iter().position(|chain| rest.iter().all(|other| other.to != chain.from))?;
+        ordered.push(rest.remove(ready));
+    }
+    Some(ordered)
 }
