@@ -784,61 +784,62 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 471 */ "machines/amd64_sysv.mach:335 peephole constant(d, 0)\n",
         /* 472 */ "machines/amd64_sysv.mach:336 peephole leaq(d, based(a, 0))\n",
         /* 473 */ "machines/amd64_sysv.mach:337 peephole stq(gp(a), m); movq(d, memory(m))\n",
-        /* 474 */ "machines/amd64_sysv.mach:338 peephole movq(d, gp(d))\n",
-        /* 475 */ "machines/amd64_sysv.mach:339 peephole constant(t, n: s32); stq(gp(t), m)\n",
-        /* 476 */ "machines/amd64_sysv.mach:342 peephole leal(d, based(d, n))\n",
-        /* 477 */ "machines/amd64_sysv.mach:343 peephole leal(d, indexed(d, b, 1, 0))\n",
-        /* 478 */ "machines/amd64_sysv.mach:344 peephole leal(d, indexed(a, d, 1, 0))\n",
-        /* 479 */ "machines/amd64_sysv.mach:347 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
-        /* 480 */ "machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
-        /* 481 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
-        /* 482 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); addl(d, gp(t))\n",
-        /* 483 */ "machines/amd64_sysv.mach:353 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 484 */ "machines/amd64_sysv.mach:353 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 485 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); subl(d, gp(t))\n",
-        /* 486 */ "machines/amd64_sysv.mach:353 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 487 */ "machines/amd64_sysv.mach:353 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 488 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); andl(d, gp(t))\n",
-        /* 489 */ "machines/amd64_sysv.mach:353 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 490 */ "machines/amd64_sysv.mach:353 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 491 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); orl(d, gp(t))\n",
-        /* 492 */ "machines/amd64_sysv.mach:353 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 493 */ "machines/amd64_sysv.mach:353 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 494 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
-        /* 495 */ "machines/amd64_sysv.mach:353 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 496 */ "machines/amd64_sysv.mach:353 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 497 */ "machines/amd64_sysv.mach:342 peephole leaq(d, based(d, n))\n",
-        /* 498 */ "machines/amd64_sysv.mach:343 peephole leaq(d, indexed(d, b, 1, 0))\n",
-        /* 499 */ "machines/amd64_sysv.mach:344 peephole leaq(d, indexed(a, d, 1, 0))\n",
-        /* 500 */ "machines/amd64_sysv.mach:347 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
-        /* 501 */ "machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
-        /* 502 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
-        /* 503 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); addq(d, gp(t))\n",
-        /* 504 */ "machines/amd64_sysv.mach:353 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 505 */ "machines/amd64_sysv.mach:353 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 506 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); subq(d, gp(t))\n",
-        /* 507 */ "machines/amd64_sysv.mach:353 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 508 */ "machines/amd64_sysv.mach:353 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 509 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); andq(d, gp(t))\n",
-        /* 510 */ "machines/amd64_sysv.mach:353 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 511 */ "machines/amd64_sysv.mach:353 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 512 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); orq(d, gp(t))\n",
-        /* 513 */ "machines/amd64_sysv.mach:353 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 514 */ "machines/amd64_sysv.mach:353 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 515 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
-        /* 516 */ "machines/amd64_sysv.mach:353 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 517 */ "machines/amd64_sysv.mach:353 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 518 */ "machines/amd64_sysv.mach:321 to copy gpr(d, s)\n",
-        /* 519 */ "machines/amd64_sysv.mach:322 to spill gpr(r, base, offset)\n",
-        /* 520 */ "machines/amd64_sysv.mach:323 to reload gpr(d, base, offset)\n",
-        /* 521 */ "machines/amd64_sysv.mach:324 to push gpr(r)\n",
-        /* 522 */ "machines/amd64_sysv.mach:325 to pop gpr(d)\n",
-        /* 523 */ "machines/amd64_sysv.mach:326 to copy xmm(d, s)\n",
-        /* 524 */ "machines/amd64_sysv.mach:327 to spill xmm(r, base, offset)\n",
-        /* 525 */ "machines/amd64_sysv.mach:328 to reload xmm(d, base, offset)\n",
-        /* 526 */ "machines/amd64_sysv.mach:329 to offset(d, base, n)\n",
-        /* 527 */ "machines/amd64_sysv.mach:330 to jump(target)\n",
-        /* 528 */ "machines/amd64_sysv.mach:331 to return()\n",
+        /* 474 */ "machines/amd64_sysv.mach:338 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
+        /* 475 */ "machines/amd64_sysv.mach:339 peephole movq(d, gp(d))\n",
+        /* 476 */ "machines/amd64_sysv.mach:340 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 477 */ "machines/amd64_sysv.mach:343 peephole leal(d, based(d, n))\n",
+        /* 478 */ "machines/amd64_sysv.mach:344 peephole leal(d, indexed(d, b, 1, 0))\n",
+        /* 479 */ "machines/amd64_sysv.mach:345 peephole leal(d, indexed(a, d, 1, 0))\n",
+        /* 480 */ "machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
+        /* 481 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
+        /* 482 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
+        /* 483 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addl(d, gp(t))\n",
+        /* 484 */ "machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 485 */ "machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 486 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subl(d, gp(t))\n",
+        /* 487 */ "machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 488 */ "machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 489 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andl(d, gp(t))\n",
+        /* 490 */ "machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 491 */ "machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 492 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orl(d, gp(t))\n",
+        /* 493 */ "machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 494 */ "machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 495 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
+        /* 496 */ "machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 497 */ "machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 498 */ "machines/amd64_sysv.mach:343 peephole leaq(d, based(d, n))\n",
+        /* 499 */ "machines/amd64_sysv.mach:344 peephole leaq(d, indexed(d, b, 1, 0))\n",
+        /* 500 */ "machines/amd64_sysv.mach:345 peephole leaq(d, indexed(a, d, 1, 0))\n",
+        /* 501 */ "machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
+        /* 502 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
+        /* 503 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
+        /* 504 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addq(d, gp(t))\n",
+        /* 505 */ "machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 506 */ "machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 507 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subq(d, gp(t))\n",
+        /* 508 */ "machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 509 */ "machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 510 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andq(d, gp(t))\n",
+        /* 511 */ "machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 512 */ "machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 513 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orq(d, gp(t))\n",
+        /* 514 */ "machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 515 */ "machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 516 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
+        /* 517 */ "machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 518 */ "machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 519 */ "machines/amd64_sysv.mach:321 to copy gpr(d, s)\n",
+        /* 520 */ "machines/amd64_sysv.mach:322 to spill gpr(r, base, offset)\n",
+        /* 521 */ "machines/amd64_sysv.mach:323 to reload gpr(d, base, offset)\n",
+        /* 522 */ "machines/amd64_sysv.mach:324 to push gpr(r)\n",
+        /* 523 */ "machines/amd64_sysv.mach:325 to pop gpr(d)\n",
+        /* 524 */ "machines/amd64_sysv.mach:326 to copy xmm(d, s)\n",
+        /* 525 */ "machines/amd64_sysv.mach:327 to spill xmm(r, base, offset)\n",
+        /* 526 */ "machines/amd64_sysv.mach:328 to reload xmm(d, base, offset)\n",
+        /* 527 */ "machines/amd64_sysv.mach:329 to offset(d, base, n)\n",
+        /* 528 */ "machines/amd64_sysv.mach:330 to jump(target)\n",
+        /* 529 */ "machines/amd64_sysv.mach:331 to return()\n",
     ),
     expand,
     label,
@@ -2151,9 +2152,15 @@ fn label(tree: &mut Forest, node: NodeId) {
         (Op::Setsp, Type::I64) => label_setsp_i64(tree, node, best),
         _ => {}
     }
-    let mut improved = true;
     match tree.result(node) {
-        Type::I32 => while std::mem::take(&mut improved) {
+        Type::I32 => loop {
+            let mut improved = false;
+            // machines/amd64_sysv.mach:87 sum: b: base
+            improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 3);
+            // machines/amd64_sysv.mach:143 reg: a: sum.i32
+            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 68);
+            // machines/amd64_sysv.mach:261 reg: c: cond
+            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 359);
             // machines/amd64_sysv.mach:83 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 0);
             // machines/amd64_sysv.mach:87 sum: b: base
@@ -2164,16 +2171,18 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 46);
             // machines/amd64_sysv.mach:108 src: x: rm
             improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 48);
-            // machines/amd64_sysv.mach:143 reg: a: sum.i32
-            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 68);
             // machines/amd64_sysv.mach:230 test: c: cond
             improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 237);
             // machines/amd64_sysv.mach:242 test: a: reg.i32
             improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 257);
-            // machines/amd64_sysv.mach:261 reg: c: cond
-            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 359);
+            break;
         },
-        Type::I64 => while std::mem::take(&mut improved) {
+        Type::I64 => loop {
+            let mut improved = false;
+            // machines/amd64_sysv.mach:87 sum: b: base
+            improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 4);
+            // machines/amd64_sysv.mach:143 reg: a: sum.i64
+            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 120);
             // machines/amd64_sysv.mach:83 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 1);
             // machines/amd64_sysv.mach:87 sum: b: base
@@ -2186,18 +2195,21 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 47);
             // machines/amd64_sysv.mach:108 src: x: rm
             improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 49);
-            // machines/amd64_sysv.mach:143 reg: a: sum.i64
-            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 120);
             // machines/amd64_sysv.mach:242 test: a: reg.i64
             improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 290);
+            break;
         },
-        Type::F32 => while std::mem::take(&mut improved) {
+        Type::F32 => loop {
+            let mut improved = false;
             // machines/amd64_sysv.mach:109 fsrc: r: reg
             improved |= best.offer(GOAL_fsrc, 0 + best.cost(GOAL_reg), 50);
+            break;
         },
-        Type::F64 => while std::mem::take(&mut improved) {
+        Type::F64 => loop {
+            let mut improved = false;
             // machines/amd64_sysv.mach:109 fsrc: r: reg
             improved |= best.offer(GOAL_fsrc, 0 + best.cost(GOAL_reg), 51);
+            break;
         },
         _ => {}
     }
@@ -8304,7 +8316,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(0)) => {
             // machines/amd64_sysv.mach:321 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(518);
+                code.fire(519);
                 let _t0 = code.form(FORM_gp, &[s]);
                 let _t1 = code.emit(INST_movq, &[d, _t0]);
                 return true;
@@ -8313,7 +8325,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(0)) => {
             // machines/amd64_sysv.mach:322 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(519);
+                code.fire(520);
                 let _t0 = code.form(FORM_gp, &[r]);
                 let _t1 = code.form(FORM_based, &[base, Operand::Number(offset)]);
                 let _t2 = code.emit(INST_stq, &[_t0, _t1]);
@@ -8323,7 +8335,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(0)) => {
             // machines/amd64_sysv.mach:323 to reload gpr(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(520);
+                code.fire(521);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = code.form(FORM_memory, &[_t0]);
                 let _t2 = code.emit(INST_movq, &[d, _t1]);
@@ -8333,7 +8345,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Push(Class(0)) => {
             // machines/amd64_sysv.mach:324 to push gpr(r)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let r = _o0_0 {
-                code.fire(521);
+                code.fire(522);
                 let _t0 = code.emit(INST_159, &[r]);
                 return true;
             }
@@ -8341,7 +8353,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Pop(Class(0)) => {
             // machines/amd64_sysv.mach:325 to pop gpr(d)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let d = _o0_0 {
-                code.fire(522);
+                code.fire(523);
                 let _t0 = code.emit(INST_160, &[d]);
                 return true;
             }
@@ -8349,7 +8361,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(1)) => {
             // machines/amd64_sysv.mach:326 to copy xmm(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(523);
+                code.fire(524);
                 let _t0 = code.emit(INST_movaps, &[d, s]);
                 return true;
             }
@@ -8357,7 +8369,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(1)) => {
             // machines/amd64_sysv.mach:327 to spill xmm(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(524);
+                code.fire(525);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = code.emit(INST_stsd, &[r, _t0]);
                 return true;
@@ -8366,7 +8378,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(1)) => {
             // machines/amd64_sysv.mach:328 to reload xmm(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(525);
+                code.fire(526);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = code.emit(INST_movsd, &[d, _t0]);
                 return true;
@@ -8375,7 +8387,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Offset => {
             // machines/amd64_sysv.mach:329 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(526);
+                code.fire(527);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_leaq, &[d, _t0]);
                 return true;
@@ -8384,7 +8396,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Jump => {
             // machines/amd64_sysv.mach:330 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(527);
+                code.fire(528);
                 let _t0 = code.emit(INST_161, &[target]);
                 return true;
             }
@@ -8392,7 +8404,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Return => {
             // machines/amd64_sysv.mach:331 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(528);
+                code.fire(529);
                 let _t0 = code.emit(INST_162, &[]);
                 return true;
             }
@@ -8411,9 +8423,9 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 let _t0 = code.emit(INST_zero, &[d]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:339 peephole constant(t, n: s32); stq(gp(t), m)
+            // machines/amd64_sysv.mach:340 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.fields(_o5_0, FORM_gp) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
-                code.fire(475);
+                code.fire(476);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_stq, &[_t0, m]);
                 return Some(2);
@@ -8427,23 +8439,23 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 let _t1 = code.emit(INST_movq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:342 peephole leaq(d, based(d, n))
+            // machines/amd64_sysv.mach:343 peephole leaq(d, based(d, n))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(497);
+                code.fire(498);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_addq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:343 peephole leaq(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:344 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(498);
+                code.fire(499);
                 let _t0 = code.form(FORM_gp, &[b]);
                 let _t1 = code.emit(INST_addq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:344 peephole leaq(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:345 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(499);
+                code.fire(500);
                 let _t0 = code.form(FORM_gp, &[a]);
                 let _t1 = code.emit(INST_addq, &[d, _t0]);
                 return Some(1);
@@ -8461,308 +8473,315 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_movq => {
-            // machines/amd64_sysv.mach:338 peephole movq(d, gp(d))
-            if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.fields(_o1_1, FORM_gp) && code.same(_o3_0, d) {
+            // machines/amd64_sysv.mach:338 peephole movq(d, memory(m)); movslq(d, gp(d))
+            if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, d) {
                 code.fire(474);
+                let _t0 = code.form(FORM_memory, &[m]);
+                let _t1 = code.emit(INST_movslq, &[d, _t0]);
+                return Some(2);
+            }
+            // machines/amd64_sysv.mach:339 peephole movq(d, gp(d))
+            if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.fields(_o1_1, FORM_gp) && code.same(_o3_0, d) {
+                code.fire(475);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:347 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
+            // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(479);
+                code.fire(480);
                 let _t0 = code.form(FORM_gp, &[a]);
                 let _t1 = code.form(FORM_memory, &[m]);
                 let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
+            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(480);
+                code.fire(481);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_gp, &[b]);
                 let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
+            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(481);
+                code.fire(482);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); addl(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addl(d, gp(t))
             if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(482);
+                code.fire(483);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_addl, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); subl(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subl(d, gp(t))
             if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(485);
+                code.fire(486);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_subl, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); andl(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andl(d, gp(t))
             if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(488);
+                code.fire(489);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_andl, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); orl(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orl(d, gp(t))
             if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(491);
+                code.fire(492);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_orl, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); xorl(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorl(d, gp(t))
             if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(494);
+                code.fire(495);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_xorl, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:347 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
+            // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(500);
+                code.fire(501);
                 let _t0 = code.form(FORM_gp, &[a]);
                 let _t1 = code.form(FORM_memory, &[m]);
                 let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
+            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(501);
+                code.fire(502);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_gp, &[b]);
                 let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
+            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(502);
+                code.fire(503);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); addq(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addq(d, gp(t))
             if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(503);
+                code.fire(504);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_addq, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); subq(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subq(d, gp(t))
             if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(506);
+                code.fire(507);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_subq, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); andq(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andq(d, gp(t))
             if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(509);
+                code.fire(510);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_andq, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); orq(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orq(d, gp(t))
             if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(512);
+                code.fire(513);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_orq, &[d, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); xorq(d, gp(t))
+            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorq(d, gp(t))
             if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(515);
+                code.fire(516);
                 let _t0 = code.form(FORM_memory, &[m]);
                 let _t1 = code.emit(INST_xorq, &[d, _t0]);
                 return Some(2);
             }
         }
         INST_leal => {
-            // machines/amd64_sysv.mach:342 peephole leal(d, based(d, n))
+            // machines/amd64_sysv.mach:343 peephole leal(d, based(d, n))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(476);
+                code.fire(477);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_addl, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:343 peephole leal(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:344 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(477);
+                code.fire(478);
                 let _t0 = code.form(FORM_gp, &[b]);
                 let _t1 = code.emit(INST_addl, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:344 peephole leal(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:345 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(478);
+                code.fire(479);
                 let _t0 = code.form(FORM_gp, &[a]);
                 let _t1 = code.emit(INST_addl, &[d, _t0]);
                 return Some(1);
             }
         }
         INST_addl => {
-            // machines/amd64_sysv.mach:353 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(483);
+                code.fire(484);
                 let _t0 = code.emit(INST_addl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(484);
+                code.fire(485);
                 let _t0 = code.emit(INST_addl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_subl => {
-            // machines/amd64_sysv.mach:353 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(486);
+                code.fire(487);
                 let _t0 = code.emit(INST_subl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(487);
+                code.fire(488);
                 let _t0 = code.emit(INST_subl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_andl => {
-            // machines/amd64_sysv.mach:353 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(489);
+                code.fire(490);
                 let _t0 = code.emit(INST_andl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(490);
+                code.fire(491);
                 let _t0 = code.emit(INST_andl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_orl => {
-            // machines/amd64_sysv.mach:353 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(492);
+                code.fire(493);
                 let _t0 = code.emit(INST_orl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(493);
+                code.fire(494);
                 let _t0 = code.emit(INST_orl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_xorl => {
-            // machines/amd64_sysv.mach:353 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(495);
+                code.fire(496);
                 let _t0 = code.emit(INST_xorl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(496);
+                code.fire(497);
                 let _t0 = code.emit(INST_xorl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_addq => {
-            // machines/amd64_sysv.mach:353 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(504);
+                code.fire(505);
                 let _t0 = code.emit(INST_addq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(505);
+                code.fire(506);
                 let _t0 = code.emit(INST_addq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_subq => {
-            // machines/amd64_sysv.mach:353 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(507);
+                code.fire(508);
                 let _t0 = code.emit(INST_subq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(508);
+                code.fire(509);
                 let _t0 = code.emit(INST_subq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_andq => {
-            // machines/amd64_sysv.mach:353 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(510);
+                code.fire(511);
                 let _t0 = code.emit(INST_andq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(511);
+                code.fire(512);
                 let _t0 = code.emit(INST_andq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_orq => {
-            // machines/amd64_sysv.mach:353 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(513);
+                code.fire(514);
                 let _t0 = code.emit(INST_orq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(514);
+                code.fire(515);
                 let _t0 = code.emit(INST_orq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_xorq => {
-            // machines/amd64_sysv.mach:353 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(516);
+                code.fire(517);
                 let _t0 = code.emit(INST_xorq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:353 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(517);
+                code.fire(518);
                 let _t0 = code.emit(INST_xorq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);

@@ -9,6 +9,8 @@ use crate::machine::{Code, VReg};
 
 /// Keeps each merge cheap. Values beyond it only prefer each other's register.
 const MAX_RANGES: usize = 4096;
+/// Up to this many are inserted one by one.
+const FEW_RANGES: usize = 16;
 
 pub struct Bundles {
     /// The member that stands for each value's bundle.
@@ -91,20 +93,21 @@ impl Bundles {
     }
 }
 
-/// Adds ranges that overlap none of `ranges`, rewriting only the stretch that they fall into.
+/// Adds ranges that overlap none of `ranges`, and joins those that touch.
 fn insert(ranges: &mut Vec<Range>, added: &[Range]) {
-    let start = ranges.partition_point(|old| old.to + 1 < added[0].from);
-    let end = ranges.partition_point(|old| old.from <= added[added.len() - 1].to + 1);
-    let mut stretch: smallvec::SmallVec<[Range; 8]> = ranges[start..end].iter().chain(added).copied().collect();
-    stretch.sort_by_key(|range| range.from);
-    let tail = ranges.len();
-    stretch.into_iter().for_each(|range| append(ranges, tail, range));
-    let count = ranges.len() - tail;
-    if count == end - start {
-        ranges.copy_within(tail.., start);
-        ranges.truncate(tail);
-    } else {
-        let joined: smallvec::SmallVec<[Range; 8]> = ranges.drain(tail..).collect();
-        ranges.splice(start..end, joined);
+    if added.len() > FEW_RANGES {
+        let mut all = [&ranges[..], added].concat();
+        all.sort_by_key(|range| range.from);
+        ranges.clear();
+        return all.into_iter().for_each(|range| append(ranges, 0, range));
+    }
+    for &new in added {
+        let at = ranges.partition_point(|old| old.to < new.from);
+        match (at > 0 && ranges[at - 1].to + 1 == new.from, ranges.get(at).is_some_and(|next| new.to + 1 == next.from)) {
+            (true, true) => ranges[at - 1].to = ranges.remove(at).to,
+            (true, false) => ranges[at - 1].to = new.to,
+            (false, true) => ranges[at].from = new.from,
+            (false, false) => ranges.insert(at, new),
+        }
     }
 }

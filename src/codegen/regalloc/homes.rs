@@ -50,12 +50,24 @@ impl Homes {
         self.by_leader[leader] == BY_REGION
     }
 
+    /// Visits the parts of `ranges` in which the bundle has a home.
     #[inline]
-    pub fn has_none(&self, leader: VReg) -> bool {
-        self.by_leader[leader] == Reg::NONE
+    pub fn for_each_within(&self, leader: VReg, ranges: &[Range], mut visit: impl FnMut(Range, Reg)) {
+        match self.by_leader[leader] {
+            Reg::NONE => {}
+            BY_REGION => {
+                let regions = &self.regions[&leader];
+                for range in ranges {
+                    let later = &regions[regions.partition_point(|region| region.0.to < range.from)..];
+                    for &(region, reg) in later.iter().take_while(|region| region.0.from <= range.to) {
+                        visit(Range { from: region.from.max(range.from), to: region.to.min(range.to) }, reg);
+                    }
+                }
+            }
+            whole => ranges.iter().for_each(|&range| visit(range, whole)),
+        }
     }
 }
-
 #[derive(Clone, Copy)]
 enum Wish {
     Register(Reg),

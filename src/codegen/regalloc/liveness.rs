@@ -298,7 +298,11 @@ impl Liveness {
                 .iter()
                 .map(|found| (self.block_of_inst[found.position as usize / 2], found.position)),
         );
+        let mut last_loop = 0..0;
         while let Some((mut block, mut until)) = work.pop() {
+            if last_loop.contains(&until) {
+                continue;
+            }
             if block == home {
                 pieces.push(Range { from: defined, to: until });
                 continue;
@@ -306,6 +310,7 @@ impl Liveness {
             let mut enclosing = graph.blocks[block].innermost;
             while let Some(span) = enclosing.map(|id| &graph.loops[id]).filter(|span| !span.contains(home)) {
                 (block, until, enclosing) = (span.header, exit_of(graph, span.end - 1), span.parent);
+                last_loop = entry_of(graph, block)..until + 1;
                 if self.stamps[block].0 == vreg {
                     break;
                 }

@@ -133,23 +133,18 @@ impl<'a> Local<'a> {
         {
             let leader = self.bundles.leader[vreg];
             let mut departures = 0.0;
-            for range in live.ranges_of(vreg).iter().filter(|_| !self.homes.has_none(leader)) {
-                let first = live.block_at(range.from);
-                let first = first.index() + usize::from(entry_of(graph, first) < range.from);
-                for block in (first..=live.block_at(range.to).index()).map(Block::new) {
-                    match self.homes.at(leader, entry_of(graph, block)) {
-                        Reg::NONE => {
-                            let edges = live.preds.get(block.index()).iter().map(|&edge| &graph.edges[edge]);
-                            departures += edges
-                                .filter(|edge| self.homes.at(leader, exit_of(graph, edge.from)) != Reg::NONE)
-                                .map(|edge| edge.frequency)
-                                .sum::<f32>();
-                        }
-                        reg => found.push((block.index(), (vreg, reg))),
+            let own = live.ranges_of(vreg);
+            self.homes.for_each_within(leader, own, |range, reg| {
+                for block in (live.block_at(range.from).index()..=live.block_at(range.to).index()).map(Block::new) {
+                    found.extend((range.from <= entry_of(graph, block)).then_some((block.index(), (vreg, reg))));
+                    if self.homes.is_split(leader) && range.to >= exit_of(graph, block) {
+                        let departs = |entry| self.homes.at(leader, entry) == Reg::NONE && covers(own, entry);
+                        let leaving = graph.edges_of(block).iter().filter(|edge| departs(entry_of(graph, edge.to)));
+                        departures += leaving.map(|edge| edge.frequency).sum::<f32>();
                     }
                 }
-            }
-            let leaves_at_once = self.homes.at(leader, info.defined) == Reg::NONE;
+            });
+let leaves_at_once = self.homes.at(leader, info.defined) == Reg::NONE;
             self.values[vreg].stored_at_once =
                 !info.is_constant && (leaves_at_once || departures >= 0.99 * graph.blocks[info.block].frequency);
         }
