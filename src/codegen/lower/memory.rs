@@ -71,11 +71,22 @@ impl Lowering<'_> {
     }
 
     /// The piece of the aggregate at `address`, as its register holds it.
-    pub(super) fn load_piece(&mut self, function: &mut Function, address: Value, aggregate: Aggregate, piece: Piece) -> Value {
+    pub(super) fn load_piece(
+        &mut self,
+        function: &mut Function,
+        address: Value,
+        aggregate: Aggregate,
+        piece: Piece,
+    ) -> Value {
         let width = u64::from(piece.ty.bytes());
         // Fields on the stack have probably just been stored, and a load that spans two stores has to wait for them.
-        let is_half = |offset| self.emitter.aggregates.contents(aggregate).is_some_and(|contents| contents.scalars.iter().any(|scalar| (scalar.offset, scalar.bytes) == (offset, 4)));
-        let by_halves = self.emitter.settings.optimise && function[address].op == Op::Slot && width == 8 && is_half(piece.offset);
+        let is_half = |offset| {
+            self.emitter.aggregates.contents(aggregate).is_some_and(|contents| {
+                contents.scalars.iter().any(|scalar| (scalar.offset, scalar.bytes) == (offset, 4))
+            })
+        };
+        let by_halves =
+            self.emitter.settings.optimise && function[address].op == Op::Slot && width == 8 && is_half(piece.offset);
         if piece.bytes >= width && !by_halves || piece.ty.is_float() {
             let address = self.offset(function, address, piece.offset);
             return self.op(function, Op::Load, piece.ty, &[address]);

@@ -103,7 +103,8 @@ fn insert(ranges: &mut Vec<Range>, added: &[Range]) {
     }
     for &new in added {
         let at = ranges.partition_point(|old| old.to < new.from);
-        match (at > 0 && ranges[at - 1].to + 1 == new.from, ranges.get(at).is_some_and(|next| new.to + 1 == next.from)) {
+        match (at > 0 && ranges[at - 1].to + 1 == new.from, ranges.get(at).is_some_and(|next| new.to + 1 == next.from))
+        {
             (true, true) => ranges[at - 1].to = ranges.remove(at).to,
             (true, false) => ranges[at - 1].to = new.to,
             (false, true) => ranges[at].from = new.from,

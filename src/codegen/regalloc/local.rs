@@ -144,7 +144,7 @@ impl<'a> Local<'a> {
                     }
                 }
             });
-let leaves_at_once = self.homes.at(leader, info.defined) == Reg::NONE;
+            let leaves_at_once = self.homes.at(leader, info.defined) == Reg::NONE;
             self.values[vreg].stored_at_once =
                 !info.is_constant && (leaves_at_once || departures >= 0.99 * graph.blocks[info.block].frequency);
         }

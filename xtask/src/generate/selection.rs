@@ -90,7 +90,11 @@ pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
             };
             match root {
                 Some(op) => arms.entry((op, pattern.ty)).or_default().push(label),
-                None => chains.entry(pattern.ty).or_default().push(Chain { from: source_goal(&pattern), to: rule.goal, label }),
+                None => chains.entry(pattern.ty).or_default().push(Chain {
+                    from: source_goal(&pattern),
+                    to: rule.goal,
+                    label,
+                }),
             }
             let (statements, result) = steps::statements(expressions, &rule.steps);
             let (names, goals): (Vec<_>, Vec<_>) =
@@ -179,7 +183,8 @@ fn closure(ty: Type, chains: &[Chain]) -> Value {
     let onwards = chains.iter().filter(|chain| chain.to != REG).collect();
     let ordered = in_order(towards).zip(in_order(onwards)).map(|(first, second)| [first, second].concat());
     let repeats = ordered.is_none();
-    let rules: Vec<_> = ordered.unwrap_or_else(|| chains.iter().collect()).into_iter().map(|chain| &chain.label).collect();
+    let rules: Vec<_> =
+        ordered.unwrap_or_else(|| chains.iter().collect()).into_iter().map(|chain| &chain.label).collect();
     json!({ "ty": expressions::ty(ty), "rules": rules, "repeats": repeats })
 }
 
