@@ -2,8 +2,10 @@
 //!
 //! A block's frontier is its successors and its children's frontiers, less what it strictly
 //! dominates. Lists are sorted deepest first in the dominator tree, so what has to go is a prefix, and
-//! what is new usually goes in front. Nested loops, whose frontiers are quadratic in all, take linear space.
+//! then in reverse postorder, so what is new usually goes in front.
+//! Nested loops, whose frontiers are quadratic in all, take linear space.
 
+use std::cmp::Reverse;
 use std::iter::successors;
 
 use index_vec::{IndexVec, index_vec};
@@ -13,10 +15,12 @@ use crate::ir::Block;
 
 const EMPTY: u32 = 0;
 
+/// A block's depth, its position in reverse postorder, and the block.
+type Key = (u32, Reverse<u32>, Block);
+
 #[derive(Clone, Copy, Debug)]
 struct Link {
-    /// The block's depth, then the block.
-    key: (u32, Block),
+    key: Key,
     next: u32,
     length: u32,
 }
@@ -30,12 +34,13 @@ pub struct Frontiers {
 impl Frontiers {
     pub fn new(cfg: &Cfg, dominators: &Dominators) -> Frontiers {
         let mut links = Vec::with_capacity(cfg.block_count());
-        links.push(Link { key: (0, Block::ENTRY), next: EMPTY, length: 0 });
+        links.push(Link { key: (0, Reverse(0), Block::ENTRY), next: EMPTY, length: 0 });
         let mut frontiers = Frontiers { heads: index_vec![EMPTY; cfg.block_count()], links };
         let mut added = Vec::new();
         for &block in dominators.preorder().iter().rev() {
             let depth = dominators.depth(block);
-            added.extend(cfg.succs(block).iter().map(|&to| (dominators.depth(to), to)).filter(|key| key.0 <= depth));
+            let keys = cfg.succs(block).iter().map(|&to| (dominators.depth(to), Reverse(cfg.rpo_index(to)), to));
+            added.extend(keys.filter(|key| key.0 <= depth));
             let mut longest = EMPTY;
             for &child in dominators.children(block) {
                 let mut list = frontiers.heads[child];
@@ -53,7 +58,7 @@ impl Frontiers {
     }
 
     /// The list with `added`, which is left empty. Only the links before the last new one are copied.
-    fn insert(&mut self, mut list: u32, added: &mut Vec<(u32, Block)>) -> u32 {
+    fn insert(&mut self, mut list: u32, added: &mut Vec<Key>) -> u32 {
         added.sort_unstable_by(|a, b| b.cmp(a));
         added.dedup();
         let count = added.len();
@@ -85,7 +90,7 @@ impl Frontiers {
 
     /// The frontier of `block`, deepest in the dominator tree first.
     pub fn of(&self, block: Block) -> impl Iterator<Item = Block> {
-        self.list(self.heads[block]).map(|(_, link)| link.key.1)
+        self.list(self.heads[block]).map(|(_, link)| link.key.2)
     }
 }
 
@@ -118,7 +123,7 @@ impl IteratedFrontiers {
         let mut next = 0;
         while let Some(&block) = blocks.get(next).or_else(|| self.found.get(next - blocks.len())) {
             next += 1;
-            for (at, &Link { key: (level, member), .. }) in self.frontiers.list(self.frontiers.heads[block]) {
+            for (at, &Link { key: (level, _, member), .. }) in self.frontiers.list(self.frontiers.heads[block]) {
                 if level <= depth || std::mem::replace(&mut self.link_seen[at], self.round) == self.round {
                     break;
                 }

@@ -63,7 +63,7 @@ fn a_frontier_is_where_dominance_ends() {
                     && (other == block || !dominators.dominates(block, other))
             };
             let mut expected: Vec<Block> = cfg.rpo().iter().copied().filter(is_member).collect();
-            expected.sort_by_key(|&member| std::cmp::Reverse((dominators.depth(member), member)));
+            expected.sort_by_key(|&member| (std::cmp::Reverse(dominators.depth(member)), cfg.rpo_index(member)));
             assert_eq!(frontiers.of(block).collect::<Vec<_>>(), expected);
         }
     });

@@ -80,7 +80,8 @@ impl Cells {
                     break all;
                 }
                 if live.search(&graph.cfg, reads, writes, steps).is_some() {
-                    break frontiers.of(writes, depth, usize::MAX, |block| live.holds(block)).unwrap_or_default();
+                    // If even that is slow, every join where the cell is live will do, though some may be needless.
+                    break frontiers.of(writes, depth, steps, |block| live.holds(block)).unwrap_or(&live.joins);
                 }
                 steps *= 4;
             };
@@ -100,6 +101,7 @@ struct LiveBlocks {
     /// The last round in which each block was live, and the last in which it wrote.
     marks: IndexVec<Block, (u32, u32)>,
     pending: Vec<Block>,
+    joins: Vec<Block>,
 }
 
 impl LiveBlocks {
@@ -110,9 +112,11 @@ impl LiveBlocks {
         writes.iter().for_each(|&block| self.marks[block].1 = self.round);
         reads.iter().for_each(|&block| self.marks[block].0 = self.round);
         self.pending.clear();
+        self.joins.clear();
         self.pending.extend(reads);
         while let Some(block) = self.pending.pop() {
             steps = steps.checked_sub(cfg.preds(block).len())?;
+            self.joins.extend((cfg.preds(block).len() > 1).then_some(block));
             for pred in cfg.preds(block) {
                 let (live, writes) = &mut self.marks[pred.block];
                 if *writes != self.round && std::mem::replace(live, self.round) != self.round {
