@@ -134,7 +134,7 @@ impl<'a> Driver<'a> {
         Ok((pool, settings))
     }
 
-    fn codegen_settings(&self) -> codegen::Settings<'a> {
+    pub fn codegen_settings(&self) -> codegen::Settings<'a> {
         codegen::Settings {
             optimise: self.options.level > Level::O0,
             pic: self.options.pic,

@@ -23,7 +23,7 @@
 
 #![warn(missing_docs)]
 // Only the command line uses the interpreter and the reports. The default build finds what is really dead.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+#![cfg_attr(not(feature = "explain"), allow(dead_code, unused_imports))]
 
 mod analysis;
 pub mod build;

@@ -2,6 +2,8 @@
 
 mod analyze;
 mod compile;
+#[cfg(feature = "explain")]
+mod explain;
 mod input;
 mod interpret;
 mod output;
@@ -44,6 +46,9 @@ enum Command {
     Interpret(interpret::Arguments),
     /// Print the answers of an analysis beside the program
     Analyze(analyze::Arguments),
+    /// Write a web page that shows every stage of a compilation
+    #[cfg(feature = "explain")]
+    Explain(explain::Arguments),
     /// List the targets: name, pointer bits, byte order, GNU triple, emulator
     Targets,
     /// Print a shell's completion script
@@ -75,6 +80,8 @@ pub fn main() -> ExitCode {
         Some(Command::Run(arguments)) => run::main(&arguments),
         Some(Command::Interpret(arguments)) => interpret::main(&arguments),
         Some(Command::Analyze(arguments)) => analyze::main(&arguments).map(succeed),
+        #[cfg(feature = "explain")]
+        Some(Command::Explain(arguments)) => explain::main(&arguments).map(succeed),
         Some(Command::Targets) => output::print(targets::table()).map(succeed),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();

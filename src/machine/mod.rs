@@ -11,7 +11,7 @@ mod window;
 
 pub use code::{Code, MInst, Marks, Opcode, Operand, RegOperand, Unwind, VReg};
 pub use convention::{Banks, Convention, EvenPairs, FrameInfo, Strategy, VariadicFloats, WordExtension};
-pub use log::{Log, LoggedTree};
+pub use log::{Log, LoggedPeephole, LoggedTree};
 pub use tree::{Best, Forest, Goal, Node, NodeId, Reducer};
 pub use window::{Live, Window};
 

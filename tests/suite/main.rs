@@ -3,6 +3,7 @@
 mod analysis;
 mod calls;
 mod cli;
+mod explain;
 mod generated;
 mod golden;
 mod interpreter;
@@ -11,6 +12,7 @@ mod linking;
 mod llvm;
 mod mutation;
 mod programs;
+mod selection;
 mod tools;
 
 fn main() -> std::process::ExitCode {
@@ -18,6 +20,7 @@ fn main() -> std::process::ExitCode {
         analysis::trials,
         calls::trials,
         cli::trials,
+        explain::trials,
         generated::trials,
         golden::trials,
         interpreter::trials,
@@ -26,6 +29,7 @@ fn main() -> std::process::ExitCode {
         llvm::trials,
         mutation::trials,
         programs::trials,
+        selection::trials,
     ];
     let trials = groups.into_iter().flat_map(|trials| trials()).collect();
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials).exit_code()

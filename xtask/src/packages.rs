@@ -50,6 +50,7 @@ fn missing(targets: &[Target]) -> Vec<(String, Need)> {
         }
     }
     missing.extend(clang().is_none().then(|| (format!("clang {OLDEST_CLANG} or later"), Need::Clang)));
+    missing.extend((!runs("chromium")).then(|| ("chromium".into(), Need::Package("chromium".into()))));
     missing
 }
 

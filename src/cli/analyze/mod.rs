@@ -10,7 +10,7 @@ use clap::{Args, ValueEnum};
 use super::{Failure, input, output, targets};
 use crate::dataflow::Listing;
 use crate::read::{self, nearest};
-use answers::Report;
+pub use answers::Report;
 
 /// The most blocks times statements in one function. The answers, and their text, can be as large as that product.
 const MAX_SIZE: usize = 1 << 30;
@@ -39,7 +39,7 @@ pub struct Arguments {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Analysis {
+pub enum Analysis {
     /// Variables that some path reads before it writes them
     Liveness,
     /// Definitions that arrive on some path
@@ -115,7 +115,7 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     output::write(arguments.output.as_deref(), &[text])
 }
 
-fn find<'a>(
+pub fn find<'a>(
     kind: &str,
     sigil: char,
     name: &str,

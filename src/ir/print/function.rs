@@ -118,7 +118,7 @@ impl Printer<'_> {
     fn wanted_slots(&self) -> IndexVec<Slot, bool> {
         let function = self.function;
         let mut wanted: IndexVec<Slot, bool> = function.slots.iter().map(|slot| slot.size > 0).collect();
-        for data in &function.blocks {
+        for data in self.live_blocks().map(|block| &function[block]) {
             let operands = data.insts.iter().chain([&data.terminator]).flat_map(|&value| function.operands(value));
             let all = operands.chain(data.edges.iter().flat_map(|edge| &edge.args)).map(|&value| &function[value]);
             for leaf in all.filter(|leaf| leaf.op == Op::Slot && leaf.slot() < function.slots.len()) {
@@ -307,6 +307,7 @@ impl Display for Operand<'_> {
             }
             // Nothing sets it, so any value will do.
             (_, Op::Var) => f.write_str("0"),
+            (_, Op::Outgoing | Op::Dynamic) => write!(f, "{}{}", inst.op.info().name, Offset(inst.number())),
             _ => write!(f, "<{} in no block>", inst.op.info().name),
         }
     }

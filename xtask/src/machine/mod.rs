@@ -3,6 +3,8 @@
 mod check;
 pub mod expr;
 pub mod label;
+#[cfg(test)]
+mod least_cost;
 pub mod model;
 #[path = "../../../src/machine/numbers.rs"]
 pub mod numbers;
