@@ -150,7 +150,7 @@ impl Function {
         let data = &mut self.blocks[block];
         data.terminator = terminator;
         data.edges.clear();
-        data.edges.extend(edges);
+        edges.into_iter().for_each(|edge| data.edges.push(edge));
     }
 
     #[inline]

@@ -89,6 +89,12 @@ impl Operand {
         self.as_reg().is_some_and(|operand| operand.reg == reg)
     }
 
+    /// A register as a form of a mode that is nothing but a register of `class`.
+    #[inline]
+    pub fn within(self, class: Class) -> Operand {
+        self.as_reg().map_or(self, |operand| Operand::Reg(RegOperand { class, ..operand }))
+    }
+
     /// The opposite of a condition. Any other operand stays as it is.
     pub fn opposite(self) -> Operand {
         if let Operand::Condition(index) = self { Operand::Condition(index ^ 1) } else { self }
@@ -270,6 +276,9 @@ impl Code {
             let mut fresh = || classes.push(machine.class(class).main);
             let (vreg, source, reg) = match arg {
                 Operand::Nothing => (fresh(), VReg::NONE, fixed),
+                Operand::Reg(given) if class == Param::OTHER.class => {
+                    return Operand::assigned(if given.reg == Reg::NONE { given.vreg } else { VReg::NONE }, given.reg, given.class, Role::Use);
+                }
                 Operand::Reg(given) if given.reg != Reg::NONE => (VReg::NONE, VReg::NONE, given.reg),
                 Operand::Reg(given) if role == Role::InOut => (fresh(), given.vreg, fixed),
                 Operand::Reg(given) => (given.vreg, VReg::NONE, fixed),
@@ -344,6 +353,13 @@ impl Code {
             Operand::Form { form, at } if form == wanted => self.pool[at as usize..].first_chunk().copied(),
             _ => None,
         }
+    }
+
+    /// As [`Code::fields`], for a form that is nothing but a register of `class`.
+    #[inline]
+    pub fn register_form(&self, operand: Operand, class: Class) -> Option<[Operand; 1]> {
+        let main = self.machine.class(class).main;
+        operand.as_reg().filter(|operand| self.machine.class_of_register(operand.reg) == main).map(|_| [operand])
     }
 
     /// Whether two operands stand for the same thing once registers are assigned.

@@ -174,7 +174,8 @@ pub struct Param {
 }
 
 impl Param {
-    pub const OTHER: Param = Param::within(Role::Use, Class(0));
+    /// For any other kind of operand. A register that stands for a form of a mode brings its own class.
+    pub const OTHER: Param = Param::within(Role::Use, Class(u8::MAX));
 
     pub const fn within(role: Role, class: Class) -> Param {
         Param::fixed(role, class, Reg::NONE)

@@ -299,17 +299,11 @@ impl Assigner {
         let may_split = convention.splits && (self.stack == 0 || convention.shadows_stack);
         let count = if wanted <= free || may_split { wanted.min(free) } else { 0 };
         let (word, ty) = (self.word, self.machine.layout.pointer);
-        let registers = self.integers[self.used_integers..].iter().zip((0..count).map(|index| index * word));
-        let mut pieces: Pieces = registers
-            .map(|(&reg, offset)| Piece {
-                offset,
-                bytes: word.min(size - offset),
-                ty,
-                is_scalar: false,
-                place: Place::Register(reg),
-            })
-            .collect();
-        self.used_integers += count as usize;
+        let mut pieces = Pieces::new();
+        for (&reg, offset) in self.integers[self.used_integers..].iter().zip((0..count).map(|index| index * word)) {
+            pieces.push(Piece { offset, bytes: word.min(size - offset), ty, is_scalar: false, place: Place::Register(reg) });
+        }
+self.used_integers += count as usize;
         self.shadow(count * word);
         if count < wanted {
             pieces.push(self.on_stack(count * word, size - count * word, if count == 0 { align } else { word }));

@@ -5,7 +5,7 @@
 //! that the prologue would have to save, [`super::regions`] looks for the part in which one pays.
 
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::FxHashMap;
+
 
 use super::bundles::Bundles;
 use super::liveness::{Liveness, Range, entry_of, exit_of};
@@ -13,6 +13,7 @@ use super::occupancy::{Occupancy, Units};
 use super::regions::Regions;
 use crate::analysis::Groups;
 use crate::codegen::graph::Graph;
+use crate::ir::Block;
 use crate::machine::{ClassInfo, Code, Machine, Reg, VReg};
 
 /// The home of a bundle whose home depends on the position.
@@ -27,17 +28,23 @@ const LEFT_TO_LOCALS: usize = 3;
 pub struct Homes {
     by_leader: IndexVec<VReg, Reg>,
     /// Ascending. Between them the bundle has no home.
-    regions: FxHashMap<VReg, Vec<(Range, Reg)>>,
+    regions: Vec<Vec<(Range, Reg)>>,
+    /// An index into `regions`, for a leader whose home is [`BY_REGION`].
+    regions_of: IndexVec<VReg, u32>,
     /// Units that cost nothing more to use.
     pub open: u64,
 }
 
 impl Homes {
     #[inline]
+    fn regions(&self, leader: VReg) -> &[(Range, Reg)] {
+        &self.regions[self.regions_of[leader] as usize]
+    }
+    #[inline]
     pub fn at(&self, leader: VReg, position: u32) -> Reg {
         match self.by_leader[leader] {
             BY_REGION => {
-                let regions = &self.regions[&leader];
+                let regions = self.regions(leader);
                 let next = regions.get(regions.partition_point(|(range, _)| range.to < position));
                 next.filter(|(range, _)| range.from <= position).map_or(Reg::NONE, |region| region.1)
             }
@@ -56,7 +63,7 @@ impl Homes {
         match self.by_leader[leader] {
             Reg::NONE => {}
             BY_REGION => {
-                let regions = &self.regions[&leader];
+                let regions = self.regions(leader);
                 for range in ranges {
                     let later = &regions[regions.partition_point(|region| region.0.to < range.from)..];
                     for &(region, reg) in later.iter().take_while(|region| region.0.from <= range.to) {
@@ -83,6 +90,8 @@ pub struct Planner<'a> {
     pub occupancy: &'a mut Occupancy,
     pub homes: Homes,
     wishes: Groups<(Wish, f32)>,
+    /// What the occupancy would say of each whole block. Only splitting asks.
+    pub busy_in_block: IndexVec<Block, u64>,
     pub save_cost: f32,
 }
 
@@ -104,10 +113,8 @@ pub fn plan(
 ) -> Homes {
     let machine = code.machine;
     occupancy.reset(2 * code.insts.len() + 1);
-    for &(position, busy) in &live.taken {
-        occupancy.mark(Range { from: position, to: position }, Units { busy, wanted: 0 });
-    }
-    let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.is_local(graph, vreg);
+    
+let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.is_local(graph, vreg);
     let mut wishes: Vec<_> = live
         .fixed
         .iter()
@@ -121,11 +128,13 @@ pub fn plan(
     }
     let homes = Homes {
         by_leader: index_vec![Reg::NONE; live.info.len()],
-        regions: FxHashMap::default(),
+        regions: Vec::new(), regions_of: index_vec![0; if optimise { live.info.len() } else { 0 }],
         open: !machine.convention.preserved_units,
     };
     let wishes = Groups::new(live.info.len(), wishes.iter().copied());
-    let mut planner = Planner { machine, graph, live, bundles, occupancy, homes, wishes, save_cost: SAVE_COST };
+    let busy_in_block = index_vec![0; if optimise { graph.blocks.len() } else { 0 }];
+    let mut planner = Planner { machine, graph, live, bundles, occupancy, homes, wishes, busy_in_block, save_cost: SAVE_COST };
+    live.taken.iter().for_each(|&(position, busy)| planner.take(Range { from: position, to: position }, busy));
 
     let mut claims: Vec<(u64, Claim)> = Vec::new();
     for leader in live.info.indices().filter(|&vreg| bundles.leader[vreg] == vreg && live.info[vreg].ranges.len() > 0) {
@@ -145,7 +154,7 @@ pub fn plan(
         let mut regions = Regions::new(&mut planner, code);
         claims.into_iter().for_each(|(_, claim)| regions.place(&mut planner, claim));
         regions.place_idle(&mut planner);
-        planner.homes.regions.values_mut().for_each(|regions| regions.sort_unstable_by_key(|region| region.0.from));
+        planner.homes.regions.iter_mut().for_each(|regions| regions.sort_unstable_by_key(|region| region.0.from));
     } else {
         claims.into_iter().for_each(|(_, claim)| planner.place_quickly(claim));
     }
@@ -203,7 +212,7 @@ impl Planner<'_> {
         let mut scores = smallvec::SmallVec::<[(Reg, f32); 4]>::new();
         let wishes = self.wishes.get(claim.leader.index()).iter().map(|&(wish, weight)| match wish {
             Wish::Register(reg) => (reg, weight),
-            Wish::Partner(other, _) if self.homes.is_split(other) => (self.homes.regions[&other][0].1, weight / 2.0),
+            Wish::Partner(other, _) if self.homes.is_split(other) => (self.first_home(other), weight / 2.0),
             Wish::Partner(other, position) => (self.homes.at(other, position), weight),
         });
         for (reg, weight) in wishes.chain([(sibling, f32::MAX)]).filter(|wish| is_free(wish.0)) {
@@ -223,10 +232,17 @@ impl Planner<'_> {
             .or_else(|| first_outside(busy))
     }
 
+    #[inline]
+    fn take(&mut self, range: Range, busy: u64) {
+        self.occupancy.mark(range, Units { busy, wanted: 0 });
+        let blocks = self.live.block_at(range.from).index()..=self.live.block_at(range.to).index();
+        self.busy_in_block.raw.get_mut(blocks).into_iter().flatten().for_each(|units| *units |= busy);
+    }
+
     fn occupy(&mut self, ranges: &[Range], reg: Reg) {
         let busy = self.machine.units(reg);
         self.homes.open |= busy;
-        ranges.iter().for_each(|&range| self.occupancy.mark(range, Units { busy, wanted: 0 }));
+        ranges.iter().for_each(|&range| self.take(range, busy));
     }
 
     pub fn assign_whole(&mut self, leader: VReg, reg: Reg) {
@@ -236,24 +252,26 @@ impl Planner<'_> {
 
     pub fn assign_region(&mut self, leader: VReg, ranges: &[Range], reg: Reg) {
         self.occupy(ranges, reg);
-        self.homes.by_leader[leader] = BY_REGION;
-        self.homes.regions.entry(leader).or_default().extend(ranges.iter().map(|&range| (range, reg)));
+        if std::mem::replace(&mut self.homes.by_leader[leader], BY_REGION) != BY_REGION {
+            self.homes.regions_of[leader] = self.homes.regions.len() as u32;
+            self.homes.regions.push(Vec::new());
+        }
+        self.homes.regions[self.homes.regions_of[leader] as usize].extend(ranges.iter().map(|&range| (range, reg)));
     }
 
     /// The home of the first region that the bundle was given.
     pub fn first_home(&self, leader: VReg) -> Reg {
-        self.homes.regions.get(&leader).and_then(|regions| regions.first()).map_or(Reg::NONE, |region| region.1)
+        self.homes.is_split(leader).then(|| self.homes.regions(leader).first()).flatten().map_or(Reg::NONE, |region| region.1)
     }
-
-    /// Prices a preserved register by how often a prologue runs.
+/// Prices a preserved register by how often a prologue runs.
     pub fn set_prologue_frequency(&mut self, frequency: f32) {
         self.save_cost = (SAVE_COST * frequency).clamp(MIN_SAVE_COST, SAVE_COST);
     }
 
     /// The part of `range` in each block that it touches.
-    pub fn by_block(&self, range: Range) -> impl Iterator<Item = (crate::ir::Block, Range)> {
+    pub fn by_block(&self, range: Range) -> impl Iterator<Item = (Block, Range)> {
         let blocks =
-            (self.live.block_at(range.from).index()..=self.live.block_at(range.to).index()).map(crate::ir::Block::new);
+            (self.live.block_at(range.from).index()..=self.live.block_at(range.to).index()).map(Block::new);
         blocks.map(move |block| {
             (
                 block,

@@ -98,12 +98,14 @@ impl Local<'_> {
     fn constrained(&mut self, inst: MInst, is_last: bool) {
         let mut demands =
             Demands { early: self.machine.info(inst.opcode).map_or(0, |info| info.clobbers), ..Demands::default() };
-        let mut operands = Operands::new();
+        // One bit for each operand that has a fixed register.
+        let (mut operands, mut fixed) = (Operands::new(), 0u128);
         for at in inst.range() {
             let Operand::Reg(operand) = self.code.pool[at] else { continue };
             if operand.vreg == VReg::NONE {
                 continue;
             }
+            fixed |= u128::from(operand.reg != Reg::NONE) << operands.len();
             operands.push((at, operand));
             if operand.reg != Reg::NONE {
                 let units = self.machine.units(operand.reg);
@@ -127,15 +129,13 @@ impl Local<'_> {
         {
             self.free_input(operand, &mut demands, &mut in_place);
         }
-        let fixed = SmallVec::<[bool; 8]>::from_iter(
-            operands.iter().map(|(at, _)| self.code.pool[*at].as_reg().is_some_and(|given| given.reg != Reg::NONE)),
-        );
-        if demands.fixed | demands.early | demands.late != 0 {
-            self.fixed_inputs(&operands, &fixed, &mut demands, in_place);
+        
+if demands.fixed | demands.early | demands.late != 0 {
+            self.fixed_inputs(&operands, fixed, &mut demands, in_place);
         }
         in_place |= demands.fixed;
         for index in 0..operands.len() {
-            if operands[index].1.role == Role::InOut && !fixed[index] {
+            if operands[index].1.role == Role::InOut && fixed >> index & 1 == 0 {
                 operands[index].1.reg = self.tied(&operands, index, &mut demands, in_place);
             }
         }
@@ -177,17 +177,11 @@ impl Local<'_> {
         demands.read |= *in_place;
     }
 
-    fn fixed_inputs(&mut self, operands: &Operands, is_fixed: &[bool], demands: &mut Demands, in_place: u64) {
-        let fixed = || {
-            operands
-                .iter()
-                .zip(is_fixed)
-                .filter(|((_, operand), fixed)| **fixed && operand.input() != VReg::NONE)
-                .map(|((_, operand), _)| operand)
-        };
-        let mut moves = SmallVec::<[Move; 8]>::new();
+    fn fixed_inputs(&mut self, operands: &Operands, fixed: u128, demands: &mut Demands, in_place: u64) {
+        let having = |is_fixed: bool| operands.iter().zip(0..).filter(move |(_, index)| (fixed >> index & 1 != 0) == is_fixed).map(|((_, operand), _)| operand);
+let mut moves = SmallVec::<[Move; 8]>::new();
         let (mut sources, mut unmoved) = (0, 0);
-        for operand in fixed() {
+        for operand in having(true).filter(|operand| operand.input() != VReg::NONE) {
             let (vreg, class) = (operand.input(), self.code.classes[operand.input()]);
             let from = if self.values[vreg].reg == Reg::NONE {
                 self.resting_place(vreg)
@@ -205,9 +199,8 @@ impl Local<'_> {
             (demands.fixed | demands.early | demands.late, demands.fixed & !unmoved | demands.early | demands.late);
         while let Some(vreg) = self.occupant(lost) {
             lost &= !self.units_of(vreg);
-            let is_tied = operands.iter().zip(is_fixed).any(|((_, operand), fixed)| !fixed && operand.source == vreg);
-            if is_tied || self.survives(vreg) {
-                self.displace(vreg, taken | sources | in_place);
+            if self.survives(vreg) || having(false).any(|operand| operand.source == vreg) {
+self.displace(vreg, taken | sources | in_place);
             } else {
                 self.release(vreg);
             }

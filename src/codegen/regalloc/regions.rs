@@ -8,7 +8,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::homes::{Claim, Planner};
 use super::liveness::{Range, Use, append, entry_of, exit_of};
-use super::occupancy::Units;
+
 use crate::analysis::Groups;
 use crate::codegen::graph::{Graph, LoopId};
 use crate::ir::Block;
@@ -17,9 +17,10 @@ use crate::machine::{Code, Marks, Opcode, Reg};
 /// Moving between a register and the stack on an edge. The store is often not needed, so it is under one access.
 const CROSSING_COST: f32 = 0.75;
 /// A bundle is split among at most this many registers.
-const MAX_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 2;
+const MIN_SPLIT_WEIGHT: f32 = 0.1;
 /// Blocks that splitting may visit for each instruction, which keeps it linear.
-const BUDGET_PER_INST: usize = 24;
+const BUDGET_PER_INST: usize = 8;
 
 /// The part of a bundle in one block.
 struct Part {
@@ -113,14 +114,12 @@ impl Regions {
             if ranges.is_empty() {
                 return;
             }
-            // A value that is stored once and loaded once has nothing to gain from a region.
-            if choice.is_none()
-                && planner.bundles.members(claim.leader).map(|member| planner.live.uses_of(member).len()).sum::<usize>()
-                    < 2
-            {
+            // A value that is rarely used, or stored once and loaded once, has nothing to gain from a region.
+            let use_count = || planner.bundles.members(claim.leader).map(|member| planner.live.uses_of(member).len()).sum::<usize>();
+            if choice.is_none() && (claim.weight < MIN_SPLIT_WEIGHT || use_count() < 2) {
                 return;
             }
-            let is_settled = choice.is_some_and(|reg| {
+let is_settled = choice.is_some_and(|reg| {
                 planner.is_open(reg) || self.calls_within(&ranges).min(claim.weight) >= planner.save_cost
             }) || !self.spend(planner, &ranges);
             let split = (!is_settled).then(|| {
@@ -288,9 +287,10 @@ impl Regions {
                 });
             }
             let Some(part) = parts.last_mut() else { continue };
-            let Units { busy, .. } = planner.occupancy.over(range);
-            (part.busy, part.at_exit) = (part.busy | busy, range.to == exit_of(graph, block));
-            while let Some(found) = uses.next_if(|found| found.position <= range.to) {
+            part.at_exit = range.to == exit_of(graph, block);
+            let is_whole = part.at_exit && range.from == entry_of(graph, block);
+            part.busy |= if is_whole { planner.busy_in_block[block] } else { planner.occupancy.over(range).busy };
+while let Some(found) = uses.next_if(|found| found.position <= range.to) {
                 part.gain += if found.position >= range.from { found.weight } else { 0.0 };
             }
             // Without a home, a value is still loaded only once in a block.

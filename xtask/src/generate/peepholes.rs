@@ -33,7 +33,7 @@ impl Matcher<'_> {
                     format!("{operand} == {}", steps::condition(self.machine, *which, *member))
                 }
                 OperandPattern::Form(form, fields) => {
-                    self.operands(fields, &format!("code.fields({operand}, {})", steps::form(self.machine, *form)));
+                    self.operands(fields, &steps::fields(self.machine, *form, &operand));
                     continue;
                 }
             };
