@@ -4535,8 +4535,7 @@ fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/amd64_sysv.mach:106 rm: r: reg
@@ -4544,8 +4543,7 @@ fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/amd64_sysv.mach:107 ri: r: reg
@@ -4553,8 +4551,7 @@ fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/amd64_sysv.mach:107 ri: r: reg
@@ -4562,8 +4559,7 @@ fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/amd64_sysv.mach:108 src: x: rm
@@ -4587,8 +4583,7 @@ fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_sse, &[r]);
-    _t0
+    r.within(Class(1))
 }
 
 // machines/amd64_sysv.mach:109 fsrc: r: reg
@@ -4596,8 +4591,7 @@ fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_sse, &[r]);
-    _t0
+    r.within(Class(1))
 }
 
 // machines/amd64_sysv.mach:111 rm: load.i32(m: mem)
@@ -4605,8 +4599,7 @@ fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    _t0
+    m
 }
 
 // machines/amd64_sysv.mach:112 ri: c: const.i32
@@ -4632,8 +4625,7 @@ fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    _t0
+    m
 }
 
 // machines/amd64_sysv.mach:112 ri: c: const.i64
@@ -4659,8 +4651,7 @@ fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    _t0
+    m
 }
 
 // machines/amd64_sysv.mach:117 fsrc: c: const.f32
@@ -4670,8 +4661,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
     let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.form(FORM_memory, &[_t1]);
-    _t2
+    _t1
 }
 
 // machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
@@ -4679,8 +4669,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    _t0
+    m
 }
 
 // machines/amd64_sysv.mach:117 fsrc: c: const.f64
@@ -4690,8 +4679,7 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.form(FORM_memory, &[_t1]);
-    _t2
+    _t1
 }
 
 // machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
@@ -4699,9 +4687,8 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
@@ -4709,9 +4696,8 @@ fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
@@ -4719,9 +4705,8 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
@@ -4729,9 +4714,8 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:141 reg: load.i32(m: mem)
@@ -4739,9 +4723,8 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movl, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:142 stmt: store.i32(v: ri, m: mem)
@@ -5192,9 +5175,8 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movl, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:182 stmt: atomic_store.i32(v: reg, m: mem)
@@ -5211,9 +5193,8 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:142 stmt: store.i64(v: ri, m: mem)
@@ -5664,9 +5645,8 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:182 stmt: atomic_store.i64(v: reg, m: mem)
@@ -5756,9 +5736,8 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:203 reg: zext8(a: reg)
@@ -5766,9 +5745,8 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:204 reg: load8u(m: mem)
@@ -5776,9 +5754,8 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:204 reg: load8u(m: mem)
@@ -5786,9 +5763,8 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:205 reg: sext32(load8u(m: mem))
@@ -5796,9 +5772,8 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:206 reg: sext32(load8s(m: mem))
@@ -5806,9 +5781,8 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movsbq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movsbq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:208 reg: sext8.i32(a: reg)
@@ -5816,9 +5790,8 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movsbl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movsbl, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:209 reg: load8s.i32(m: mem)
@@ -5826,9 +5799,8 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movsbl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movsbl, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:208 reg: sext8.i64(a: reg)
@@ -5836,9 +5808,8 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movsbq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movsbq, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:209 reg: load8s.i64(m: mem)
@@ -5846,9 +5817,8 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movsbq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movsbq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:211 stmt: store8(v: reg, m: mem)
@@ -5856,9 +5826,8 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[v]);
-    let _t1 = code.emit(INST_stb, &[_t0, m]);
-    _t1
+    let _t0 = code.emit(INST_stb, &[v.within(Class(0)), m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:212 stmt: store8(c: const, m: mem)
@@ -5876,9 +5845,8 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_addb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_addb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)
@@ -5886,9 +5854,8 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_addb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_addb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), c: const), m: mem)
@@ -5906,9 +5873,8 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_subb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_subb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), c: const), m: mem)
@@ -5926,9 +5892,8 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_andb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_andb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)
@@ -5936,9 +5901,8 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_andb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_andb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), c: const), m: mem)
@@ -5956,9 +5920,8 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_orb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_orb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)
@@ -5966,9 +5929,8 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_orb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_orb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), c: const), m: mem)
@@ -5986,9 +5948,8 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_xorb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_xorb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)
@@ -5996,9 +5957,8 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_xorb_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_xorb_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), c: const), m: mem)
@@ -6016,9 +5976,8 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:203 reg: zext16(a: reg)
@@ -6026,9 +5985,8 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:204 reg: load16u(m: mem)
@@ -6036,9 +5994,8 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:204 reg: load16u(m: mem)
@@ -6046,9 +6003,8 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:205 reg: sext32(load16u(m: mem))
@@ -6056,9 +6012,8 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movzw, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:206 reg: sext32(load16s(m: mem))
@@ -6066,9 +6021,8 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movswq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movswq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:208 reg: sext16.i32(a: reg)
@@ -6076,9 +6030,8 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movswl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movswl, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:209 reg: load16s.i32(m: mem)
@@ -6086,9 +6039,8 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movswl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movswl, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:208 reg: sext16.i64(a: reg)
@@ -6096,9 +6048,8 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movswq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movswq, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:209 reg: load16s.i64(m: mem)
@@ -6106,9 +6057,8 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movswq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movswq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:211 stmt: store16(v: reg, m: mem)
@@ -6116,9 +6066,8 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[v]);
-    let _t1 = code.emit(INST_stw, &[_t0, m]);
-    _t1
+    let _t0 = code.emit(INST_stw, &[v.within(Class(0)), m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:212 stmt: store16(c: const, m: mem)
@@ -6136,9 +6085,8 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_addw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_addw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)
@@ -6146,9 +6094,8 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_addw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_addw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), c: const), m: mem)
@@ -6166,9 +6113,8 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_subw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_subw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), c: const), m: mem)
@@ -6186,9 +6132,8 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_andw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_andw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)
@@ -6196,9 +6141,8 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_andw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_andw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), c: const), m: mem)
@@ -6216,9 +6160,8 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_orw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_orw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)
@@ -6226,9 +6169,8 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_orw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_orw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), c: const), m: mem)
@@ -6246,9 +6188,8 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_xorw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_xorw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)
@@ -6256,9 +6197,8 @@ fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.form(FORM_gp, &[b]);
-    let _t1 = code.emit(INST_xorw_to, &[m, _t0]);
-    _t1
+    let _t0 = code.emit(INST_xorw_to, &[m, b.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), c: const), m: mem)
@@ -6276,9 +6216,8 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movl, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:220 reg: trunc(a: reg)
@@ -6311,9 +6250,8 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_movl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movl, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:224 reg: load32s(m: mem)
@@ -6321,9 +6259,8 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movslq, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movslq, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:225 reg: load32u(m: mem)
@@ -6331,9 +6268,8 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_movl, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_movl, &[Operand::Nothing, m]);
+    _t0
 }
 
 // machines/amd64_sysv.mach:230 test: c: cond
@@ -6381,9 +6317,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6392,9 +6326,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6403,9 +6335,8 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6414,9 +6345,8 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6425,9 +6355,8 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6436,9 +6365,8 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6447,9 +6375,8 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6458,9 +6385,8 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6469,9 +6395,8 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6480,9 +6405,8 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6491,9 +6415,8 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6502,9 +6425,8 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6513,9 +6435,8 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6524,9 +6445,8 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6535,9 +6455,8 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t2 = code.emit(INST_testb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t1 = code.emit(INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6546,9 +6465,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testl, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6557,9 +6474,8 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = code.emit(INST_cmpl, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6595,9 +6511,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testl, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6606,9 +6520,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testl, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6617,9 +6529,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testl, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6628,9 +6538,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testl, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6639,8 +6547,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6649,8 +6556,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6659,8 +6565,7 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6669,8 +6574,7 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6679,8 +6583,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6689,8 +6592,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6699,8 +6601,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6709,8 +6610,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6719,8 +6619,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6729,8 +6628,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6739,8 +6637,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6749,8 +6646,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6759,8 +6655,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6769,8 +6664,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6779,8 +6673,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6789,8 +6682,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6799,8 +6691,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6809,8 +6700,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6819,8 +6709,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -6829,8 +6718,7 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -6839,8 +6727,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -6849,8 +6736,7 @@ fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -6859,8 +6745,7 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -6869,8 +6754,7 @@ fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpl, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpl, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -6879,9 +6763,7 @@ fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testq, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6890,9 +6772,8 @@ fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = code.emit(INST_cmpq, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6928,9 +6809,7 @@ fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testq, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6939,9 +6818,7 @@ fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testq, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6950,9 +6827,7 @@ fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testq, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6961,9 +6836,7 @@ fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_gp, &[a]);
-    let _t2 = code.emit(INST_testq, &[_t0, _t1]);
+    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6972,8 +6845,7 @@ fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6982,8 +6854,7 @@ fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6992,8 +6863,7 @@ fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7002,8 +6872,7 @@ fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7012,8 +6881,7 @@ fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7022,8 +6890,7 @@ fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7032,8 +6899,7 @@ fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7042,8 +6908,7 @@ fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7052,8 +6917,7 @@ fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -7062,8 +6926,7 @@ fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -7072,8 +6935,7 @@ fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7082,8 +6944,7 @@ fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7092,8 +6953,7 @@ fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -7102,8 +6962,7 @@ fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -7112,8 +6971,7 @@ fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7122,8 +6980,7 @@ fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7132,8 +6989,7 @@ fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7142,8 +6998,7 @@ fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7152,8 +7007,7 @@ fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -7162,8 +7016,7 @@ fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -7172,8 +7025,7 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7182,8 +7034,7 @@ fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7192,8 +7043,7 @@ fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7202,8 +7052,7 @@ fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.emit(INST_cmpq, &[_t0, b]);
+    let _t0 = code.emit(INST_cmpq, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7212,9 +7061,8 @@ fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7223,9 +7071,8 @@ fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7234,9 +7081,8 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7245,9 +7091,8 @@ fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7256,9 +7101,8 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7267,9 +7111,8 @@ fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7278,9 +7121,8 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7289,9 +7131,8 @@ fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7300,9 +7141,8 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7311,9 +7151,8 @@ fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7322,9 +7161,8 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7333,9 +7171,8 @@ fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7344,9 +7181,8 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7355,9 +7191,8 @@ fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7366,9 +7201,8 @@ fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7377,9 +7211,8 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7388,9 +7221,8 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7399,9 +7231,8 @@ fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7410,9 +7241,8 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7421,9 +7251,8 @@ fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7432,9 +7261,8 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7443,9 +7271,8 @@ fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7454,9 +7281,8 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7465,9 +7291,8 @@ fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7476,9 +7301,8 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7487,9 +7311,8 @@ fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7498,9 +7321,8 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7509,9 +7331,8 @@ fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7520,9 +7341,8 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7531,9 +7351,8 @@ fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7542,9 +7361,8 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7553,9 +7371,8 @@ fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7564,9 +7381,8 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7575,9 +7391,8 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_gp, &[a]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpb, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7586,9 +7401,8 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7597,9 +7411,8 @@ fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_memory, &[m]);
-    let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t2 = code.emit(INST_cmpw, &[_t0, _t1]);
+    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7609,9 +7422,8 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     let _t0 = code.emit(INST_set, &[Operand::Nothing, c]);
-    let _t1 = code.form(FORM_gp, &[_t0]);
-    let _t2 = code.emit(INST_movzb, &[Operand::Nothing, _t1]);
-    _t2
+    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0.within(Class(0))]);
+    _t1
 }
 
 // machines/amd64_sysv.mach:271 reg: load.f32(m: mem)
@@ -8248,13 +8060,11 @@ fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
     let base = _t1;
     let _t3 = code.form(FORM_indexed, &[base, i, Operand::Number(4i64), Operand::Number(0i64)]);
-    let _t4 = code.form(FORM_memory, &[_t3]);
-    let _t5 = code.emit(INST_movslq, &[Operand::Nothing, _t4]);
-    let _t6 = code.form(FORM_gp, &[base]);
-    let _t7 = code.emit(INST_addq, &[_t5, _t6]);
-    let to = _t7;
-    let _t9 = code.emit(INST_153, &[to]);
-    _t9
+    let _t4 = code.emit(INST_movslq, &[Operand::Nothing, _t3]);
+    let _t5 = code.emit(INST_addq, &[_t4, base.within(Class(0))]);
+    let to = _t5;
+    let _t7 = code.emit(INST_153, &[to]);
+    _t7
 }
 
 // machines/amd64_sysv.mach:314 stmt: invoke(f: symbol)
@@ -8317,8 +8127,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:321 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(519);
-                let _t0 = code.form(FORM_gp, &[s]);
-                let _t1 = code.emit(INST_movq, &[d, _t0]);
+                let _t0 = code.emit(INST_movq, &[d, s.within(Class(0))]);
                 return true;
             }
         }
@@ -8326,9 +8135,8 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:322 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(520);
-                let _t0 = code.form(FORM_gp, &[r]);
-                let _t1 = code.form(FORM_based, &[base, Operand::Number(offset)]);
-                let _t2 = code.emit(INST_stq, &[_t0, _t1]);
+                let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
+                let _t1 = code.emit(INST_stq, &[r.within(Class(0)), _t0]);
                 return true;
             }
         }
@@ -8337,8 +8145,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(521);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
-                let _t1 = code.form(FORM_memory, &[_t0]);
-                let _t2 = code.emit(INST_movq, &[d, _t1]);
+                let _t1 = code.emit(INST_movq, &[d, _t0]);
                 return true;
             }
         }
@@ -8424,7 +8231,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
                 return Some(1);
             }
             // machines/amd64_sysv.mach:340 peephole constant(t, n: s32); stq(gp(t), m)
-            if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.fields(_o5_0, FORM_gp) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
+            if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
                 code.fire(476);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_stq, &[_t0, m]);
@@ -8435,8 +8242,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:336 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
                 code.fire(472);
-                let _t0 = code.form(FORM_gp, &[a]);
-                let _t1 = code.emit(INST_movq, &[d, _t0]);
+                let _t0 = code.emit(INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:343 peephole leaq(d, based(d, n))
@@ -8449,158 +8255,133 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:344 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(499);
-                let _t0 = code.form(FORM_gp, &[b]);
-                let _t1 = code.emit(INST_addq, &[d, _t0]);
+                let _t0 = code.emit(INST_addq, &[d, b.within(Class(0))]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:345 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(500);
-                let _t0 = code.form(FORM_gp, &[a]);
-                let _t1 = code.emit(INST_addq, &[d, _t0]);
+                let _t0 = code.emit(INST_addq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_stq => {
             // machines/amd64_sysv.mach:337 peephole stq(gp(a), m); movq(d, memory(m))
-            if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.fields(_o2_0, FORM_gp) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_memory) && code.same(_o8_0, m) {
+            if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
                 code.fire(473);
-                let _t0 = code.form(FORM_gp, &[a]);
-                let _t1 = code.emit(INST_stq, &[_t0, m]);
-                let _t2 = code.form(FORM_gp, &[a]);
-                let _t3 = code.emit(INST_movq, &[d, _t2]);
+                let _t0 = code.emit(INST_stq, &[a.within(Class(0)), m]);
+                let _t1 = code.emit(INST_movq, &[d, a.within(Class(0))]);
                 return Some(2);
             }
         }
         INST_movq => {
             // machines/amd64_sysv.mach:338 peephole movq(d, memory(m)); movslq(d, gp(d))
-            if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, d) {
+            if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
                 code.fire(474);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_movslq, &[d, _t0]);
+                let _t0 = code.emit(INST_movslq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:339 peephole movq(d, gp(d))
-            if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.fields(_o1_1, FORM_gp) && code.same(_o3_0, d) {
+            if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
                 code.fire(475);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
-            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
+            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(480);
-                let _t0 = code.form(FORM_gp, &[a]);
-                let _t1 = code.form(FORM_memory, &[m]);
-                let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
+                let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
-            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
+            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(481);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.form(FORM_gp, &[b]);
-                let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
+                let _t0 = code.emit(INST_cmpl, &[m, b.within(Class(0))]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
-            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
+            if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(482);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t2 = code.emit(INST_cmpl, &[_t0, _t1]);
+                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+                let _t1 = code.emit(INST_cmpl, &[m, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addl(d, gp(t))
-            if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(483);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_addl, &[d, _t0]);
+                let _t0 = code.emit(INST_addl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subl(d, gp(t))
-            if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(486);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_subl, &[d, _t0]);
+                let _t0 = code.emit(INST_subl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andl(d, gp(t))
-            if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(489);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_andl, &[d, _t0]);
+                let _t0 = code.emit(INST_andl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orl(d, gp(t))
-            if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(492);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_orl, &[d, _t0]);
+                let _t0 = code.emit(INST_orl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorl(d, gp(t))
-            if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(495);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_xorl, &[d, _t0]);
+                let _t0 = code.emit(INST_xorl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
-            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && let a = _o7_0 && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
+            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(501);
-                let _t0 = code.form(FORM_gp, &[a]);
-                let _t1 = code.form(FORM_memory, &[m]);
-                let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
+                let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
-            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
+            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(502);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.form(FORM_gp, &[b]);
-                let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
+                let _t0 = code.emit(INST_cmpq, &[m, b.within(Class(0))]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
-            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
+            if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(503);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t2 = code.emit(INST_cmpq, &[_t0, _t1]);
+                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
+                let _t1 = code.emit(INST_cmpq, &[m, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addq(d, gp(t))
-            if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(504);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_addq, &[d, _t0]);
+                let _t0 = code.emit(INST_addq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subq(d, gp(t))
-            if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(507);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_subq, &[d, _t0]);
+                let _t0 = code.emit(INST_subq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andq(d, gp(t))
-            if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(510);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_andq, &[d, _t0]);
+                let _t0 = code.emit(INST_andq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orq(d, gp(t))
-            if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(513);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_orq, &[d, _t0]);
+                let _t0 = code.emit(INST_orq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorq(d, gp(t))
-            if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = code.fields(_o2_1, FORM_memory) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
+            if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(516);
-                let _t0 = code.form(FORM_memory, &[m]);
-                let _t1 = code.emit(INST_xorq, &[d, _t0]);
+                let _t0 = code.emit(INST_xorq, &[d, m]);
                 return Some(2);
             }
         }
@@ -8615,28 +8396,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:344 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(478);
-                let _t0 = code.form(FORM_gp, &[b]);
-                let _t1 = code.emit(INST_addl, &[d, _t0]);
+                let _t0 = code.emit(INST_addl, &[d, b.within(Class(0))]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:345 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(479);
-                let _t0 = code.form(FORM_gp, &[a]);
-                let _t1 = code.emit(INST_addl, &[d, _t0]);
+                let _t0 = code.emit(INST_addl, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_addl => {
             // machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(484);
                 let _t0 = code.emit(INST_addl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(485);
                 let _t0 = code.emit(INST_addl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8645,14 +8424,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_subl => {
             // machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(487);
                 let _t0 = code.emit(INST_subl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(488);
                 let _t0 = code.emit(INST_subl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8661,14 +8440,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_andl => {
             // machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(490);
                 let _t0 = code.emit(INST_andl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(491);
                 let _t0 = code.emit(INST_andl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8677,14 +8456,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_orl => {
             // machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(493);
                 let _t0 = code.emit(INST_orl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(494);
                 let _t0 = code.emit(INST_orl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8693,14 +8472,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_xorl => {
             // machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(496);
                 let _t0 = code.emit(INST_xorl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(497);
                 let _t0 = code.emit(INST_xorl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8709,14 +8488,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_addq => {
             // machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(505);
                 let _t0 = code.emit(INST_addq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(506);
                 let _t0 = code.emit(INST_addq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8725,14 +8504,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_subq => {
             // machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(508);
                 let _t0 = code.emit(INST_subq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(509);
                 let _t0 = code.emit(INST_subq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8741,14 +8520,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_andq => {
             // machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(511);
                 let _t0 = code.emit(INST_andq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(512);
                 let _t0 = code.emit(INST_andq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8757,14 +8536,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_orq => {
             // machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(514);
                 let _t0 = code.emit(INST_orq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(515);
                 let _t0 = code.emit(INST_orq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
@@ -8773,14 +8552,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_xorq => {
             // machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(517);
                 let _t0 = code.emit(INST_xorq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
-            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.fields(_o6_0, FORM_gp) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o6_1, FORM_gp) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(518);
                 let _t0 = code.emit(INST_xorq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);

@@ -4248,8 +4248,7 @@ fn reduce_1(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_2(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_plain, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/arm32.mach:89 op2: x: shifted
@@ -4458,9 +4457,8 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_plain, &[s]);
-    let _t1 = code.emit(INST_mov, &[Operand::Nothing, _t0]);
-    _t1
+    let _t0 = code.emit(INST_mov, &[Operand::Nothing, s.within(Class(0))]);
+    _t0
 }
 
 // machines/arm32.mach:130 reg: s: symbol
@@ -6876,8 +6874,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:342 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(410);
-                let _t0 = code.form(FORM_plain, &[s]);
-                let _t1 = code.emit(INST_mov, &[d, _t0]);
+                let _t0 = code.emit(INST_mov, &[d, s.within(Class(0))]);
                 return true;
             }
         }
@@ -7077,8 +7074,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             if cx.is(1, INST_ldr) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
                 code.fire(379);
                 let _t0 = code.emit(INST_str, &[v, m]);
-                let _t1 = code.form(FORM_plain, &[v]);
-                let _t2 = code.emit(INST_mov, &[d, _t1]);
+                let _t1 = code.emit(INST_mov, &[d, v.within(Class(0))]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
@@ -7126,7 +7122,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         }
         INST_mov => {
             // machines/arm32.mach:381 peephole mov(d, plain(d))
-            if cx.is(0, INST_mov) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.fields(_o1_1, FORM_plain) && code.same(_o3_0, d) {
+            if cx.is(0, INST_mov) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
                 code.fire(380);
                 return Some(1);
             }

@@ -4718,8 +4718,7 @@ fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_plain, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/arm64.mach:86 shifted: r: reg
@@ -4727,8 +4726,7 @@ fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_plain, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/arm64.mach:87 arith: x: shifted
@@ -5863,9 +5861,8 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_lsl_w, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.form(FORM_plain, &[a]);
-    let _t2 = code.emit(INST_sub_w, &[Operand::Nothing, _t0, _t1]);
-    _t2
+    let _t1 = code.emit(INST_sub_w, &[Operand::Nothing, _t0, a.within(Class(0))]);
+    _t1
 }
 
 // machines/arm64.mach:183 reg: mul.i32(a: reg, c: u24)
@@ -6338,9 +6335,8 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_lsl_x, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.form(FORM_plain, &[a]);
-    let _t2 = code.emit(INST_sub_x, &[Operand::Nothing, _t0, _t1]);
-    _t2
+    let _t1 = code.emit(INST_sub_x, &[Operand::Nothing, _t0, a.within(Class(0))]);
+    _t1
 }
 
 // machines/arm64.mach:183 reg: mul.i64(a: reg, c: u24)
@@ -8577,8 +8573,7 @@ fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_plain, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/arm64.mach:306 small: r: reg
@@ -8586,8 +8581,7 @@ fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_plain, &[r]);
-    _t0
+    r.within(Class(0))
 }
 
 // machines/arm64.mach:307 small: c: u5

@@ -277,7 +277,12 @@ impl Code {
             let (vreg, source, reg) = match arg {
                 Operand::Nothing => (fresh(), VReg::NONE, fixed),
                 Operand::Reg(given) if class == Param::OTHER.class => {
-                    return Operand::assigned(if given.reg == Reg::NONE { given.vreg } else { VReg::NONE }, given.reg, given.class, Role::Use);
+                    return Operand::assigned(
+                        if given.reg == Reg::NONE { given.vreg } else { VReg::NONE },
+                        given.reg,
+                        given.class,
+                        Role::Use,
+                    );
                 }
                 Operand::Reg(given) if given.reg != Reg::NONE => (VReg::NONE, VReg::NONE, given.reg),
                 Operand::Reg(given) if role == Role::InOut => (fresh(), given.vreg, fixed),

@@ -301,9 +301,15 @@ impl Assigner {
         let (word, ty) = (self.word, self.machine.layout.pointer);
         let mut pieces = Pieces::new();
         for (&reg, offset) in self.integers[self.used_integers..].iter().zip((0..count).map(|index| index * word)) {
-            pieces.push(Piece { offset, bytes: word.min(size - offset), ty, is_scalar: false, place: Place::Register(reg) });
+            pieces.push(Piece {
+                offset,
+                bytes: word.min(size - offset),
+                ty,
+                is_scalar: false,
+                place: Place::Register(reg),
+            });
         }
-self.used_integers += count as usize;
+        self.used_integers += count as usize;
         self.shadow(count * word);
         if count < wanted {
             pieces.push(self.on_stack(count * word, size - count * word, if count == 0 { align } else { word }));

@@ -6,7 +6,6 @@
 
 use index_vec::{IndexVec, index_vec};
 
-
 use super::bundles::Bundles;
 use super::liveness::{Liveness, Range, entry_of, exit_of};
 use super::occupancy::{Occupancy, Units};
@@ -113,8 +112,8 @@ pub fn plan(
 ) -> Homes {
     let machine = code.machine;
     occupancy.reset(2 * code.insts.len() + 1);
-    
-let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.is_local(graph, vreg);
+
+    let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.is_local(graph, vreg);
     let mut wishes: Vec<_> = live
         .fixed
         .iter()
@@ -128,12 +127,14 @@ let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.
     }
     let homes = Homes {
         by_leader: index_vec![Reg::NONE; live.info.len()],
-        regions: Vec::new(), regions_of: index_vec![0; if optimise { live.info.len() } else { 0 }],
+        regions: Vec::new(),
+        regions_of: index_vec![0; if optimise { live.info.len() } else { 0 }],
         open: !machine.convention.preserved_units,
     };
     let wishes = Groups::new(live.info.len(), wishes.iter().copied());
     let busy_in_block = index_vec![0; if optimise { graph.blocks.len() } else { 0 }];
-    let mut planner = Planner { machine, graph, live, bundles, occupancy, homes, wishes, busy_in_block, save_cost: SAVE_COST };
+    let mut planner =
+        Planner { machine, graph, live, bundles, occupancy, homes, wishes, busy_in_block, save_cost: SAVE_COST };
     live.taken.iter().for_each(|&(position, busy)| planner.take(Range { from: position, to: position }, busy));
 
     let mut claims: Vec<(u64, Claim)> = Vec::new();
@@ -261,17 +262,20 @@ impl Planner<'_> {
 
     /// The home of the first region that the bundle was given.
     pub fn first_home(&self, leader: VReg) -> Reg {
-        self.homes.is_split(leader).then(|| self.homes.regions(leader).first()).flatten().map_or(Reg::NONE, |region| region.1)
+        self.homes
+            .is_split(leader)
+            .then(|| self.homes.regions(leader).first())
+            .flatten()
+            .map_or(Reg::NONE, |region| region.1)
     }
-/// Prices a preserved register by how often a prologue runs.
+    /// Prices a preserved register by how often a prologue runs.
     pub fn set_prologue_frequency(&mut self, frequency: f32) {
         self.save_cost = (SAVE_COST * frequency).clamp(MIN_SAVE_COST, SAVE_COST);
     }
 
     /// The part of `range` in each block that it touches.
     pub fn by_block(&self, range: Range) -> impl Iterator<Item = (Block, Range)> {
-        let blocks =
-            (self.live.block_at(range.from).index()..=self.live.block_at(range.to).index()).map(Block::new);
+        let blocks = (self.live.block_at(range.from).index()..=self.live.block_at(range.to).index()).map(Block::new);
         blocks.map(move |block| {
             (
                 block,

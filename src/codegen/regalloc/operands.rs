@@ -129,8 +129,8 @@ impl Local<'_> {
         {
             self.free_input(operand, &mut demands, &mut in_place);
         }
-        
-if demands.fixed | demands.early | demands.late != 0 {
+
+        if demands.fixed | demands.early | demands.late != 0 {
             self.fixed_inputs(&operands, fixed, &mut demands, in_place);
         }
         in_place |= demands.fixed;
@@ -178,8 +178,14 @@ if demands.fixed | demands.early | demands.late != 0 {
     }
 
     fn fixed_inputs(&mut self, operands: &Operands, fixed: u128, demands: &mut Demands, in_place: u64) {
-        let having = |is_fixed: bool| operands.iter().zip(0..).filter(move |(_, index)| (fixed >> index & 1 != 0) == is_fixed).map(|((_, operand), _)| operand);
-let mut moves = SmallVec::<[Move; 8]>::new();
+        let having = |is_fixed: bool| {
+            operands
+                .iter()
+                .zip(0..)
+                .filter(move |(_, index)| (fixed >> index & 1 != 0) == is_fixed)
+                .map(|((_, operand), _)| operand)
+        };
+        let mut moves = SmallVec::<[Move; 8]>::new();
         let (mut sources, mut unmoved) = (0, 0);
         for operand in having(true).filter(|operand| operand.input() != VReg::NONE) {
             let (vreg, class) = (operand.input(), self.code.classes[operand.input()]);
@@ -200,7 +206,7 @@ let mut moves = SmallVec::<[Move; 8]>::new();
         while let Some(vreg) = self.occupant(lost) {
             lost &= !self.units_of(vreg);
             if self.survives(vreg) || having(false).any(|operand| operand.source == vreg) {
-self.displace(vreg, taken | sources | in_place);
+                self.displace(vreg, taken | sources | in_place);
             } else {
                 self.release(vreg);
             }

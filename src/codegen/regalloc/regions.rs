@@ -115,11 +115,13 @@ impl Regions {
                 return;
             }
             // A value that is rarely used, or stored once and loaded once, has nothing to gain from a region.
-            let use_count = || planner.bundles.members(claim.leader).map(|member| planner.live.uses_of(member).len()).sum::<usize>();
+            let use_count = || {
+                planner.bundles.members(claim.leader).map(|member| planner.live.uses_of(member).len()).sum::<usize>()
+            };
             if choice.is_none() && (claim.weight < MIN_SPLIT_WEIGHT || use_count() < 2) {
                 return;
             }
-let is_settled = choice.is_some_and(|reg| {
+            let is_settled = choice.is_some_and(|reg| {
                 planner.is_open(reg) || self.calls_within(&ranges).min(claim.weight) >= planner.save_cost
             }) || !self.spend(planner, &ranges);
             let split = (!is_settled).then(|| {
@@ -290,7 +292,7 @@ let is_settled = choice.is_some_and(|reg| {
             part.at_exit = range.to == exit_of(graph, block);
             let is_whole = part.at_exit && range.from == entry_of(graph, block);
             part.busy |= if is_whole { planner.busy_in_block[block] } else { planner.occupancy.over(range).busy };
-while let Some(found) = uses.next_if(|found| found.position <= range.to) {
+            while let Some(found) = uses.next_if(|found| found.position <= range.to) {
                 part.gain += if found.position >= range.from { found.weight } else { 0.0 };
             }
             // Without a home, a value is still loaded only once in a block.

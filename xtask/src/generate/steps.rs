@@ -23,7 +23,10 @@ fn wrapped(machine: &Machine, index: usize) -> Option<ParamKind> {
     let own = &machine.forms[index];
     let siblings = || machine.forms.values().filter(|form| form.mode == own.mode).filter_map(inner);
     let is_unique = match inner(own)? {
-        ParamKind::Class(class) => siblings().filter(|&kind| matches!(kind, ParamKind::Class(other) if main(other) == main(class))).count() == 1,
+        ParamKind::Class(class) => {
+            siblings().filter(|&kind| matches!(kind, ParamKind::Class(other) if main(other) == main(class))).count()
+                == 1
+        }
         ParamKind::Mode(mode) => {
             let is_opaque = machine.forms.values().all(|form| form.mode != mode || inner(form).is_none());
             is_opaque && siblings().filter(|&kind| kind == ParamKind::Mode(mode)).count() == 1
