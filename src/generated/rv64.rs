@@ -336,348 +336,347 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 11 */ "machines/rv64.mach:75 mem: add.i64(b: base, o: s12)\n",
         /* 12 */ "machines/rv64.mach:76 mem: add.i64(b: base, o: two_s12)\n",
         /* 13 */ "machines/rv64.mach:77 mem: add.i64(b: base, o: upper20)\n",
-        /* 14 */ "machines/rv64.mach:86 reg: c: s12.i32\n",
-        /* 15 */ "machines/rv64.mach:87 reg: c: s32.i32\n",
-        /* 16 */ "machines/rv64.mach:86 reg: c: s12.i64\n",
+        /* 14 */ "machines/rv64.mach:85 reg: c: s12\n",
+        /* 15 */ "machines/rv64.mach:85 reg: c: s12\n",
+        /* 16 */ "machines/rv64.mach:86 reg: c: const.i32\n",
         /* 17 */ "machines/rv64.mach:87 reg: c: s32.i64\n",
-        /* 18 */ "machines/rv64.mach:89 reg: c: const.i32\n",
-        /* 19 */ "machines/rv64.mach:90 reg: c: const.i64\n",
-        /* 20 */ "machines/rv64.mach:91 reg: c: const.i64\n",
-        /* 21 */ "machines/rv64.mach:93 reg: s: stack\n",
-        /* 22 */ "machines/rv64.mach:94 reg: s: symbol\n",
-        /* 23 */ "machines/rv64.mach:95 reg: s: got\n",
-        /* 24 */ "machines/rv64.mach:97 reg: s: gottls\n",
-        /* 25 */ "machines/rv64.mach:105 reg: add.i64(s: stack, c: s12)\n",
-        /* 26 */ "machines/rv64.mach:106 reg: add.i64(s: stack, c: const)\n",
-        /* 27 */ "machines/rv64.mach:108 reg: add.i32(a: word, b: word)\n",
-        /* 28 */ "machines/rv64.mach:109 reg: add.i32(a: word, c: s12)\n",
-        /* 29 */ "machines/rv64.mach:110 reg: add.i32(a: word, c: two_s12)\n",
-        /* 30 */ "machines/rv64.mach:111 reg: sub.i32(a: word, b: word)\n",
-        /* 31 */ "machines/rv64.mach:112 reg: neg.i32(a: word)\n",
-        /* 32 */ "machines/rv64.mach:114 reg: shl.i32(a: word, n: const)\n",
-        /* 33 */ "machines/rv64.mach:115 reg: shl.i32(a: word, n: word)\n",
-        /* 34 */ "machines/rv64.mach:114 reg: shr.i32(a: word, n: const)\n",
-        /* 35 */ "machines/rv64.mach:115 reg: shr.i32(a: word, n: word)\n",
-        /* 36 */ "machines/rv64.mach:114 reg: sar.i32(a: word, n: const)\n",
-        /* 37 */ "machines/rv64.mach:115 reg: sar.i32(a: word, n: word)\n",
-        /* 38 */ "machines/rv64.mach:118 reg: mul.i32(a: word, b: word)\n",
-        /* 39 */ "machines/rv64.mach:118 reg: div.i32(a: word, b: word)\n",
-        /* 40 */ "machines/rv64.mach:118 reg: udiv.i32(a: word, b: word)\n",
-        /* 41 */ "machines/rv64.mach:118 reg: rem.i32(a: word, b: word)\n",
-        /* 42 */ "machines/rv64.mach:118 reg: urem.i32(a: word, b: word)\n",
-        /* 43 */ "machines/rv64.mach:120 reg: mul.i32(a: word, c: u24)\n",
-        /* 44 */ "machines/rv64.mach:121 reg: mul.i32(a: word, c: u24)\n",
-        /* 45 */ "machines/rv64.mach:122 reg: mul.i32(a: word, c: u24)\n",
-        /* 46 */ "machines/rv64.mach:123 reg: and.i32(a: word, m: low_mask)\n",
-        /* 47 */ "machines/rv64.mach:108 reg: add.i64(a: reg, b: reg)\n",
-        /* 48 */ "machines/rv64.mach:109 reg: add.i64(a: reg, c: s12)\n",
-        /* 49 */ "machines/rv64.mach:110 reg: add.i64(a: reg, c: two_s12)\n",
-        /* 50 */ "machines/rv64.mach:111 reg: sub.i64(a: reg, b: reg)\n",
-        /* 51 */ "machines/rv64.mach:112 reg: neg.i64(a: reg)\n",
-        /* 52 */ "machines/rv64.mach:114 reg: shl.i64(a: reg, n: const)\n",
-        /* 53 */ "machines/rv64.mach:115 reg: shl.i64(a: reg, n: word)\n",
-        /* 54 */ "machines/rv64.mach:114 reg: shr.i64(a: reg, n: const)\n",
-        /* 55 */ "machines/rv64.mach:115 reg: shr.i64(a: reg, n: word)\n",
-        /* 56 */ "machines/rv64.mach:114 reg: sar.i64(a: reg, n: const)\n",
-        /* 57 */ "machines/rv64.mach:115 reg: sar.i64(a: reg, n: word)\n",
-        /* 58 */ "machines/rv64.mach:118 reg: mul.i64(a: reg, b: reg)\n",
-        /* 59 */ "machines/rv64.mach:118 reg: div.i64(a: reg, b: reg)\n",
-        /* 60 */ "machines/rv64.mach:118 reg: udiv.i64(a: reg, b: reg)\n",
-        /* 61 */ "machines/rv64.mach:118 reg: rem.i64(a: reg, b: reg)\n",
-        /* 62 */ "machines/rv64.mach:118 reg: urem.i64(a: reg, b: reg)\n",
-        /* 63 */ "machines/rv64.mach:120 reg: mul.i64(a: reg, c: u24)\n",
-        /* 64 */ "machines/rv64.mach:121 reg: mul.i64(a: reg, c: u24)\n",
-        /* 65 */ "machines/rv64.mach:122 reg: mul.i64(a: reg, c: u24)\n",
-        /* 66 */ "machines/rv64.mach:123 reg: and.i64(a: reg, m: low_mask)\n",
-        /* 67 */ "machines/rv64.mach:125 reg: mulh.i64(a: reg, b: reg)\n",
-        /* 68 */ "machines/rv64.mach:126 reg: umulh.i64(a: reg, b: reg)\n",
-        /* 69 */ "machines/rv64.mach:128 reg: and(a: reg, b: reg)\n",
-        /* 70 */ "machines/rv64.mach:128 reg: and(a: reg, b: reg)\n",
-        /* 71 */ "machines/rv64.mach:129 reg: and(a: reg, c: s12)\n",
-        /* 72 */ "machines/rv64.mach:129 reg: and(a: reg, c: s12)\n",
-        /* 73 */ "machines/rv64.mach:128 reg: or(a: reg, b: reg)\n",
-        /* 74 */ "machines/rv64.mach:128 reg: or(a: reg, b: reg)\n",
-        /* 75 */ "machines/rv64.mach:129 reg: or(a: reg, c: s12)\n",
-        /* 76 */ "machines/rv64.mach:129 reg: or(a: reg, c: s12)\n",
-        /* 77 */ "machines/rv64.mach:128 reg: xor(a: reg, b: reg)\n",
-        /* 78 */ "machines/rv64.mach:128 reg: xor(a: reg, b: reg)\n",
-        /* 79 */ "machines/rv64.mach:129 reg: xor(a: reg, c: s12)\n",
-        /* 80 */ "machines/rv64.mach:129 reg: xor(a: reg, c: s12)\n",
-        /* 81 */ "machines/rv64.mach:131 reg: and(a: word, c: s12)\n",
-        /* 82 */ "machines/rv64.mach:134 reg: trunc(a: reg)\n",
-        /* 83 */ "machines/rv64.mach:135 reg: trunc(add(a: reg, b: reg))\n",
-        /* 84 */ "machines/rv64.mach:136 reg: trunc(add(a: reg, c: s12))\n",
-        /* 85 */ "machines/rv64.mach:137 reg: trunc(sub(a: reg, b: reg))\n",
-        /* 86 */ "machines/rv64.mach:138 reg: trunc(shr(a: reg, 32))\n",
-        /* 87 */ "machines/rv64.mach:139 reg: trunc(shr(a: reg, n: const))\n",
-        /* 88 */ "machines/rv64.mach:140 reg: trunc(sar(a: reg, n: const))\n",
-        /* 89 */ "machines/rv64.mach:141 reg: sext32(a: reg)\n",
-        /* 90 */ "machines/rv64.mach:142 reg: zext32(a: reg)\n",
-        /* 91 */ "machines/rv64.mach:143 reg: zext32(a: word)\n",
-        /* 92 */ "machines/rv64.mach:144 reg: zext32(and(a: word, c: s12))\n",
-        /* 93 */ "machines/rv64.mach:145 reg: zext32(and(a: word, m: low_mask))\n",
-        /* 94 */ "machines/rv64.mach:146 reg: zext32(shr(a: word, n: u5))\n",
-        /* 95 */ "machines/rv64.mach:147 reg: shl(zext32(a: word), n: u5)\n",
-        /* 96 */ "machines/rv64.mach:148 reg: zext8(a: word)\n",
-        /* 97 */ "machines/rv64.mach:148 reg: zext8(a: word)\n",
-        /* 98 */ "machines/rv64.mach:149 reg: zext16(a: word)\n",
-        /* 99 */ "machines/rv64.mach:149 reg: zext16(a: word)\n",
-        /* 100 */ "machines/rv64.mach:150 reg: shl(zext16(a: word), n: u5)\n",
-        /* 101 */ "machines/rv64.mach:150 reg: shl(zext16(a: word), n: u5)\n",
-        /* 102 */ "machines/rv64.mach:151 reg: sext8(a: word)\n",
-        /* 103 */ "machines/rv64.mach:151 reg: sext8(a: word)\n",
-        /* 104 */ "machines/rv64.mach:152 reg: sext16(a: word)\n",
-        /* 105 */ "machines/rv64.mach:152 reg: sext16(a: word)\n",
-        /* 106 */ "machines/rv64.mach:164 reg: load8s(m: mem)\n",
-        /* 107 */ "machines/rv64.mach:164 reg: load8s(m: mem)\n",
-        /* 108 */ "machines/rv64.mach:164 reg: load8u(m: mem)\n",
-        /* 109 */ "machines/rv64.mach:164 reg: load8u(m: mem)\n",
-        /* 110 */ "machines/rv64.mach:164 reg: load16s(m: mem)\n",
-        /* 111 */ "machines/rv64.mach:164 reg: load16s(m: mem)\n",
-        /* 112 */ "machines/rv64.mach:164 reg: load16u(m: mem)\n",
-        /* 113 */ "machines/rv64.mach:164 reg: load16u(m: mem)\n",
-        /* 114 */ "machines/rv64.mach:164 reg: load32s(m: mem)\n",
-        /* 115 */ "machines/rv64.mach:164 reg: load32u(m: mem)\n",
-        /* 116 */ "machines/rv64.mach:164 reg: load.i32(m: mem)\n",
-        /* 117 */ "machines/rv64.mach:164 reg: load.i64(m: mem)\n",
-        /* 118 */ "machines/rv64.mach:164 reg: load.f32(m: mem)\n",
-        /* 119 */ "machines/rv64.mach:164 reg: load.f64(m: mem)\n",
-        /* 120 */ "machines/rv64.mach:168 stmt: store8(v: wordz, m: mem)\n",
-        /* 121 */ "machines/rv64.mach:168 stmt: store16(v: wordz, m: mem)\n",
-        /* 122 */ "machines/rv64.mach:168 stmt: store.i32(v: wordz, m: mem)\n",
-        /* 123 */ "machines/rv64.mach:168 stmt: store.i64(v: rz, m: mem)\n",
-        /* 124 */ "machines/rv64.mach:168 stmt: store.f32(v: reg, m: mem)\n",
-        /* 125 */ "machines/rv64.mach:168 stmt: store.f64(v: reg, m: mem)\n",
-        /* 126 */ "machines/rv64.mach:170 reg: zext32(load(m: mem))\n",
-        /* 127 */ "machines/rv64.mach:173 reg: atomic_load.i32(m: mem)\n",
-        /* 128 */ "machines/rv64.mach:174 stmt: atomic_store.i32(v: rz, m: mem)\n",
-        /* 129 */ "machines/rv64.mach:175 reg: cas.i32(p: reg, old: rz, new: rz)\n",
-        /* 130 */ "machines/rv64.mach:173 reg: atomic_load.i64(m: mem)\n",
-        /* 131 */ "machines/rv64.mach:174 stmt: atomic_store.i64(v: rz, m: mem)\n",
-        /* 132 */ "machines/rv64.mach:175 reg: cas.i64(p: reg, old: rz, new: rz)\n",
-        /* 133 */ "machines/rv64.mach:178 stmt: fence()\n",
-        /* 134 */ "machines/rv64.mach:184 reg: eq(a: reg, 0)\n",
-        /* 135 */ "machines/rv64.mach:184 reg: eq(a: reg, 0)\n",
-        /* 136 */ "machines/rv64.mach:185 reg: eq(a: reg, c: s12)\n",
-        /* 137 */ "machines/rv64.mach:185 reg: eq(a: reg, c: s12)\n",
-        /* 138 */ "machines/rv64.mach:186 reg: eq(a: reg, b: reg)\n",
-        /* 139 */ "machines/rv64.mach:186 reg: eq(a: reg, b: reg)\n",
-        /* 140 */ "machines/rv64.mach:184 reg: ne(a: reg, 0)\n",
-        /* 141 */ "machines/rv64.mach:184 reg: ne(a: reg, 0)\n",
-        /* 142 */ "machines/rv64.mach:185 reg: ne(a: reg, c: s12)\n",
-        /* 143 */ "machines/rv64.mach:185 reg: ne(a: reg, c: s12)\n",
-        /* 144 */ "machines/rv64.mach:186 reg: ne(a: reg, b: reg)\n",
-        /* 145 */ "machines/rv64.mach:186 reg: ne(a: reg, b: reg)\n",
-        /* 146 */ "machines/rv64.mach:189 reg: slt(a: reg, b: reg)\n",
-        /* 147 */ "machines/rv64.mach:189 reg: slt(a: reg, b: reg)\n",
-        /* 148 */ "machines/rv64.mach:190 reg: slt(a: reg, c: s12)\n",
-        /* 149 */ "machines/rv64.mach:190 reg: slt(a: reg, c: s12)\n",
-        /* 150 */ "machines/rv64.mach:191 reg: sgt(a: reg, b: rz)\n",
-        /* 151 */ "machines/rv64.mach:191 reg: sgt(a: reg, b: rz)\n",
-        /* 152 */ "machines/rv64.mach:192 reg: sle(a: reg, b: rz)\n",
-        /* 153 */ "machines/rv64.mach:192 reg: sle(a: reg, b: rz)\n",
-        /* 154 */ "machines/rv64.mach:193 reg: sge(a: reg, b: rz)\n",
-        /* 155 */ "machines/rv64.mach:193 reg: sge(a: reg, b: rz)\n",
-        /* 156 */ "machines/rv64.mach:189 reg: ult(a: reg, b: reg)\n",
-        /* 157 */ "machines/rv64.mach:189 reg: ult(a: reg, b: reg)\n",
-        /* 158 */ "machines/rv64.mach:190 reg: ult(a: reg, c: s12)\n",
-        /* 159 */ "machines/rv64.mach:190 reg: ult(a: reg, c: s12)\n",
-        /* 160 */ "machines/rv64.mach:191 reg: ugt(a: reg, b: rz)\n",
-        /* 161 */ "machines/rv64.mach:191 reg: ugt(a: reg, b: rz)\n",
-        /* 162 */ "machines/rv64.mach:192 reg: ule(a: reg, b: rz)\n",
-        /* 163 */ "machines/rv64.mach:192 reg: ule(a: reg, b: rz)\n",
-        /* 164 */ "machines/rv64.mach:193 reg: uge(a: reg, b: rz)\n",
-        /* 165 */ "machines/rv64.mach:193 reg: uge(a: reg, b: rz)\n",
-        /* 166 */ "machines/rv64.mach:198 test: a: reg.i32\n",
-        /* 167 */ "machines/rv64.mach:199 test: xor(a: reg, 1)\n",
-        /* 168 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
-        /* 169 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
-        /* 170 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
-        /* 171 */ "machines/rv64.mach:201 test: eq(a: reg, b: rz)\n",
-        /* 172 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
-        /* 173 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
-        /* 174 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
-        /* 175 */ "machines/rv64.mach:202 unless: eq(a: reg, b: rz)\n",
-        /* 176 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 177 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 178 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 179 */ "machines/rv64.mach:201 test: ne(a: reg, b: rz)\n",
-        /* 180 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
-        /* 181 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
-        /* 182 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
-        /* 183 */ "machines/rv64.mach:202 unless: ne(a: reg, b: rz)\n",
-        /* 184 */ "machines/rv64.mach:201 test: slt(a: reg, b: rz)\n",
-        /* 185 */ "machines/rv64.mach:201 test: slt(a: reg, b: rz)\n",
-        /* 186 */ "machines/rv64.mach:202 unless: slt(a: reg, b: rz)\n",
-        /* 187 */ "machines/rv64.mach:202 unless: slt(a: reg, b: rz)\n",
-        /* 188 */ "machines/rv64.mach:201 test: sle(a: reg, b: rz)\n",
-        /* 189 */ "machines/rv64.mach:201 test: sle(a: reg, b: rz)\n",
-        /* 190 */ "machines/rv64.mach:202 unless: sle(a: reg, b: rz)\n",
-        /* 191 */ "machines/rv64.mach:202 unless: sle(a: reg, b: rz)\n",
-        /* 192 */ "machines/rv64.mach:201 test: sgt(a: reg, b: rz)\n",
-        /* 193 */ "machines/rv64.mach:201 test: sgt(a: reg, b: rz)\n",
-        /* 194 */ "machines/rv64.mach:202 unless: sgt(a: reg, b: rz)\n",
-        /* 195 */ "machines/rv64.mach:202 unless: sgt(a: reg, b: rz)\n",
-        /* 196 */ "machines/rv64.mach:201 test: sge(a: reg, b: rz)\n",
-        /* 197 */ "machines/rv64.mach:201 test: sge(a: reg, b: rz)\n",
-        /* 198 */ "machines/rv64.mach:202 unless: sge(a: reg, b: rz)\n",
-        /* 199 */ "machines/rv64.mach:202 unless: sge(a: reg, b: rz)\n",
-        /* 200 */ "machines/rv64.mach:201 test: ult(a: reg, b: rz)\n",
-        /* 201 */ "machines/rv64.mach:201 test: ult(a: reg, b: rz)\n",
-        /* 202 */ "machines/rv64.mach:202 unless: ult(a: reg, b: rz)\n",
-        /* 203 */ "machines/rv64.mach:202 unless: ult(a: reg, b: rz)\n",
-        /* 204 */ "machines/rv64.mach:201 test: ule(a: reg, b: rz)\n",
-        /* 205 */ "machines/rv64.mach:201 test: ule(a: reg, b: rz)\n",
-        /* 206 */ "machines/rv64.mach:202 unless: ule(a: reg, b: rz)\n",
-        /* 207 */ "machines/rv64.mach:202 unless: ule(a: reg, b: rz)\n",
-        /* 208 */ "machines/rv64.mach:201 test: ugt(a: reg, b: rz)\n",
-        /* 209 */ "machines/rv64.mach:201 test: ugt(a: reg, b: rz)\n",
-        /* 210 */ "machines/rv64.mach:202 unless: ugt(a: reg, b: rz)\n",
-        /* 211 */ "machines/rv64.mach:202 unless: ugt(a: reg, b: rz)\n",
-        /* 212 */ "machines/rv64.mach:201 test: uge(a: reg, b: rz)\n",
-        /* 213 */ "machines/rv64.mach:201 test: uge(a: reg, b: rz)\n",
-        /* 214 */ "machines/rv64.mach:202 unless: uge(a: reg, b: rz)\n",
-        /* 215 */ "machines/rv64.mach:202 unless: uge(a: reg, b: rz)\n",
-        /* 216 */ "machines/rv64.mach:207 reg: select.i32(t: test, a: reg, b: reg)\n",
-        /* 217 */ "machines/rv64.mach:207 reg: select.i64(t: test, a: reg, b: reg)\n",
-        /* 218 */ "machines/rv64.mach:207 reg: select.f32(t: test, a: reg, b: reg)\n",
-        /* 219 */ "machines/rv64.mach:207 reg: select.f64(t: test, a: reg, b: reg)\n",
-        /* 220 */ "machines/rv64.mach:210 reg: select.i32(t: test, a: reg, c: s12)\n",
-        /* 221 */ "machines/rv64.mach:211 reg: select.i32(t: unless, c: s12, b: reg)\n",
-        /* 222 */ "machines/rv64.mach:210 reg: select.i64(t: test, a: reg, c: s12)\n",
-        /* 223 */ "machines/rv64.mach:211 reg: select.i64(t: unless, c: s12, b: reg)\n",
-        /* 224 */ "machines/rv64.mach:218 reg: c: const.f32\n",
-        /* 225 */ "machines/rv64.mach:219 reg: c: const.f32\n",
-        /* 226 */ "machines/rv64.mach:220 stmt: store.f32(0, m: mem)\n",
-        /* 227 */ "machines/rv64.mach:221 reg: bitcast.f32(a: reg)\n",
-        /* 228 */ "machines/rv64.mach:222 reg: bitcast.i32(a: reg)\n",
-        /* 229 */ "machines/rv64.mach:225 reg: fadd.f32(a: reg, b: reg)\n",
-        /* 230 */ "machines/rv64.mach:225 reg: fsub.f32(a: reg, b: reg)\n",
-        /* 231 */ "machines/rv64.mach:225 reg: fmul.f32(a: reg, b: reg)\n",
-        /* 232 */ "machines/rv64.mach:225 reg: fdiv.f32(a: reg, b: reg)\n",
-        /* 233 */ "machines/rv64.mach:225 reg: copysign.f32(a: reg, b: reg)\n",
-        /* 234 */ "machines/rv64.mach:228 reg: fneg.f32(a: reg)\n",
-        /* 235 */ "machines/rv64.mach:228 reg: fabs.f32(a: reg)\n",
-        /* 236 */ "machines/rv64.mach:228 reg: sqrt.f32(a: reg)\n",
-        /* 237 */ "machines/rv64.mach:230 reg: fma.f32(a: reg, b: reg, c: reg)\n",
-        /* 238 */ "machines/rv64.mach:231 reg: fma.f32(a: reg, b: reg, fneg(c: reg))\n",
-        /* 239 */ "machines/rv64.mach:232 reg: fma.f32(fneg(a: reg), b: reg, c: reg)\n",
-        /* 240 */ "machines/rv64.mach:236 reg: feq.f32(a: reg, b: reg)\n",
-        /* 241 */ "machines/rv64.mach:236 reg: flt.f32(a: reg, b: reg)\n",
-        /* 242 */ "machines/rv64.mach:236 reg: fle.f32(a: reg, b: reg)\n",
-        /* 243 */ "machines/rv64.mach:240 reg: s32tof.f32(a: reg)\n",
-        /* 244 */ "machines/rv64.mach:241 reg: f32tos.i32(a: reg)\n",
-        /* 245 */ "machines/rv64.mach:240 reg: u32tof.f32(a: reg)\n",
-        /* 246 */ "machines/rv64.mach:241 reg: f32tou.i32(a: reg)\n",
-        /* 247 */ "machines/rv64.mach:240 reg: s64tof.f32(a: reg)\n",
-        /* 248 */ "machines/rv64.mach:241 reg: f32tos.i64(a: reg)\n",
-        /* 249 */ "machines/rv64.mach:240 reg: u64tof.f32(a: reg)\n",
-        /* 250 */ "machines/rv64.mach:241 reg: f32tou.i64(a: reg)\n",
-        /* 251 */ "machines/rv64.mach:218 reg: c: const.f64\n",
-        /* 252 */ "machines/rv64.mach:219 reg: c: const.f64\n",
-        /* 253 */ "machines/rv64.mach:220 stmt: store.f64(0, m: mem)\n",
-        /* 254 */ "machines/rv64.mach:221 reg: bitcast.f64(a: reg)\n",
-        /* 255 */ "machines/rv64.mach:222 reg: bitcast.i64(a: reg)\n",
-        /* 256 */ "machines/rv64.mach:225 reg: fadd.f64(a: reg, b: reg)\n",
-        /* 257 */ "machines/rv64.mach:225 reg: fsub.f64(a: reg, b: reg)\n",
-        /* 258 */ "machines/rv64.mach:225 reg: fmul.f64(a: reg, b: reg)\n",
-        /* 259 */ "machines/rv64.mach:225 reg: fdiv.f64(a: reg, b: reg)\n",
-        /* 260 */ "machines/rv64.mach:225 reg: copysign.f64(a: reg, b: reg)\n",
-        /* 261 */ "machines/rv64.mach:228 reg: fneg.f64(a: reg)\n",
-        /* 262 */ "machines/rv64.mach:228 reg: fabs.f64(a: reg)\n",
-        /* 263 */ "machines/rv64.mach:228 reg: sqrt.f64(a: reg)\n",
-        /* 264 */ "machines/rv64.mach:230 reg: fma.f64(a: reg, b: reg, c: reg)\n",
-        /* 265 */ "machines/rv64.mach:231 reg: fma.f64(a: reg, b: reg, fneg(c: reg))\n",
-        /* 266 */ "machines/rv64.mach:232 reg: fma.f64(fneg(a: reg), b: reg, c: reg)\n",
-        /* 267 */ "machines/rv64.mach:236 reg: feq.f64(a: reg, b: reg)\n",
-        /* 268 */ "machines/rv64.mach:236 reg: flt.f64(a: reg, b: reg)\n",
-        /* 269 */ "machines/rv64.mach:236 reg: fle.f64(a: reg, b: reg)\n",
-        /* 270 */ "machines/rv64.mach:240 reg: s32tof.f64(a: reg)\n",
-        /* 271 */ "machines/rv64.mach:241 reg: f64tos.i32(a: reg)\n",
-        /* 272 */ "machines/rv64.mach:240 reg: u32tof.f64(a: reg)\n",
-        /* 273 */ "machines/rv64.mach:241 reg: f64tou.i32(a: reg)\n",
-        /* 274 */ "machines/rv64.mach:240 reg: s64tof.f64(a: reg)\n",
-        /* 275 */ "machines/rv64.mach:241 reg: f64tos.i64(a: reg)\n",
-        /* 276 */ "machines/rv64.mach:240 reg: u64tof.f64(a: reg)\n",
-        /* 277 */ "machines/rv64.mach:241 reg: f64tou.i64(a: reg)\n",
-        /* 278 */ "machines/rv64.mach:245 reg: fwiden(a: reg)\n",
-        /* 279 */ "machines/rv64.mach:246 reg: fnarrow(a: reg)\n",
-        /* 280 */ "machines/rv64.mach:254 stmt: branch(t: test)\n",
-        /* 281 */ "machines/rv64.mach:255 stmt: table(i: reg)\n",
-        /* 282 */ "machines/rv64.mach:257 stmt: invoke(f: symbol)\n",
-        /* 283 */ "machines/rv64.mach:258 stmt: invoke(f: reg)\n",
-        /* 284 */ "machines/rv64.mach:259 stmt: tailcall(f: symbol)\n",
-        /* 285 */ "machines/rv64.mach:260 stmt: tailcall(f: reg)\n",
-        /* 286 */ "machines/rv64.mach:261 stmt: setsp(a: reg)\n",
-        /* 287 */ "machines/rv64.mach:262 stmt: trap()\n",
-        /* 288 */ "machines/rv64.mach:43 expand vastart(list)\n",
+        /* 18 */ "machines/rv64.mach:88 reg: c: const.i64\n",
+        /* 19 */ "machines/rv64.mach:89 reg: c: const.i64\n",
+        /* 20 */ "machines/rv64.mach:91 reg: s: stack\n",
+        /* 21 */ "machines/rv64.mach:92 reg: s: symbol\n",
+        /* 22 */ "machines/rv64.mach:93 reg: s: got\n",
+        /* 23 */ "machines/rv64.mach:95 reg: s: gottls\n",
+        /* 24 */ "machines/rv64.mach:103 reg: add.i64(s: stack, c: s12)\n",
+        /* 25 */ "machines/rv64.mach:104 reg: add.i64(s: stack, c: const)\n",
+        /* 26 */ "machines/rv64.mach:106 reg: add.i32(a: word, b: word)\n",
+        /* 27 */ "machines/rv64.mach:107 reg: add.i32(a: word, c: s12)\n",
+        /* 28 */ "machines/rv64.mach:108 reg: add.i32(a: word, c: two_s12)\n",
+        /* 29 */ "machines/rv64.mach:109 reg: sub.i32(a: word, b: word)\n",
+        /* 30 */ "machines/rv64.mach:110 reg: neg.i32(a: word)\n",
+        /* 31 */ "machines/rv64.mach:112 reg: shl.i32(a: word, n: const)\n",
+        /* 32 */ "machines/rv64.mach:113 reg: shl.i32(a: word, n: word)\n",
+        /* 33 */ "machines/rv64.mach:112 reg: shr.i32(a: word, n: const)\n",
+        /* 34 */ "machines/rv64.mach:113 reg: shr.i32(a: word, n: word)\n",
+        /* 35 */ "machines/rv64.mach:112 reg: sar.i32(a: word, n: const)\n",
+        /* 36 */ "machines/rv64.mach:113 reg: sar.i32(a: word, n: word)\n",
+        /* 37 */ "machines/rv64.mach:116 reg: mul.i32(a: word, b: word)\n",
+        /* 38 */ "machines/rv64.mach:116 reg: div.i32(a: word, b: word)\n",
+        /* 39 */ "machines/rv64.mach:116 reg: udiv.i32(a: word, b: word)\n",
+        /* 40 */ "machines/rv64.mach:116 reg: rem.i32(a: word, b: word)\n",
+        /* 41 */ "machines/rv64.mach:116 reg: urem.i32(a: word, b: word)\n",
+        /* 42 */ "machines/rv64.mach:118 reg: mul.i32(a: word, c: u24)\n",
+        /* 43 */ "machines/rv64.mach:119 reg: mul.i32(a: word, c: u24)\n",
+        /* 44 */ "machines/rv64.mach:120 reg: mul.i32(a: word, c: u24)\n",
+        /* 45 */ "machines/rv64.mach:121 reg: and.i32(a: word, m: low_mask)\n",
+        /* 46 */ "machines/rv64.mach:106 reg: add.i64(a: reg, b: reg)\n",
+        /* 47 */ "machines/rv64.mach:107 reg: add.i64(a: reg, c: s12)\n",
+        /* 48 */ "machines/rv64.mach:108 reg: add.i64(a: reg, c: two_s12)\n",
+        /* 49 */ "machines/rv64.mach:109 reg: sub.i64(a: reg, b: reg)\n",
+        /* 50 */ "machines/rv64.mach:110 reg: neg.i64(a: reg)\n",
+        /* 51 */ "machines/rv64.mach:112 reg: shl.i64(a: reg, n: const)\n",
+        /* 52 */ "machines/rv64.mach:113 reg: shl.i64(a: reg, n: word)\n",
+        /* 53 */ "machines/rv64.mach:112 reg: shr.i64(a: reg, n: const)\n",
+        /* 54 */ "machines/rv64.mach:113 reg: shr.i64(a: reg, n: word)\n",
+        /* 55 */ "machines/rv64.mach:112 reg: sar.i64(a: reg, n: const)\n",
+        /* 56 */ "machines/rv64.mach:113 reg: sar.i64(a: reg, n: word)\n",
+        /* 57 */ "machines/rv64.mach:116 reg: mul.i64(a: reg, b: reg)\n",
+        /* 58 */ "machines/rv64.mach:116 reg: div.i64(a: reg, b: reg)\n",
+        /* 59 */ "machines/rv64.mach:116 reg: udiv.i64(a: reg, b: reg)\n",
+        /* 60 */ "machines/rv64.mach:116 reg: rem.i64(a: reg, b: reg)\n",
+        /* 61 */ "machines/rv64.mach:116 reg: urem.i64(a: reg, b: reg)\n",
+        /* 62 */ "machines/rv64.mach:118 reg: mul.i64(a: reg, c: u24)\n",
+        /* 63 */ "machines/rv64.mach:119 reg: mul.i64(a: reg, c: u24)\n",
+        /* 64 */ "machines/rv64.mach:120 reg: mul.i64(a: reg, c: u24)\n",
+        /* 65 */ "machines/rv64.mach:121 reg: and.i64(a: reg, m: low_mask)\n",
+        /* 66 */ "machines/rv64.mach:123 reg: mulh.i64(a: reg, b: reg)\n",
+        /* 67 */ "machines/rv64.mach:124 reg: umulh.i64(a: reg, b: reg)\n",
+        /* 68 */ "machines/rv64.mach:126 reg: and(a: reg, b: reg)\n",
+        /* 69 */ "machines/rv64.mach:126 reg: and(a: reg, b: reg)\n",
+        /* 70 */ "machines/rv64.mach:127 reg: and(a: reg, c: s12)\n",
+        /* 71 */ "machines/rv64.mach:127 reg: and(a: reg, c: s12)\n",
+        /* 72 */ "machines/rv64.mach:126 reg: or(a: reg, b: reg)\n",
+        /* 73 */ "machines/rv64.mach:126 reg: or(a: reg, b: reg)\n",
+        /* 74 */ "machines/rv64.mach:127 reg: or(a: reg, c: s12)\n",
+        /* 75 */ "machines/rv64.mach:127 reg: or(a: reg, c: s12)\n",
+        /* 76 */ "machines/rv64.mach:126 reg: xor(a: reg, b: reg)\n",
+        /* 77 */ "machines/rv64.mach:126 reg: xor(a: reg, b: reg)\n",
+        /* 78 */ "machines/rv64.mach:127 reg: xor(a: reg, c: s12)\n",
+        /* 79 */ "machines/rv64.mach:127 reg: xor(a: reg, c: s12)\n",
+        /* 80 */ "machines/rv64.mach:129 reg: and(a: word, c: s12)\n",
+        /* 81 */ "machines/rv64.mach:132 reg: trunc(a: reg)\n",
+        /* 82 */ "machines/rv64.mach:133 reg: trunc(add(a: reg, b: reg))\n",
+        /* 83 */ "machines/rv64.mach:134 reg: trunc(add(a: reg, c: s12))\n",
+        /* 84 */ "machines/rv64.mach:135 reg: trunc(sub(a: reg, b: reg))\n",
+        /* 85 */ "machines/rv64.mach:136 reg: trunc(shr(a: reg, 32))\n",
+        /* 86 */ "machines/rv64.mach:137 reg: trunc(shr(a: reg, n: const))\n",
+        /* 87 */ "machines/rv64.mach:138 reg: trunc(sar(a: reg, n: const))\n",
+        /* 88 */ "machines/rv64.mach:139 reg: sext32(a: reg)\n",
+        /* 89 */ "machines/rv64.mach:140 reg: zext32(a: reg)\n",
+        /* 90 */ "machines/rv64.mach:141 reg: zext32(a: word)\n",
+        /* 91 */ "machines/rv64.mach:142 reg: zext32(and(a: word, c: s12))\n",
+        /* 92 */ "machines/rv64.mach:143 reg: zext32(and(a: word, m: low_mask))\n",
+        /* 93 */ "machines/rv64.mach:144 reg: zext32(shr(a: word, n: u5))\n",
+        /* 94 */ "machines/rv64.mach:145 reg: shl(zext32(a: word), n: u5)\n",
+        /* 95 */ "machines/rv64.mach:146 reg: zext8(a: word)\n",
+        /* 96 */ "machines/rv64.mach:146 reg: zext8(a: word)\n",
+        /* 97 */ "machines/rv64.mach:147 reg: zext16(a: word)\n",
+        /* 98 */ "machines/rv64.mach:147 reg: zext16(a: word)\n",
+        /* 99 */ "machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)\n",
+        /* 100 */ "machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)\n",
+        /* 101 */ "machines/rv64.mach:149 reg: sext8(a: word)\n",
+        /* 102 */ "machines/rv64.mach:149 reg: sext8(a: word)\n",
+        /* 103 */ "machines/rv64.mach:150 reg: sext16(a: word)\n",
+        /* 104 */ "machines/rv64.mach:150 reg: sext16(a: word)\n",
+        /* 105 */ "machines/rv64.mach:162 reg: load8s(m: mem)\n",
+        /* 106 */ "machines/rv64.mach:162 reg: load8s(m: mem)\n",
+        /* 107 */ "machines/rv64.mach:162 reg: load8u(m: mem)\n",
+        /* 108 */ "machines/rv64.mach:162 reg: load8u(m: mem)\n",
+        /* 109 */ "machines/rv64.mach:162 reg: load16s(m: mem)\n",
+        /* 110 */ "machines/rv64.mach:162 reg: load16s(m: mem)\n",
+        /* 111 */ "machines/rv64.mach:162 reg: load16u(m: mem)\n",
+        /* 112 */ "machines/rv64.mach:162 reg: load16u(m: mem)\n",
+        /* 113 */ "machines/rv64.mach:162 reg: load32s(m: mem)\n",
+        /* 114 */ "machines/rv64.mach:162 reg: load32u(m: mem)\n",
+        /* 115 */ "machines/rv64.mach:162 reg: load.i32(m: mem)\n",
+        /* 116 */ "machines/rv64.mach:162 reg: load.i64(m: mem)\n",
+        /* 117 */ "machines/rv64.mach:162 reg: load.f32(m: mem)\n",
+        /* 118 */ "machines/rv64.mach:162 reg: load.f64(m: mem)\n",
+        /* 119 */ "machines/rv64.mach:166 stmt: store8(v: wordz, m: mem)\n",
+        /* 120 */ "machines/rv64.mach:166 stmt: store16(v: wordz, m: mem)\n",
+        /* 121 */ "machines/rv64.mach:166 stmt: store.i32(v: wordz, m: mem)\n",
+        /* 122 */ "machines/rv64.mach:166 stmt: store.i64(v: rz, m: mem)\n",
+        /* 123 */ "machines/rv64.mach:166 stmt: store.f32(v: reg, m: mem)\n",
+        /* 124 */ "machines/rv64.mach:166 stmt: store.f64(v: reg, m: mem)\n",
+        /* 125 */ "machines/rv64.mach:168 reg: zext32(load(m: mem))\n",
+        /* 126 */ "machines/rv64.mach:171 reg: atomic_load.i32(m: mem)\n",
+        /* 127 */ "machines/rv64.mach:172 stmt: atomic_store.i32(v: rz, m: mem)\n",
+        /* 128 */ "machines/rv64.mach:173 reg: cas.i32(p: reg, old: rz, new: rz)\n",
+        /* 129 */ "machines/rv64.mach:171 reg: atomic_load.i64(m: mem)\n",
+        /* 130 */ "machines/rv64.mach:172 stmt: atomic_store.i64(v: rz, m: mem)\n",
+        /* 131 */ "machines/rv64.mach:173 reg: cas.i64(p: reg, old: rz, new: rz)\n",
+        /* 132 */ "machines/rv64.mach:176 stmt: fence()\n",
+        /* 133 */ "machines/rv64.mach:182 reg: eq(a: reg, 0)\n",
+        /* 134 */ "machines/rv64.mach:182 reg: eq(a: reg, 0)\n",
+        /* 135 */ "machines/rv64.mach:183 reg: eq(a: reg, c: s12)\n",
+        /* 136 */ "machines/rv64.mach:183 reg: eq(a: reg, c: s12)\n",
+        /* 137 */ "machines/rv64.mach:184 reg: eq(a: reg, b: reg)\n",
+        /* 138 */ "machines/rv64.mach:184 reg: eq(a: reg, b: reg)\n",
+        /* 139 */ "machines/rv64.mach:182 reg: ne(a: reg, 0)\n",
+        /* 140 */ "machines/rv64.mach:182 reg: ne(a: reg, 0)\n",
+        /* 141 */ "machines/rv64.mach:183 reg: ne(a: reg, c: s12)\n",
+        /* 142 */ "machines/rv64.mach:183 reg: ne(a: reg, c: s12)\n",
+        /* 143 */ "machines/rv64.mach:184 reg: ne(a: reg, b: reg)\n",
+        /* 144 */ "machines/rv64.mach:184 reg: ne(a: reg, b: reg)\n",
+        /* 145 */ "machines/rv64.mach:187 reg: slt(a: reg, b: reg)\n",
+        /* 146 */ "machines/rv64.mach:187 reg: slt(a: reg, b: reg)\n",
+        /* 147 */ "machines/rv64.mach:188 reg: slt(a: reg, c: s12)\n",
+        /* 148 */ "machines/rv64.mach:188 reg: slt(a: reg, c: s12)\n",
+        /* 149 */ "machines/rv64.mach:189 reg: sgt(a: reg, b: rz)\n",
+        /* 150 */ "machines/rv64.mach:189 reg: sgt(a: reg, b: rz)\n",
+        /* 151 */ "machines/rv64.mach:190 reg: sle(a: reg, b: rz)\n",
+        /* 152 */ "machines/rv64.mach:190 reg: sle(a: reg, b: rz)\n",
+        /* 153 */ "machines/rv64.mach:191 reg: sge(a: reg, b: rz)\n",
+        /* 154 */ "machines/rv64.mach:191 reg: sge(a: reg, b: rz)\n",
+        /* 155 */ "machines/rv64.mach:187 reg: ult(a: reg, b: reg)\n",
+        /* 156 */ "machines/rv64.mach:187 reg: ult(a: reg, b: reg)\n",
+        /* 157 */ "machines/rv64.mach:188 reg: ult(a: reg, c: s12)\n",
+        /* 158 */ "machines/rv64.mach:188 reg: ult(a: reg, c: s12)\n",
+        /* 159 */ "machines/rv64.mach:189 reg: ugt(a: reg, b: rz)\n",
+        /* 160 */ "machines/rv64.mach:189 reg: ugt(a: reg, b: rz)\n",
+        /* 161 */ "machines/rv64.mach:190 reg: ule(a: reg, b: rz)\n",
+        /* 162 */ "machines/rv64.mach:190 reg: ule(a: reg, b: rz)\n",
+        /* 163 */ "machines/rv64.mach:191 reg: uge(a: reg, b: rz)\n",
+        /* 164 */ "machines/rv64.mach:191 reg: uge(a: reg, b: rz)\n",
+        /* 165 */ "machines/rv64.mach:196 test: a: reg.i32\n",
+        /* 166 */ "machines/rv64.mach:197 test: xor(a: reg, 1)\n",
+        /* 167 */ "machines/rv64.mach:199 test: eq(a: reg, b: rz)\n",
+        /* 168 */ "machines/rv64.mach:199 test: eq(a: reg, b: rz)\n",
+        /* 169 */ "machines/rv64.mach:199 test: eq(a: reg, b: rz)\n",
+        /* 170 */ "machines/rv64.mach:199 test: eq(a: reg, b: rz)\n",
+        /* 171 */ "machines/rv64.mach:200 unless: eq(a: reg, b: rz)\n",
+        /* 172 */ "machines/rv64.mach:200 unless: eq(a: reg, b: rz)\n",
+        /* 173 */ "machines/rv64.mach:200 unless: eq(a: reg, b: rz)\n",
+        /* 174 */ "machines/rv64.mach:200 unless: eq(a: reg, b: rz)\n",
+        /* 175 */ "machines/rv64.mach:199 test: ne(a: reg, b: rz)\n",
+        /* 176 */ "machines/rv64.mach:199 test: ne(a: reg, b: rz)\n",
+        /* 177 */ "machines/rv64.mach:199 test: ne(a: reg, b: rz)\n",
+        /* 178 */ "machines/rv64.mach:199 test: ne(a: reg, b: rz)\n",
+        /* 179 */ "machines/rv64.mach:200 unless: ne(a: reg, b: rz)\n",
+        /* 180 */ "machines/rv64.mach:200 unless: ne(a: reg, b: rz)\n",
+        /* 181 */ "machines/rv64.mach:200 unless: ne(a: reg, b: rz)\n",
+        /* 182 */ "machines/rv64.mach:200 unless: ne(a: reg, b: rz)\n",
+        /* 183 */ "machines/rv64.mach:199 test: slt(a: reg, b: rz)\n",
+        /* 184 */ "machines/rv64.mach:199 test: slt(a: reg, b: rz)\n",
+        /* 185 */ "machines/rv64.mach:200 unless: slt(a: reg, b: rz)\n",
+        /* 186 */ "machines/rv64.mach:200 unless: slt(a: reg, b: rz)\n",
+        /* 187 */ "machines/rv64.mach:199 test: sle(a: reg, b: rz)\n",
+        /* 188 */ "machines/rv64.mach:199 test: sle(a: reg, b: rz)\n",
+        /* 189 */ "machines/rv64.mach:200 unless: sle(a: reg, b: rz)\n",
+        /* 190 */ "machines/rv64.mach:200 unless: sle(a: reg, b: rz)\n",
+        /* 191 */ "machines/rv64.mach:199 test: sgt(a: reg, b: rz)\n",
+        /* 192 */ "machines/rv64.mach:199 test: sgt(a: reg, b: rz)\n",
+        /* 193 */ "machines/rv64.mach:200 unless: sgt(a: reg, b: rz)\n",
+        /* 194 */ "machines/rv64.mach:200 unless: sgt(a: reg, b: rz)\n",
+        /* 195 */ "machines/rv64.mach:199 test: sge(a: reg, b: rz)\n",
+        /* 196 */ "machines/rv64.mach:199 test: sge(a: reg, b: rz)\n",
+        /* 197 */ "machines/rv64.mach:200 unless: sge(a: reg, b: rz)\n",
+        /* 198 */ "machines/rv64.mach:200 unless: sge(a: reg, b: rz)\n",
+        /* 199 */ "machines/rv64.mach:199 test: ult(a: reg, b: rz)\n",
+        /* 200 */ "machines/rv64.mach:199 test: ult(a: reg, b: rz)\n",
+        /* 201 */ "machines/rv64.mach:200 unless: ult(a: reg, b: rz)\n",
+        /* 202 */ "machines/rv64.mach:200 unless: ult(a: reg, b: rz)\n",
+        /* 203 */ "machines/rv64.mach:199 test: ule(a: reg, b: rz)\n",
+        /* 204 */ "machines/rv64.mach:199 test: ule(a: reg, b: rz)\n",
+        /* 205 */ "machines/rv64.mach:200 unless: ule(a: reg, b: rz)\n",
+        /* 206 */ "machines/rv64.mach:200 unless: ule(a: reg, b: rz)\n",
+        /* 207 */ "machines/rv64.mach:199 test: ugt(a: reg, b: rz)\n",
+        /* 208 */ "machines/rv64.mach:199 test: ugt(a: reg, b: rz)\n",
+        /* 209 */ "machines/rv64.mach:200 unless: ugt(a: reg, b: rz)\n",
+        /* 210 */ "machines/rv64.mach:200 unless: ugt(a: reg, b: rz)\n",
+        /* 211 */ "machines/rv64.mach:199 test: uge(a: reg, b: rz)\n",
+        /* 212 */ "machines/rv64.mach:199 test: uge(a: reg, b: rz)\n",
+        /* 213 */ "machines/rv64.mach:200 unless: uge(a: reg, b: rz)\n",
+        /* 214 */ "machines/rv64.mach:200 unless: uge(a: reg, b: rz)\n",
+        /* 215 */ "machines/rv64.mach:205 reg: select.i32(t: test, a: reg, b: reg)\n",
+        /* 216 */ "machines/rv64.mach:205 reg: select.i64(t: test, a: reg, b: reg)\n",
+        /* 217 */ "machines/rv64.mach:205 reg: select.f32(t: test, a: reg, b: reg)\n",
+        /* 218 */ "machines/rv64.mach:205 reg: select.f64(t: test, a: reg, b: reg)\n",
+        /* 219 */ "machines/rv64.mach:208 reg: select.i32(t: test, a: reg, c: s12)\n",
+        /* 220 */ "machines/rv64.mach:209 reg: select.i32(t: unless, c: s12, b: reg)\n",
+        /* 221 */ "machines/rv64.mach:208 reg: select.i64(t: test, a: reg, c: s12)\n",
+        /* 222 */ "machines/rv64.mach:209 reg: select.i64(t: unless, c: s12, b: reg)\n",
+        /* 223 */ "machines/rv64.mach:216 reg: c: const.f32\n",
+        /* 224 */ "machines/rv64.mach:217 reg: c: const.f32\n",
+        /* 225 */ "machines/rv64.mach:218 stmt: store.f32(0, m: mem)\n",
+        /* 226 */ "machines/rv64.mach:219 reg: bitcast.f32(a: reg)\n",
+        /* 227 */ "machines/rv64.mach:220 reg: bitcast.i32(a: reg)\n",
+        /* 228 */ "machines/rv64.mach:223 reg: fadd.f32(a: reg, b: reg)\n",
+        /* 229 */ "machines/rv64.mach:223 reg: fsub.f32(a: reg, b: reg)\n",
+        /* 230 */ "machines/rv64.mach:223 reg: fmul.f32(a: reg, b: reg)\n",
+        /* 231 */ "machines/rv64.mach:223 reg: fdiv.f32(a: reg, b: reg)\n",
+        /* 232 */ "machines/rv64.mach:223 reg: copysign.f32(a: reg, b: reg)\n",
+        /* 233 */ "machines/rv64.mach:226 reg: fneg.f32(a: reg)\n",
+        /* 234 */ "machines/rv64.mach:226 reg: fabs.f32(a: reg)\n",
+        /* 235 */ "machines/rv64.mach:226 reg: sqrt.f32(a: reg)\n",
+        /* 236 */ "machines/rv64.mach:228 reg: fma.f32(a: reg, b: reg, c: reg)\n",
+        /* 237 */ "machines/rv64.mach:229 reg: fma.f32(a: reg, b: reg, fneg(c: reg))\n",
+        /* 238 */ "machines/rv64.mach:230 reg: fma.f32(fneg(a: reg), b: reg, c: reg)\n",
+        /* 239 */ "machines/rv64.mach:234 reg: feq.f32(a: reg, b: reg)\n",
+        /* 240 */ "machines/rv64.mach:234 reg: flt.f32(a: reg, b: reg)\n",
+        /* 241 */ "machines/rv64.mach:234 reg: fle.f32(a: reg, b: reg)\n",
+        /* 242 */ "machines/rv64.mach:238 reg: s32tof.f32(a: reg)\n",
+        /* 243 */ "machines/rv64.mach:239 reg: f32tos.i32(a: reg)\n",
+        /* 244 */ "machines/rv64.mach:238 reg: u32tof.f32(a: reg)\n",
+        /* 245 */ "machines/rv64.mach:239 reg: f32tou.i32(a: reg)\n",
+        /* 246 */ "machines/rv64.mach:238 reg: s64tof.f32(a: reg)\n",
+        /* 247 */ "machines/rv64.mach:239 reg: f32tos.i64(a: reg)\n",
+        /* 248 */ "machines/rv64.mach:238 reg: u64tof.f32(a: reg)\n",
+        /* 249 */ "machines/rv64.mach:239 reg: f32tou.i64(a: reg)\n",
+        /* 250 */ "machines/rv64.mach:216 reg: c: const.f64\n",
+        /* 251 */ "machines/rv64.mach:217 reg: c: const.f64\n",
+        /* 252 */ "machines/rv64.mach:218 stmt: store.f64(0, m: mem)\n",
+        /* 253 */ "machines/rv64.mach:219 reg: bitcast.f64(a: reg)\n",
+        /* 254 */ "machines/rv64.mach:220 reg: bitcast.i64(a: reg)\n",
+        /* 255 */ "machines/rv64.mach:223 reg: fadd.f64(a: reg, b: reg)\n",
+        /* 256 */ "machines/rv64.mach:223 reg: fsub.f64(a: reg, b: reg)\n",
+        /* 257 */ "machines/rv64.mach:223 reg: fmul.f64(a: reg, b: reg)\n",
+        /* 258 */ "machines/rv64.mach:223 reg: fdiv.f64(a: reg, b: reg)\n",
+        /* 259 */ "machines/rv64.mach:223 reg: copysign.f64(a: reg, b: reg)\n",
+        /* 260 */ "machines/rv64.mach:226 reg: fneg.f64(a: reg)\n",
+        /* 261 */ "machines/rv64.mach:226 reg: fabs.f64(a: reg)\n",
+        /* 262 */ "machines/rv64.mach:226 reg: sqrt.f64(a: reg)\n",
+        /* 263 */ "machines/rv64.mach:228 reg: fma.f64(a: reg, b: reg, c: reg)\n",
+        /* 264 */ "machines/rv64.mach:229 reg: fma.f64(a: reg, b: reg, fneg(c: reg))\n",
+        /* 265 */ "machines/rv64.mach:230 reg: fma.f64(fneg(a: reg), b: reg, c: reg)\n",
+        /* 266 */ "machines/rv64.mach:234 reg: feq.f64(a: reg, b: reg)\n",
+        /* 267 */ "machines/rv64.mach:234 reg: flt.f64(a: reg, b: reg)\n",
+        /* 268 */ "machines/rv64.mach:234 reg: fle.f64(a: reg, b: reg)\n",
+        /* 269 */ "machines/rv64.mach:238 reg: s32tof.f64(a: reg)\n",
+        /* 270 */ "machines/rv64.mach:239 reg: f64tos.i32(a: reg)\n",
+        /* 271 */ "machines/rv64.mach:238 reg: u32tof.f64(a: reg)\n",
+        /* 272 */ "machines/rv64.mach:239 reg: f64tou.i32(a: reg)\n",
+        /* 273 */ "machines/rv64.mach:238 reg: s64tof.f64(a: reg)\n",
+        /* 274 */ "machines/rv64.mach:239 reg: f64tos.i64(a: reg)\n",
+        /* 275 */ "machines/rv64.mach:238 reg: u64tof.f64(a: reg)\n",
+        /* 276 */ "machines/rv64.mach:239 reg: f64tou.i64(a: reg)\n",
+        /* 277 */ "machines/rv64.mach:243 reg: fwiden(a: reg)\n",
+        /* 278 */ "machines/rv64.mach:244 reg: fnarrow(a: reg)\n",
+        /* 279 */ "machines/rv64.mach:252 stmt: branch(t: test)\n",
+        /* 280 */ "machines/rv64.mach:253 stmt: table(i: reg)\n",
+        /* 281 */ "machines/rv64.mach:255 stmt: invoke(f: symbol)\n",
+        /* 282 */ "machines/rv64.mach:256 stmt: invoke(f: reg)\n",
+        /* 283 */ "machines/rv64.mach:257 stmt: tailcall(f: symbol)\n",
+        /* 284 */ "machines/rv64.mach:258 stmt: tailcall(f: reg)\n",
+        /* 285 */ "machines/rv64.mach:259 stmt: setsp(a: reg)\n",
+        /* 286 */ "machines/rv64.mach:260 stmt: trap()\n",
+        /* 287 */ "machines/rv64.mach:43 expand vastart(list)\n",
+        /* 288 */ "machines/rv64.mach:44 expand vaarg(list)\n",
         /* 289 */ "machines/rv64.mach:44 expand vaarg(list)\n",
         /* 290 */ "machines/rv64.mach:44 expand vaarg(list)\n",
         /* 291 */ "machines/rv64.mach:44 expand vaarg(list)\n",
-        /* 292 */ "machines/rv64.mach:44 expand vaarg(list)\n",
+        /* 292 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
         /* 293 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 294 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 294 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
         /* 295 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 296 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 296 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
         /* 297 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 298 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 298 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
         /* 299 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 300 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 300 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
         /* 301 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 302 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 303 */ "machines/common/fallbacks.mach:16 fallback mulh.i32(a, b)\n",
-        /* 304 */ "machines/common/fallbacks.mach:16 fallback umulh.i32(a, b)\n",
+        /* 302 */ "machines/common/fallbacks.mach:16 fallback mulh.i32(a, b)\n",
+        /* 303 */ "machines/common/fallbacks.mach:16 fallback umulh.i32(a, b)\n",
+        /* 304 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
         /* 305 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 306 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 306 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
         /* 307 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 308 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 308 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
         /* 309 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 310 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 310 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
         /* 311 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 312 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 312 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
         /* 313 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
-        /* 314 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
-        /* 315 */ "machines/common/fallbacks.mach:38 fallback bswap.i32(a)\n",
-        /* 316 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
+        /* 314 */ "machines/common/fallbacks.mach:38 fallback bswap.i32(a)\n",
+        /* 315 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
+        /* 316 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
         /* 317 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
-        /* 318 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
+        /* 318 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
         /* 319 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
-        /* 320 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
+        /* 320 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
         /* 321 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
-        /* 322 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
+        /* 322 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
         /* 323 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
-        /* 324 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
+        /* 324 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
         /* 325 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
-        /* 326 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
-        /* 327 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 328 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 329 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 330 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 331 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 332 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 333 */ "machines/rv64.mach:280 peephole sd(v, m); ld(d, m)\n",
-        /* 334 */ "machines/rv64.mach:281 peephole mv(d, d)\n",
-        /* 335 */ "machines/rv64.mach:286 peephole lla(t, s); lbu(d, based(t, 0))\n",
-        /* 336 */ "machines/rv64.mach:286 peephole lla(t, s); lw(d, based(t, 0))\n",
-        /* 337 */ "machines/rv64.mach:286 peephole lla(t, s); ld(d, based(t, 0))\n",
-        /* 338 */ "machines/rv64.mach:290 peephole lla(t, s); sb(v, based(t, 0))\n",
-        /* 339 */ "machines/rv64.mach:290 peephole lla(t, s); sw(v, based(t, 0))\n",
-        /* 340 */ "machines/rv64.mach:290 peephole lla(t, s); sd(v, based(t, 0))\n",
-        /* 341 */ "machines/rv64.mach:264 to copy gpr(d, s)\n",
-        /* 342 */ "machines/rv64.mach:265 to copy fpr(d, s)\n",
-        /* 343 */ "machines/rv64.mach:267 to spill gpr(r, base, n)\n",
-        /* 344 */ "machines/rv64.mach:268 to spill gpr(r, base, n)\n",
-        /* 345 */ "machines/rv64.mach:269 to reload gpr(d, base, n)\n",
-        /* 346 */ "machines/rv64.mach:270 to reload gpr(d, base, n)\n",
-        /* 347 */ "machines/rv64.mach:267 to spill fpr(r, base, n)\n",
-        /* 348 */ "machines/rv64.mach:268 to spill fpr(r, base, n)\n",
-        /* 349 */ "machines/rv64.mach:269 to reload fpr(d, base, n)\n",
-        /* 350 */ "machines/rv64.mach:270 to reload fpr(d, base, n)\n",
-        /* 351 */ "machines/rv64.mach:272 to offset(d, base, n)\n",
-        /* 352 */ "machines/rv64.mach:273 to offset(d, base, n)\n",
-        /* 353 */ "machines/rv64.mach:274 to jump(target)\n",
-        /* 354 */ "machines/rv64.mach:275 to jump_far(target)\n",
-        /* 355 */ "machines/rv64.mach:276 to return()\n",
+        /* 326 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 327 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 328 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 329 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 330 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 331 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 332 */ "machines/rv64.mach:278 peephole sd(v, m); ld(d, m)\n",
+        /* 333 */ "machines/rv64.mach:279 peephole mv(d, d)\n",
+        /* 334 */ "machines/rv64.mach:284 peephole lla(t, s); lbu(d, based(t, 0))\n",
+        /* 335 */ "machines/rv64.mach:284 peephole lla(t, s); lw(d, based(t, 0))\n",
+        /* 336 */ "machines/rv64.mach:284 peephole lla(t, s); ld(d, based(t, 0))\n",
+        /* 337 */ "machines/rv64.mach:288 peephole lla(t, s); sb(v, based(t, 0))\n",
+        /* 338 */ "machines/rv64.mach:288 peephole lla(t, s); sw(v, based(t, 0))\n",
+        /* 339 */ "machines/rv64.mach:288 peephole lla(t, s); sd(v, based(t, 0))\n",
+        /* 340 */ "machines/rv64.mach:262 to copy gpr(d, s)\n",
+        /* 341 */ "machines/rv64.mach:263 to copy fpr(d, s)\n",
+        /* 342 */ "machines/rv64.mach:265 to spill gpr(r, base, n)\n",
+        /* 343 */ "machines/rv64.mach:266 to spill gpr(r, base, n)\n",
+        /* 344 */ "machines/rv64.mach:267 to reload gpr(d, base, n)\n",
+        /* 345 */ "machines/rv64.mach:268 to reload gpr(d, base, n)\n",
+        /* 346 */ "machines/rv64.mach:265 to spill fpr(r, base, n)\n",
+        /* 347 */ "machines/rv64.mach:266 to spill fpr(r, base, n)\n",
+        /* 348 */ "machines/rv64.mach:267 to reload fpr(d, base, n)\n",
+        /* 349 */ "machines/rv64.mach:268 to reload fpr(d, base, n)\n",
+        /* 350 */ "machines/rv64.mach:270 to offset(d, base, n)\n",
+        /* 351 */ "machines/rv64.mach:271 to offset(d, base, n)\n",
+        /* 352 */ "machines/rv64.mach:272 to jump(target)\n",
+        /* 353 */ "machines/rv64.mach:273 to jump_far(target)\n",
+        /* 354 */ "machines/rv64.mach:274 to return()\n",
     ),
     expand,
     label,
@@ -1082,7 +1081,7 @@ fn expand_mulh_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(303);
+        cx.fired(302);
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, _t4], inst.origin));
@@ -1100,7 +1099,7 @@ fn expand_umulh_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(304);
+        cx.fired(303);
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, _t4], inst.origin));
@@ -1117,7 +1116,7 @@ fn expand_abs_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(293);
+        cx.fired(292);
         let _t2 = function.constant(Type::I32, 31i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1133,7 +1132,7 @@ fn expand_abs_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(294);
+        cx.fired(293);
         let _t2 = function.constant(Type::I32, 63i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1150,7 +1149,7 @@ fn expand_smin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(295);
+        cx.fired(294);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1164,7 +1163,7 @@ fn expand_smin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(296);
+        cx.fired(295);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1178,7 +1177,7 @@ fn expand_smax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(297);
+        cx.fired(296);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1192,7 +1191,7 @@ fn expand_smax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(298);
+        cx.fired(297);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1206,7 +1205,7 @@ fn expand_umin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(299);
+        cx.fired(298);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1220,7 +1219,7 @@ fn expand_umin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(300);
+        cx.fired(299);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1234,7 +1233,7 @@ fn expand_umax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(301);
+        cx.fired(300);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1248,7 +1247,7 @@ fn expand_umax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(302);
+        cx.fired(301);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1262,7 +1261,7 @@ fn expand_rotl_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(305);
+        cx.fired(304);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1276,7 +1275,7 @@ fn expand_rotl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(306);
+        cx.fired(305);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1290,7 +1289,7 @@ fn expand_rotr_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(307);
+        cx.fired(306);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[a, _t4], inst.origin));
@@ -1306,7 +1305,7 @@ fn expand_rotr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(308);
+        cx.fired(307);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I64, &[a, _t4], inst.origin));
@@ -1321,7 +1320,7 @@ fn expand_clz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:34 fallback clz(a)
     {
         let a = inst.arg(0);
-        cx.fired(313);
+        cx.fired(312);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[a, _t3], inst.origin));
@@ -1358,7 +1357,7 @@ fn expand_clz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:34 fallback clz(a)
     {
         let a = inst.arg(0);
-        cx.fired(314);
+        cx.fired(313);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Or, Type::I64, &[a, _t3], inst.origin));
@@ -1395,7 +1394,7 @@ fn expand_ctz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(311);
+        cx.fired(310);
         let _t2 = function.constant(Type::I32, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, (-1i64));
@@ -1412,7 +1411,7 @@ fn expand_ctz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(312);
+        cx.fired(311);
         let _t2 = function.constant(Type::I64, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, (-1i64));
@@ -1429,7 +1428,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(309);
+        cx.fired(308);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1463,7 +1462,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(310);
+        cx.fired(309);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, 6148914691236517205i64);
@@ -1497,7 +1496,7 @@ fn expand_bswap_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:38 fallback bswap.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(315);
+        cx.fired(314);
         let _t2 = function.constant(Type::I32, 16711935i64);
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 8i64);
@@ -1519,7 +1518,7 @@ fn expand_bswap_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:39 fallback bswap.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(316);
+        cx.fired(315);
         let _t2 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Bswap, Type::I32, &[_t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t3], inst.origin));
@@ -1541,7 +1540,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(327);
+        cx.fired(326);
         let _t2 = cx.call(function, 1 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1553,7 +1552,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(330);
+        cx.fired(329);
         let _t2 = cx.call(function, 6 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1565,7 +1564,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(328);
+        cx.fired(327);
         let _t2 = cx.call(function, 2 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1577,7 +1576,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(331);
+        cx.fired(330);
         let _t2 = cx.call(function, 7 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1589,7 +1588,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(329);
+        cx.fired(328);
         let _t2 = cx.call(function, 3 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1601,7 +1600,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(332);
+        cx.fired(331);
         let _t2 = cx.call(function, 8 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1614,7 +1613,7 @@ fn expand_fne_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(321);
+        cx.fired(320);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1629,7 +1628,7 @@ fn expand_fne_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(322);
+        cx.fired(321);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1644,7 +1643,7 @@ fn expand_fgt_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(317);
+        cx.fired(316);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1657,7 +1656,7 @@ fn expand_fgt_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(318);
+        cx.fired(317);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1670,7 +1669,7 @@ fn expand_fge_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(319);
+        cx.fired(318);
         let _t3 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1683,7 +1682,7 @@ fn expand_fge_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(320);
+        cx.fired(319);
         let _t3 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1696,7 +1695,7 @@ fn expand_ford_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(323);
+        cx.fired(322);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[b, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1711,7 +1710,7 @@ fn expand_ford_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(324);
+        cx.fired(323);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[b, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1726,7 +1725,7 @@ fn expand_funo_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(325);
+        cx.fired(324);
         let _t3 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1741,7 +1740,7 @@ fn expand_funo_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(326);
+        cx.fired(325);
         let _t3 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1755,7 +1754,7 @@ fn expand_vastart_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/rv64.mach:43 expand vastart(list)
     {
         let list = inst.arg(0);
-        cx.fired(288);
+        cx.fired(287);
         let _t2 = cx.emit(function, Inst::new(Op::VaStack, Type::I64, &[], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Store, Type::Void, &[_t2, list], inst.origin));
         return Some(_t3);
@@ -1768,7 +1767,7 @@ fn expand_vaarg_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(289);
+        cx.fired(288);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1785,7 +1784,7 @@ fn expand_vaarg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(290);
+        cx.fired(289);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1802,7 +1801,7 @@ fn expand_vaarg_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(291);
+        cx.fired(290);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -1819,7 +1818,7 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/rv64.mach:44 expand vaarg(list)
     {
         let list = inst.arg(0);
-        cx.fired(292);
+        cx.fired(291);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I64, &[list], inst.origin));
         let next = _t2;
         let _t4 = function.constant(Type::I64, 8i64);
@@ -2010,8 +2009,8 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_word, 0 + best.cost(GOAL_reg), 6);
             // machines/rv64.mach:70 wordz: r: word
             improved |= best.offer(GOAL_wordz, 0 + best.cost(GOAL_word), 8);
-            // machines/rv64.mach:198 test: a: reg.i32
-            improved |= best.offer(GOAL_test, 1 + best.cost(GOAL_reg), 166);
+            // machines/rv64.mach:196 test: a: reg.i32
+            improved |= best.offer(GOAL_test, 1 + best.cost(GOAL_reg), 165);
             break;
         },
         _ => {}
@@ -2025,58 +2024,56 @@ fn label_const_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_rz, 0, 4); }
     // machines/rv64.mach:71 wordz: c: const.i32
     if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_wordz, 0, 9); }
-    // machines/rv64.mach:86 reg: c: s12.i32
+    // machines/rv64.mach:85 reg: c: s12
     if let Some(c) = tree.constant(node) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10, 14); }
-    // machines/rv64.mach:87 reg: c: s32.i32
-    if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_reg, 15, 15); }
-    // machines/rv64.mach:89 reg: c: const.i32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 20, 18); }
+    // machines/rv64.mach:86 reg: c: const.i32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 15, 16); }
 }
 
 #[inline(never)]
 fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:66 rz: c: const.i64
     if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_rz, 0, 5); }
-    // machines/rv64.mach:86 reg: c: s12.i64
-    if let Some(c) = tree.constant(node) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 16); }
+    // machines/rv64.mach:85 reg: c: s12
+    if let Some(c) = tree.constant(node) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 15); }
     // machines/rv64.mach:87 reg: c: s32.i64
     if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 15, 17); }
-    // machines/rv64.mach:90 reg: c: const.i64
-    if let Some(c) = tree.constant(node) && (fn_s32(numbers::sar(c, numbers::ctz(c)), 64i64) != 0 || fn_low_mask(c, 64i64) != 0) { best.offer(GOAL_reg, 25, 19); }
-    // machines/rv64.mach:91 reg: c: const.i64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 20); }
+    // machines/rv64.mach:88 reg: c: const.i64
+    if let Some(c) = tree.constant(node) && (fn_s32(numbers::sar(c, numbers::ctz(c)), 64i64) != 0 || fn_low_mask(c, 64i64) != 0) { best.offer(GOAL_reg, 25, 18); }
+    // machines/rv64.mach:89 reg: c: const.i64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 19); }
 }
 
 #[inline(never)]
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:218 reg: c: const.f32
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 224); }
-    // machines/rv64.mach:219 reg: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 225); }
+    // machines/rv64.mach:216 reg: c: const.f32
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 223); }
+    // machines/rv64.mach:217 reg: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 224); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:218 reg: c: const.f64
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 251); }
-    // machines/rv64.mach:219 reg: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 252); }
+    // machines/rv64.mach:216 reg: c: const.f64
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 250); }
+    // machines/rv64.mach:217 reg: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 40, 251); }
 }
 
 #[inline(never)]
 fn label_addr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:94 reg: s: symbol
-    { best.offer(GOAL_reg, 20, 22); }
+    // machines/rv64.mach:92 reg: s: symbol
+    { best.offer(GOAL_reg, 20, 21); }
 }
 
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:108 reg: add.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 27); }
-    // machines/rv64.mach:109 reg: add.i32(a: word, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 28); }
-    // machines/rv64.mach:110 reg: add.i32(a: word, c: two_s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 32i64) != 0 && fn_s12(fn_first_step(c, 32i64), 32i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 32i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 29); }
+    // machines/rv64.mach:106 reg: add.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 26); }
+    // machines/rv64.mach:107 reg: add.i32(a: word, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 27); }
+    // machines/rv64.mach:108 reg: add.i32(a: word, c: two_s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 32i64) != 0 && fn_s12(fn_first_step(c, 32i64), 32i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 32i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 28); }
 }
 
 #[inline(never)]
@@ -2087,1106 +2084,1106 @@ fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_two_s12(o, 64i64) != 0 && fn_s12(fn_first_step(o, 64i64), 64i64) != 0 && fn_s12(o.wrapping_sub(fn_first_step(o, 64i64)), 64i64) != 0 { best.offer(GOAL_mem, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 12); }
     // machines/rv64.mach:77 mem: add.i64(b: base, o: upper20)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_upper20(o, 64i64) != 0 && fn_s12(numbers::sext(o, 12i64), 64i64) != 0 { best.offer(GOAL_mem, 20 + tree.cost::<GOALS>(_n0, GOAL_base), 13); }
-    // machines/rv64.mach:105 reg: add.i64(s: stack, c: s12)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I64) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 25); }
-    // machines/rv64.mach:106 reg: add.i64(s: stack, c: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I64) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) { best.offer(GOAL_reg, 25, 26); }
-    // machines/rv64.mach:108 reg: add.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 47); }
-    // machines/rv64.mach:109 reg: add.i64(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 48); }
-    // machines/rv64.mach:110 reg: add.i64(a: reg, c: two_s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 64i64) != 0 && fn_s12(fn_first_step(c, 64i64), 64i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 64i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 49); }
+    // machines/rv64.mach:103 reg: add.i64(s: stack, c: s12)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I64) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 24); }
+    // machines/rv64.mach:104 reg: add.i64(s: stack, c: const)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I64) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) { best.offer(GOAL_reg, 25, 25); }
+    // machines/rv64.mach:106 reg: add.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 46); }
+    // machines/rv64.mach:107 reg: add.i64(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 47); }
+    // machines/rv64.mach:108 reg: add.i64(a: reg, c: two_s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 64i64) != 0 && fn_s12(fn_first_step(c, 64i64), 64i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 64i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 48); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:111 reg: sub.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 30); }
+    // machines/rv64.mach:109 reg: sub.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 29); }
 }
 
 #[inline(never)]
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:111 reg: sub.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 50); }
+    // machines/rv64.mach:109 reg: sub.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 49); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: mul.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 38); }
+    // machines/rv64.mach:116 reg: mul.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 37); }
+    // machines/rv64.mach:118 reg: mul.i32(a: word, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 42); }
+    // machines/rv64.mach:119 reg: mul.i32(a: word, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_word), 43); }
     // machines/rv64.mach:120 reg: mul.i32(a: word, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 43); }
-    // machines/rv64.mach:121 reg: mul.i32(a: word, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_word), 44); }
-    // machines/rv64.mach:122 reg: mul.i32(a: word, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 45); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 44); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: mul.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 58); }
+    // machines/rv64.mach:116 reg: mul.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 57); }
+    // machines/rv64.mach:118 reg: mul.i64(a: reg, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 62); }
+    // machines/rv64.mach:119 reg: mul.i64(a: reg, c: u24)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 63); }
     // machines/rv64.mach:120 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 63); }
-    // machines/rv64.mach:121 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
-    // machines/rv64.mach:122 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:125 reg: mulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 67); }
+    // machines/rv64.mach:123 reg: mulh.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 66); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:126 reg: umulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 68); }
+    // machines/rv64.mach:124 reg: umulh.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 67); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: div.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 39); }
+    // machines/rv64.mach:116 reg: div.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 38); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: div.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 59); }
+    // machines/rv64.mach:116 reg: div.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 58); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: udiv.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 40); }
+    // machines/rv64.mach:116 reg: udiv.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 39); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: udiv.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 60); }
+    // machines/rv64.mach:116 reg: udiv.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 59); }
 }
 
 #[inline(never)]
 fn label_rem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: rem.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 41); }
+    // machines/rv64.mach:116 reg: rem.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 40); }
 }
 
 #[inline(never)]
 fn label_rem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: rem.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 61); }
+    // machines/rv64.mach:116 reg: rem.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 60); }
 }
 
 #[inline(never)]
 fn label_urem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: urem.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 42); }
+    // machines/rv64.mach:116 reg: urem.i32(a: word, b: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 41); }
 }
 
 #[inline(never)]
 fn label_urem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:118 reg: urem.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 62); }
+    // machines/rv64.mach:116 reg: urem.i64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 61); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:112 reg: neg.i32(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 31); }
+    // machines/rv64.mach:110 reg: neg.i32(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 30); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:112 reg: neg.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 51); }
+    // machines/rv64.mach:110 reg: neg.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 50); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:123 reg: and.i32(a: word, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 46); }
-    // machines/rv64.mach:128 reg: and(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 69); }
-    // machines/rv64.mach:129 reg: and(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 71); }
-    // machines/rv64.mach:131 reg: and(a: word, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 && c >= 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 81); }
+    // machines/rv64.mach:121 reg: and.i32(a: word, m: low_mask)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 45); }
+    // machines/rv64.mach:126 reg: and(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 68); }
+    // machines/rv64.mach:127 reg: and(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 70); }
+    // machines/rv64.mach:129 reg: and(a: word, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 && c >= 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 80); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:123 reg: and.i64(a: reg, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 66); }
-    // machines/rv64.mach:128 reg: and(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 70); }
-    // machines/rv64.mach:129 reg: and(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 72); }
+    // machines/rv64.mach:121 reg: and.i64(a: reg, m: low_mask)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    // machines/rv64.mach:126 reg: and(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 69); }
+    // machines/rv64.mach:127 reg: and(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 71); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:128 reg: or(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 73); }
-    // machines/rv64.mach:129 reg: or(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 75); }
+    // machines/rv64.mach:126 reg: or(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 72); }
+    // machines/rv64.mach:127 reg: or(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 74); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:128 reg: or(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 74); }
-    // machines/rv64.mach:129 reg: or(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 76); }
+    // machines/rv64.mach:126 reg: or(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 73); }
+    // machines/rv64.mach:127 reg: or(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 75); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:128 reg: xor(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 77); }
-    // machines/rv64.mach:129 reg: xor(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 79); }
-    // machines/rv64.mach:199 test: xor(a: reg, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 167); }
+    // machines/rv64.mach:126 reg: xor(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 76); }
+    // machines/rv64.mach:127 reg: xor(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 78); }
+    // machines/rv64.mach:197 test: xor(a: reg, 1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 166); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:128 reg: xor(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 78); }
-    // machines/rv64.mach:129 reg: xor(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 80); }
+    // machines/rv64.mach:126 reg: xor(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 77); }
+    // machines/rv64.mach:127 reg: xor(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 79); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:114 reg: shl.i32(a: word, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 32); }
-    // machines/rv64.mach:115 reg: shl.i32(a: word, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 33); }
-    // machines/rv64.mach:150 reg: shl(zext16(a: word), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 100); }
+    // machines/rv64.mach:112 reg: shl.i32(a: word, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 31); }
+    // machines/rv64.mach:113 reg: shl.i32(a: word, n: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 32); }
+    // machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 99); }
 }
 
 #[inline(never)]
 fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:114 reg: shl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 52); }
-    // machines/rv64.mach:115 reg: shl.i64(a: reg, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 53); }
-    // machines/rv64.mach:147 reg: shl(zext32(a: word), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 95); }
-    // machines/rv64.mach:150 reg: shl(zext16(a: word), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 101); }
+    // machines/rv64.mach:112 reg: shl.i64(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 51); }
+    // machines/rv64.mach:113 reg: shl.i64(a: reg, n: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 52); }
+    // machines/rv64.mach:145 reg: shl(zext32(a: word), n: u5)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 94); }
+    // machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 100); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:114 reg: shr.i32(a: word, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 34); }
-    // machines/rv64.mach:115 reg: shr.i32(a: word, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 35); }
+    // machines/rv64.mach:112 reg: shr.i32(a: word, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 33); }
+    // machines/rv64.mach:113 reg: shr.i32(a: word, n: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 34); }
 }
 
 #[inline(never)]
 fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:114 reg: shr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 54); }
-    // machines/rv64.mach:115 reg: shr.i64(a: reg, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 55); }
+    // machines/rv64.mach:112 reg: shr.i64(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 53); }
+    // machines/rv64.mach:113 reg: shr.i64(a: reg, n: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 54); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:114 reg: sar.i32(a: word, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 36); }
-    // machines/rv64.mach:115 reg: sar.i32(a: word, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 37); }
+    // machines/rv64.mach:112 reg: sar.i32(a: word, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 35); }
+    // machines/rv64.mach:113 reg: sar.i32(a: word, n: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 36); }
 }
 
 #[inline(never)]
 fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:114 reg: sar.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 56); }
-    // machines/rv64.mach:115 reg: sar.i64(a: reg, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 57); }
+    // machines/rv64.mach:112 reg: sar.i64(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 55); }
+    // machines/rv64.mach:113 reg: sar.i64(a: reg, n: word)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 56); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 229); }
+    // machines/rv64.mach:223 reg: fadd.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 228); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 256); }
+    // machines/rv64.mach:223 reg: fadd.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 255); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
+    // machines/rv64.mach:223 reg: fsub.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 229); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fsub.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 257); }
+    // machines/rv64.mach:223 reg: fsub.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 256); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
+    // machines/rv64.mach:223 reg: fmul.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fmul.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 258); }
+    // machines/rv64.mach:223 reg: fmul.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 257); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
+    // machines/rv64.mach:223 reg: fdiv.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 259); }
+    // machines/rv64.mach:223 reg: fdiv.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 258); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:228 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
+    // machines/rv64.mach:226 reg: fneg.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:228 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 261); }
+    // machines/rv64.mach:226 reg: fneg.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 260); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:228 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 235); }
+    // machines/rv64.mach:226 reg: fabs.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:228 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
+    // machines/rv64.mach:226 reg: fabs.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_copysign_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: copysign.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 233); }
+    // machines/rv64.mach:223 reg: copysign.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
 }
 
 #[inline(never)]
 fn label_copysign_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:225 reg: copysign.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 260); }
+    // machines/rv64.mach:223 reg: copysign.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 259); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:228 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 236); }
+    // machines/rv64.mach:226 reg: sqrt.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 235); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:228 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 263); }
+    // machines/rv64.mach:226 reg: sqrt.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
 }
 
 #[inline(never)]
 fn label_fma_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:230 reg: fma.f32(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 237); }
-    // machines/rv64.mach:231 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 238); }
-    // machines/rv64.mach:232 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 239); }
+    // machines/rv64.mach:228 reg: fma.f32(a: reg, b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 236); }
+    // machines/rv64.mach:229 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 237); }
+    // machines/rv64.mach:230 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 238); }
 }
 
 #[inline(never)]
 fn label_fma_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:230 reg: fma.f64(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 264); }
-    // machines/rv64.mach:231 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 265); }
-    // machines/rv64.mach:232 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 266); }
+    // machines/rv64.mach:228 reg: fma.f64(a: reg, b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 263); }
+    // machines/rv64.mach:229 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 264); }
+    // machines/rv64.mach:230 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 265); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:184 reg: eq(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
-    // machines/rv64.mach:185 reg: eq(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 136); }
-    // machines/rv64.mach:186 reg: eq(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 138); }
-    // machines/rv64.mach:201 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 168); }
-    // machines/rv64.mach:201 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 169); }
-    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 172); }
-    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 173); }
+    // machines/rv64.mach:182 reg: eq(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 133); }
+    // machines/rv64.mach:183 reg: eq(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 135); }
+    // machines/rv64.mach:184 reg: eq(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 137); }
+    // machines/rv64.mach:199 test: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 167); }
+    // machines/rv64.mach:199 test: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 168); }
+    // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 171); }
+    // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 172); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:184 reg: eq(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 135); }
-    // machines/rv64.mach:185 reg: eq(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 137); }
-    // machines/rv64.mach:186 reg: eq(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 139); }
-    // machines/rv64.mach:201 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 170); }
-    // machines/rv64.mach:201 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 171); }
-    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 174); }
-    // machines/rv64.mach:202 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 175); }
+    // machines/rv64.mach:182 reg: eq(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
+    // machines/rv64.mach:183 reg: eq(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 136); }
+    // machines/rv64.mach:184 reg: eq(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 138); }
+    // machines/rv64.mach:199 test: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 169); }
+    // machines/rv64.mach:199 test: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 170); }
+    // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 173); }
+    // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 174); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:184 reg: ne(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 140); }
-    // machines/rv64.mach:185 reg: ne(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 142); }
-    // machines/rv64.mach:186 reg: ne(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 144); }
-    // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 176); }
-    // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 177); }
-    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 180); }
-    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 181); }
+    // machines/rv64.mach:182 reg: ne(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 139); }
+    // machines/rv64.mach:183 reg: ne(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 141); }
+    // machines/rv64.mach:184 reg: ne(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 143); }
+    // machines/rv64.mach:199 test: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 175); }
+    // machines/rv64.mach:199 test: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 176); }
+    // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 179); }
+    // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 180); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:184 reg: ne(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 141); }
-    // machines/rv64.mach:185 reg: ne(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 143); }
-    // machines/rv64.mach:186 reg: ne(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 145); }
-    // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 178); }
-    // machines/rv64.mach:201 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 179); }
-    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 182); }
-    // machines/rv64.mach:202 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 183); }
+    // machines/rv64.mach:182 reg: ne(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 140); }
+    // machines/rv64.mach:183 reg: ne(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 142); }
+    // machines/rv64.mach:184 reg: ne(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 144); }
+    // machines/rv64.mach:199 test: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 177); }
+    // machines/rv64.mach:199 test: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 178); }
+    // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 181); }
+    // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 182); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:189 reg: slt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 146); }
-    // machines/rv64.mach:190 reg: slt(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
-    // machines/rv64.mach:201 test: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 184); }
-    // machines/rv64.mach:202 unless: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 186); }
+    // machines/rv64.mach:187 reg: slt(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 145); }
+    // machines/rv64.mach:188 reg: slt(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 147); }
+    // machines/rv64.mach:199 test: slt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 183); }
+    // machines/rv64.mach:200 unless: slt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 185); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:189 reg: slt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 147); }
-    // machines/rv64.mach:190 reg: slt(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 149); }
-    // machines/rv64.mach:201 test: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 185); }
-    // machines/rv64.mach:202 unless: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 187); }
+    // machines/rv64.mach:187 reg: slt(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 146); }
+    // machines/rv64.mach:188 reg: slt(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
+    // machines/rv64.mach:199 test: slt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 184); }
+    // machines/rv64.mach:200 unless: slt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 186); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:192 reg: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 152); }
-    // machines/rv64.mach:201 test: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 188); }
-    // machines/rv64.mach:202 unless: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 190); }
+    // machines/rv64.mach:190 reg: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 151); }
+    // machines/rv64.mach:199 test: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 187); }
+    // machines/rv64.mach:200 unless: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 189); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:192 reg: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 153); }
-    // machines/rv64.mach:201 test: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 189); }
-    // machines/rv64.mach:202 unless: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 191); }
+    // machines/rv64.mach:190 reg: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 152); }
+    // machines/rv64.mach:199 test: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 188); }
+    // machines/rv64.mach:200 unless: sle(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 190); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:191 reg: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 150); }
-    // machines/rv64.mach:201 test: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 192); }
-    // machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 194); }
+    // machines/rv64.mach:189 reg: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 149); }
+    // machines/rv64.mach:199 test: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 191); }
+    // machines/rv64.mach:200 unless: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 193); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:191 reg: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 151); }
-    // machines/rv64.mach:201 test: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 193); }
-    // machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 195); }
+    // machines/rv64.mach:189 reg: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 150); }
+    // machines/rv64.mach:199 test: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 192); }
+    // machines/rv64.mach:200 unless: sgt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 194); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:193 reg: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 154); }
-    // machines/rv64.mach:201 test: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 196); }
-    // machines/rv64.mach:202 unless: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 198); }
+    // machines/rv64.mach:191 reg: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 153); }
+    // machines/rv64.mach:199 test: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 195); }
+    // machines/rv64.mach:200 unless: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 197); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:193 reg: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 155); }
-    // machines/rv64.mach:201 test: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 197); }
-    // machines/rv64.mach:202 unless: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 199); }
+    // machines/rv64.mach:191 reg: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 154); }
+    // machines/rv64.mach:199 test: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 196); }
+    // machines/rv64.mach:200 unless: sge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 198); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:189 reg: ult(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 156); }
-    // machines/rv64.mach:190 reg: ult(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 158); }
-    // machines/rv64.mach:201 test: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 200); }
-    // machines/rv64.mach:202 unless: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 202); }
+    // machines/rv64.mach:187 reg: ult(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 155); }
+    // machines/rv64.mach:188 reg: ult(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 157); }
+    // machines/rv64.mach:199 test: ult(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 199); }
+    // machines/rv64.mach:200 unless: ult(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 201); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:189 reg: ult(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 157); }
-    // machines/rv64.mach:190 reg: ult(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 159); }
-    // machines/rv64.mach:201 test: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 201); }
-    // machines/rv64.mach:202 unless: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 203); }
+    // machines/rv64.mach:187 reg: ult(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 156); }
+    // machines/rv64.mach:188 reg: ult(a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 158); }
+    // machines/rv64.mach:199 test: ult(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 200); }
+    // machines/rv64.mach:200 unless: ult(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 202); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:192 reg: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 162); }
-    // machines/rv64.mach:201 test: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 204); }
-    // machines/rv64.mach:202 unless: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 206); }
+    // machines/rv64.mach:190 reg: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 161); }
+    // machines/rv64.mach:199 test: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 203); }
+    // machines/rv64.mach:200 unless: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 205); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:192 reg: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 163); }
-    // machines/rv64.mach:201 test: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 205); }
-    // machines/rv64.mach:202 unless: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 207); }
+    // machines/rv64.mach:190 reg: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 162); }
+    // machines/rv64.mach:199 test: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 204); }
+    // machines/rv64.mach:200 unless: ule(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 206); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:191 reg: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 160); }
-    // machines/rv64.mach:201 test: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 208); }
-    // machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 210); }
+    // machines/rv64.mach:189 reg: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 159); }
+    // machines/rv64.mach:199 test: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 207); }
+    // machines/rv64.mach:200 unless: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 209); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:191 reg: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 161); }
-    // machines/rv64.mach:201 test: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 209); }
-    // machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 211); }
+    // machines/rv64.mach:189 reg: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 160); }
+    // machines/rv64.mach:199 test: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 208); }
+    // machines/rv64.mach:200 unless: ugt(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 210); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:193 reg: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 164); }
-    // machines/rv64.mach:201 test: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 212); }
-    // machines/rv64.mach:202 unless: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 214); }
+    // machines/rv64.mach:191 reg: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 163); }
+    // machines/rv64.mach:199 test: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 211); }
+    // machines/rv64.mach:200 unless: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 213); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:193 reg: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 165); }
-    // machines/rv64.mach:201 test: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 213); }
-    // machines/rv64.mach:202 unless: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 215); }
+    // machines/rv64.mach:191 reg: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 164); }
+    // machines/rv64.mach:199 test: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 212); }
+    // machines/rv64.mach:200 unless: uge(a: reg, b: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 214); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: feq.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 240); }
+    // machines/rv64.mach:234 reg: feq.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 239); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: feq.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
+    // machines/rv64.mach:234 reg: feq.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 266); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: flt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 241); }
+    // machines/rv64.mach:234 reg: flt.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 240); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: flt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 268); }
+    // machines/rv64.mach:234 reg: flt.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: fle.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 242); }
+    // machines/rv64.mach:234 reg: fle.f32(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 241); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:236 reg: fle.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 269); }
+    // machines/rv64.mach:234 reg: fle.f64(a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 268); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:207 reg: select.i32(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 216); }
-    // machines/rv64.mach:210 reg: select.i32(t: test, a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 220); }
-    // machines/rv64.mach:211 reg: select.i32(t: unless, c: s12, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 221); }
+    // machines/rv64.mach:205 reg: select.i32(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 215); }
+    // machines/rv64.mach:208 reg: select.i32(t: test, a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 219); }
+    // machines/rv64.mach:209 reg: select.i32(t: unless, c: s12, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 220); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:207 reg: select.i64(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 217); }
-    // machines/rv64.mach:210 reg: select.i64(t: test, a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 222); }
-    // machines/rv64.mach:211 reg: select.i64(t: unless, c: s12, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 223); }
+    // machines/rv64.mach:205 reg: select.i64(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 216); }
+    // machines/rv64.mach:208 reg: select.i64(t: test, a: reg, c: s12)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 221); }
+    // machines/rv64.mach:209 reg: select.i64(t: unless, c: s12, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 222); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:207 reg: select.f32(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 218); }
+    // machines/rv64.mach:205 reg: select.f32(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 217); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:207 reg: select.f64(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 219); }
+    // machines/rv64.mach:205 reg: select.f64(t: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:151 reg: sext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 102); }
+    // machines/rv64.mach:149 reg: sext8(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 101); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:151 reg: sext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 103); }
+    // machines/rv64.mach:149 reg: sext8(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 102); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:148 reg: zext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 96); }
+    // machines/rv64.mach:146 reg: zext8(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 95); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:148 reg: zext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 97); }
+    // machines/rv64.mach:146 reg: zext8(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 96); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:152 reg: sext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 104); }
+    // machines/rv64.mach:150 reg: sext16(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 103); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:152 reg: sext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 105); }
+    // machines/rv64.mach:150 reg: sext16(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 104); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:149 reg: zext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 98); }
+    // machines/rv64.mach:147 reg: zext16(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 97); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:149 reg: zext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 99); }
+    // machines/rv64.mach:147 reg: zext16(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 98); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:141 reg: sext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 89); }
+    // machines/rv64.mach:139 reg: sext32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 88); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:142 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 1) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 90); }
-    // machines/rv64.mach:143 reg: zext32(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 91); }
-    // machines/rv64.mach:144 reg: zext32(and(a: word, c: s12))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 && c >= 0i64 && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_word), 92); }
-    // machines/rv64.mach:145 reg: zext32(and(a: word, m: low_mask))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 93); }
-    // machines/rv64.mach:146 reg: zext32(shr(a: word, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n > 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_word), 94); }
-    // machines/rv64.mach:170 reg: zext32(load(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 126); }
+    // machines/rv64.mach:140 reg: zext32(a: reg)
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 1) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 89); }
+    // machines/rv64.mach:141 reg: zext32(a: word)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 90); }
+    // machines/rv64.mach:142 reg: zext32(and(a: word, c: s12))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 && c >= 0i64 && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_word), 91); }
+    // machines/rv64.mach:143 reg: zext32(and(a: word, m: low_mask))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 92); }
+    // machines/rv64.mach:144 reg: zext32(shr(a: word, n: u5))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n > 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_word), 93); }
+    // machines/rv64.mach:168 reg: zext32(load(m: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 125); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:69 word: trunc(r: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_word, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 7); }
-    // machines/rv64.mach:134 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 82); }
-    // machines/rv64.mach:135 reg: trunc(add(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 83); }
-    // machines/rv64.mach:136 reg: trunc(add(a: reg, c: s12))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 84); }
-    // machines/rv64.mach:137 reg: trunc(sub(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 85); }
-    // machines/rv64.mach:138 reg: trunc(shr(a: reg, 32))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(32) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 86); }
-    // machines/rv64.mach:139 reg: trunc(shr(a: reg, n: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n > 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 87); }
-    // machines/rv64.mach:140 reg: trunc(sar(a: reg, n: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sar, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n >= 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 88); }
+    // machines/rv64.mach:132 reg: trunc(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 81); }
+    // machines/rv64.mach:133 reg: trunc(add(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 82); }
+    // machines/rv64.mach:134 reg: trunc(add(a: reg, c: s12))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 83); }
+    // machines/rv64.mach:135 reg: trunc(sub(a: reg, b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 84); }
+    // machines/rv64.mach:136 reg: trunc(shr(a: reg, 32))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(32) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 85); }
+    // machines/rv64.mach:137 reg: trunc(shr(a: reg, n: const))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n > 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 86); }
+    // machines/rv64.mach:138 reg: trunc(sar(a: reg, n: const))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sar, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n >= 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 87); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:245 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 278); }
+    // machines/rv64.mach:243 reg: fwiden(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:246 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 279); }
+    // machines/rv64.mach:244 reg: fnarrow(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 278); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
-}
-
-#[inline(never)]
-fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f32tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
-}
-
-#[inline(never)]
-fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
-}
-
-#[inline(never)]
-fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f32tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 250); }
-}
-
-#[inline(never)]
-fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 271); }
-}
-
-#[inline(never)]
-fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f64tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
-}
-
-#[inline(never)]
-fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 273); }
-}
-
-#[inline(never)]
-fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:241 reg: f64tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
-}
-
-#[inline(never)]
-fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: s32tof.f32(a: reg)
+    // machines/rv64.mach:239 reg: f32tos.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
 }
 
 #[inline(never)]
-fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: s32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
-}
-
-#[inline(never)]
-fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 245); }
-}
-
-#[inline(never)]
-fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: u32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 272); }
-}
-
-#[inline(never)]
-fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: s64tof.f32(a: reg)
+fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f32tos.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 247); }
 }
 
 #[inline(never)]
-fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: s64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
+fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f32tou.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 245); }
 }
 
 #[inline(never)]
-fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: u64tof.f32(a: reg)
+fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f32tou.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
 }
 
 #[inline(never)]
-fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:240 reg: u64tof.f64(a: reg)
+fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f64tos.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
+}
+
+#[inline(never)]
+fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f64tos.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
+}
+
+#[inline(never)]
+fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f64tou.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 272); }
+}
+
+#[inline(never)]
+fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:239 reg: f64tou.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 276); }
 }
 
 #[inline(never)]
+fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: s32tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
+}
+
+#[inline(never)]
+fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: s32tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 269); }
+}
+
+#[inline(never)]
+fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: u32tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
+}
+
+#[inline(never)]
+fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: u32tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 271); }
+}
+
+#[inline(never)]
+fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: s64tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
+}
+
+#[inline(never)]
+fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: s64tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 273); }
+}
+
+#[inline(never)]
+fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: u64tof.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
+}
+
+#[inline(never)]
+fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:238 reg: u64tof.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
+}
+
+#[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:222 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 228); }
-}
-
-#[inline(never)]
-fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:222 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 255); }
-}
-
-#[inline(never)]
-fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:221 reg: bitcast.f32(a: reg)
+    // machines/rv64.mach:220 reg: bitcast.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 227); }
 }
 
 #[inline(never)]
-fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:221 reg: bitcast.f64(a: reg)
+fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:220 reg: bitcast.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 254); }
 }
 
 #[inline(never)]
+fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:219 reg: bitcast.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 226); }
+}
+
+#[inline(never)]
+fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:219 reg: bitcast.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 253); }
+}
+
+#[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 116); }
-}
-
-#[inline(never)]
-fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 117); }
-}
-
-#[inline(never)]
-fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 118); }
-}
-
-#[inline(never)]
-fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 119); }
-}
-
-#[inline(never)]
-fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load8s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 106); }
-}
-
-#[inline(never)]
-fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load8s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 107); }
-}
-
-#[inline(never)]
-fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 108); }
-}
-
-#[inline(never)]
-fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 109); }
-}
-
-#[inline(never)]
-fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load16s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 110); }
-}
-
-#[inline(never)]
-fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load16s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 111); }
-}
-
-#[inline(never)]
-fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 112); }
-}
-
-#[inline(never)]
-fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 113); }
-}
-
-#[inline(never)]
-fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load32s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 114); }
-}
-
-#[inline(never)]
-fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:164 reg: load32u(m: mem)
+    // machines/rv64.mach:162 reg: load.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 115); }
 }
 
 #[inline(never)]
+fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 116); }
+}
+
+#[inline(never)]
+fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load.f32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 117); }
+}
+
+#[inline(never)]
+fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load.f64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 118); }
+}
+
+#[inline(never)]
+fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load8s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 105); }
+}
+
+#[inline(never)]
+fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load8s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 106); }
+}
+
+#[inline(never)]
+fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 107); }
+}
+
+#[inline(never)]
+fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 108); }
+}
+
+#[inline(never)]
+fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load16s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 109); }
+}
+
+#[inline(never)]
+fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load16s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 110); }
+}
+
+#[inline(never)]
+fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 111); }
+}
+
+#[inline(never)]
+fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 112); }
+}
+
+#[inline(never)]
+fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load32s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 113); }
+}
+
+#[inline(never)]
+fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:162 reg: load32u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 114); }
+}
+
+#[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:168 stmt: store.i32(v: wordz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 122); }
-}
-
-#[inline(never)]
-fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:168 stmt: store.i64(v: rz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 123); }
-}
-
-#[inline(never)]
-fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:168 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 124); }
-    // machines/rv64.mach:220 stmt: store.f32(0, m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 226); }
-}
-
-#[inline(never)]
-fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:168 stmt: store.f64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 125); }
-    // machines/rv64.mach:220 stmt: store.f64(0, m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 253); }
-}
-
-#[inline(never)]
-fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:168 stmt: store8(v: wordz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 120); }
-}
-
-#[inline(never)]
-fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:168 stmt: store16(v: wordz, m: mem)
+    // machines/rv64.mach:166 stmt: store.i32(v: wordz, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 121); }
 }
 
 #[inline(never)]
+fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:166 stmt: store.i64(v: rz, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 122); }
+}
+
+#[inline(never)]
+fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:166 stmt: store.f32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 123); }
+    // machines/rv64.mach:218 stmt: store.f32(0, m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 225); }
+}
+
+#[inline(never)]
+fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:166 stmt: store.f64(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 124); }
+    // machines/rv64.mach:218 stmt: store.f64(0, m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 252); }
+}
+
+#[inline(never)]
+fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:166 stmt: store8(v: wordz, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 119); }
+}
+
+#[inline(never)]
+fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/rv64.mach:166 stmt: store16(v: wordz, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 120); }
+}
+
+#[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:173 reg: atomic_load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 127); }
+    // machines/rv64.mach:171 reg: atomic_load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 126); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:173 reg: atomic_load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 130); }
+    // machines/rv64.mach:171 reg: atomic_load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 129); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:174 stmt: atomic_store.i32(v: rz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 128); }
+    // machines/rv64.mach:172 stmt: atomic_store.i32(v: rz, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 127); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:174 stmt: atomic_store.i64(v: rz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 131); }
+    // machines/rv64.mach:172 stmt: atomic_store.i64(v: rz, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 130); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:175 reg: cas.i32(p: reg, old: rz, new: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 129); }
+    // machines/rv64.mach:173 reg: cas.i32(p: reg, old: rz, new: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 128); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:175 reg: cas.i64(p: reg, old: rz, new: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 132); }
+    // machines/rv64.mach:173 reg: cas.i64(p: reg, old: rz, new: rz)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 131); }
 }
 
 #[inline(never)]
 fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:178 stmt: fence()
-    { best.offer(GOAL_stmt, 10, 133); }
+    // machines/rv64.mach:176 stmt: fence()
+    { best.offer(GOAL_stmt, 10, 132); }
 }
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:254 stmt: branch(t: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 280); }
+    // machines/rv64.mach:252 stmt: branch(t: test)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 279); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:262 stmt: trap()
-    { best.offer(GOAL_stmt, 10, 287); }
+    // machines/rv64.mach:260 stmt: trap()
+    { best.offer(GOAL_stmt, 10, 286); }
 }
 
 #[inline(never)]
 fn label_got_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:95 reg: s: got
-    { best.offer(GOAL_reg, 30, 23); }
+    // machines/rv64.mach:93 reg: s: got
+    { best.offer(GOAL_reg, 30, 22); }
 }
 
 #[inline(never)]
 fn label_gottls_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:97 reg: s: gottls
-    { best.offer(GOAL_reg, 40, 24); }
+    // machines/rv64.mach:95 reg: s: gottls
+    { best.offer(GOAL_reg, 40, 23); }
 }
 
 #[inline(never)]
 fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:62 base: s: stack
     { best.offer(GOAL_base, 0, 1); }
-    // machines/rv64.mach:93 reg: s: stack
-    { best.offer(GOAL_reg, 10, 21); }
+    // machines/rv64.mach:91 reg: s: stack
+    { best.offer(GOAL_reg, 10, 20); }
 }
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:257 stmt: invoke(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 282); }
-    // machines/rv64.mach:258 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 283); }
+    // machines/rv64.mach:255 stmt: invoke(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 281); }
+    // machines/rv64.mach:256 stmt: invoke(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 282); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:259 stmt: tailcall(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 284); }
-    // machines/rv64.mach:260 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 285); }
+    // machines/rv64.mach:257 stmt: tailcall(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 283); }
+    // machines/rv64.mach:258 stmt: tailcall(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 284); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:255 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost::<GOALS>(_n0, GOAL_reg), 281); }
+    // machines/rv64.mach:253 stmt: table(i: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost::<GOALS>(_n0, GOAL_reg), 280); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/rv64.mach:261 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 286); }
+    // machines/rv64.mach:259 stmt: setsp(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 285); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
@@ -3478,7 +3475,6 @@ fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
         284 => reduce_284(cx, node),
         285 => reduce_285(cx, node),
         286 => reduce_286(cx, node),
-        287 => reduce_287(cx, node),
         _ => unreachable!("the labeller chose no selection rule"),
     }
 }
@@ -3602,7 +3598,7 @@ fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:86 reg: c: s12.i32
+// machines/rv64.mach:85 reg: c: s12
 #[inline(never)]
 fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -3611,7 +3607,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:87 reg: c: s32.i32
+// machines/rv64.mach:85 reg: c: s12
 #[inline(never)]
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -3620,7 +3616,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:86 reg: c: s12.i64
+// machines/rv64.mach:86 reg: c: const.i32
 #[inline(never)]
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -3638,7 +3634,7 @@ fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:89 reg: c: const.i32
+// machines/rv64.mach:88 reg: c: const.i64
 #[inline(never)]
 fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -3647,18 +3643,9 @@ fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:90 reg: c: const.i64
+// machines/rv64.mach:89 reg: c: const.i64
 #[inline(never)]
 fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
-    _t0
-}
-
-// machines/rv64.mach:91 reg: c: const.i64
-#[inline(never)]
-fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
@@ -3667,81 +3654,81 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:93 reg: s: stack
+// machines/rv64.mach:91 reg: s: stack
 #[inline(never)]
-fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_mv, &[Operand::Nothing, s]);
     _t0
 }
 
-// machines/rv64.mach:94 reg: s: symbol
+// machines/rv64.mach:92 reg: s: symbol
 #[inline(never)]
-fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_lla, &[Operand::Nothing, s]);
     _t0
 }
 
-// machines/rv64.mach:95 reg: s: got
+// machines/rv64.mach:93 reg: s: got
 #[inline(never)]
-fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_56, &[Operand::Nothing, s]);
     _t0
 }
 
-// machines/rv64.mach:97 reg: s: gottls
+// machines/rv64.mach:95 reg: s: gottls
 #[inline(never)]
-fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_57, &[Operand::Nothing, s]);
     _t0
 }
 
-// machines/rv64.mach:105 reg: add.i64(s: stack, c: s12)
+// machines/rv64.mach:103 reg: add.i64(s: stack, c: s12)
 #[inline(never)]
-fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_addi, &[Operand::Nothing, s, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:106 reg: add.i64(s: stack, c: const)
+// machines/rv64.mach:104 reg: add.i64(s: stack, c: const)
 #[inline(never)]
-fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_58, &[Operand::Nothing, Operand::Number(c), s]);
     _t0
 }
 
-// machines/rv64.mach:108 reg: add.i32(a: word, b: word)
+// machines/rv64.mach:106 reg: add.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_addw, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:109 reg: add.i32(a: word, c: s12)
+// machines/rv64.mach:107 reg: add.i32(a: word, c: s12)
 #[inline(never)]
-fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:110 reg: add.i32(a: word, c: two_s12)
+// machines/rv64.mach:108 reg: add.i32(a: word, c: two_s12)
 #[inline(never)]
-fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(fn_first_step(c, 32i64))]);
@@ -3749,126 +3736,126 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:111 reg: sub.i32(a: word, b: word)
+// machines/rv64.mach:109 reg: sub.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_subw, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:112 reg: neg.i32(a: word)
+// machines/rv64.mach:110 reg: neg.i32(a: word)
 #[inline(never)]
-fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_subw, &[Operand::Nothing, Operand::register(Reg(0 /* zero */)), a]);
     _t0
 }
 
-// machines/rv64.mach:114 reg: shl.i32(a: word, n: const)
+// machines/rv64.mach:112 reg: shl.i32(a: word, n: const)
 #[inline(never)]
-fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_slliw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/rv64.mach:115 reg: shl.i32(a: word, n: word)
+// machines/rv64.mach:113 reg: shl.i32(a: word, n: word)
 #[inline(never)]
-fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_59, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/rv64.mach:114 reg: shr.i32(a: word, n: const)
+// machines/rv64.mach:112 reg: shr.i32(a: word, n: const)
 #[inline(never)]
-fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_srliw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/rv64.mach:115 reg: shr.i32(a: word, n: word)
+// machines/rv64.mach:113 reg: shr.i32(a: word, n: word)
 #[inline(never)]
-fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_60, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/rv64.mach:114 reg: sar.i32(a: word, n: const)
+// machines/rv64.mach:112 reg: sar.i32(a: word, n: const)
 #[inline(never)]
-fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_sraiw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/rv64.mach:115 reg: sar.i32(a: word, n: word)
+// machines/rv64.mach:113 reg: sar.i32(a: word, n: word)
 #[inline(never)]
-fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_61, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: mul.i32(a: word, b: word)
+// machines/rv64.mach:116 reg: mul.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_62, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: div.i32(a: word, b: word)
+// machines/rv64.mach:116 reg: div.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_63, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: udiv.i32(a: word, b: word)
+// machines/rv64.mach:116 reg: udiv.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_64, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: rem.i32(a: word, b: word)
+// machines/rv64.mach:116 reg: rem.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_65, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: urem.i32(a: word, b: word)
+// machines/rv64.mach:116 reg: urem.i32(a: word, b: word)
 #[inline(never)]
-fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_66, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:120 reg: mul.i32(a: word, c: u24)
+// machines/rv64.mach:118 reg: mul.i32(a: word, c: u24)
 #[inline(never)]
-fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c))]);
@@ -3876,9 +3863,9 @@ fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:121 reg: mul.i32(a: word, c: u24)
+// machines/rv64.mach:119 reg: mul.i32(a: word, c: u24)
 #[inline(never)]
-fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
@@ -3887,9 +3874,9 @@ fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:122 reg: mul.i32(a: word, c: u24)
+// machines/rv64.mach:120 reg: mul.i32(a: word, c: u24)
 #[inline(never)]
-fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
@@ -3897,9 +3884,9 @@ fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:123 reg: and.i32(a: word, m: low_mask)
+// machines/rv64.mach:121 reg: and.i32(a: word, m: low_mask)
 #[inline(never)]
-fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
@@ -3907,27 +3894,27 @@ fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:108 reg: add.i64(a: reg, b: reg)
+// machines/rv64.mach:106 reg: add.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_add, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:109 reg: add.i64(a: reg, c: s12)
+// machines/rv64.mach:107 reg: add.i64(a: reg, c: s12)
 #[inline(never)]
-fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:110 reg: add.i64(a: reg, c: two_s12)
+// machines/rv64.mach:108 reg: add.i64(a: reg, c: two_s12)
 #[inline(never)]
-fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_addi, &[Operand::Nothing, a, Operand::Number(fn_first_step(c, 64i64))]);
@@ -3935,126 +3922,126 @@ fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:111 reg: sub.i64(a: reg, b: reg)
+// machines/rv64.mach:109 reg: sub.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_sub, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:112 reg: neg.i64(a: reg)
+// machines/rv64.mach:110 reg: neg.i64(a: reg)
 #[inline(never)]
-fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_sub, &[Operand::Nothing, Operand::register(Reg(0 /* zero */)), a]);
     _t0
 }
 
-// machines/rv64.mach:114 reg: shl.i64(a: reg, n: const)
+// machines/rv64.mach:112 reg: shl.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/rv64.mach:115 reg: shl.i64(a: reg, n: word)
+// machines/rv64.mach:113 reg: shl.i64(a: reg, n: word)
 #[inline(never)]
-fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_67, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/rv64.mach:114 reg: shr.i64(a: reg, n: const)
+// machines/rv64.mach:112 reg: shr.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_srli, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/rv64.mach:115 reg: shr.i64(a: reg, n: word)
+// machines/rv64.mach:113 reg: shr.i64(a: reg, n: word)
 #[inline(never)]
-fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_68, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/rv64.mach:114 reg: sar.i64(a: reg, n: const)
+// machines/rv64.mach:112 reg: sar.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_srai, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/rv64.mach:115 reg: sar.i64(a: reg, n: word)
+// machines/rv64.mach:113 reg: sar.i64(a: reg, n: word)
 #[inline(never)]
-fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_word)]);
     let _t0 = code.emit(INST_69, &[Operand::Nothing, a, n]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: mul.i64(a: reg, b: reg)
+// machines/rv64.mach:116 reg: mul.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_70, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: div.i64(a: reg, b: reg)
+// machines/rv64.mach:116 reg: div.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_71, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: udiv.i64(a: reg, b: reg)
+// machines/rv64.mach:116 reg: udiv.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_72, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: rem.i64(a: reg, b: reg)
+// machines/rv64.mach:116 reg: rem.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_73, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:118 reg: urem.i64(a: reg, b: reg)
+// machines/rv64.mach:116 reg: urem.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_74, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:120 reg: mul.i64(a: reg, c: u24)
+// machines/rv64.mach:118 reg: mul.i64(a: reg, c: u24)
 #[inline(never)]
-fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c))]);
@@ -4062,9 +4049,9 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:121 reg: mul.i64(a: reg, c: u24)
+// machines/rv64.mach:119 reg: mul.i64(a: reg, c: u24)
 #[inline(never)]
-fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
@@ -4073,9 +4060,9 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:122 reg: mul.i64(a: reg, c: u24)
+// machines/rv64.mach:120 reg: mul.i64(a: reg, c: u24)
 #[inline(never)]
-fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
@@ -4083,9 +4070,9 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:123 reg: and.i64(a: reg, m: low_mask)
+// machines/rv64.mach:121 reg: and.i64(a: reg, m: low_mask)
 #[inline(never)]
-fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
@@ -4093,25 +4080,34 @@ fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:125 reg: mulh.i64(a: reg, b: reg)
+// machines/rv64.mach:123 reg: mulh.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_75, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:126 reg: umulh.i64(a: reg, b: reg)
+// machines/rv64.mach:124 reg: umulh.i64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_76, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:128 reg: and(a: reg, b: reg)
+// machines/rv64.mach:126 reg: and(a: reg, b: reg)
+#[inline(never)]
+fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/rv64.mach:126 reg: and(a: reg, b: reg)
 #[inline(never)]
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4120,16 +4116,16 @@ fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:128 reg: and(a: reg, b: reg)
+// machines/rv64.mach:127 reg: and(a: reg, c: s12)
 #[inline(never)]
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:129 reg: and(a: reg, c: s12)
+// machines/rv64.mach:127 reg: and(a: reg, c: s12)
 #[inline(never)]
 fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4138,16 +4134,16 @@ fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:129 reg: and(a: reg, c: s12)
+// machines/rv64.mach:126 reg: or(a: reg, b: reg)
 #[inline(never)]
 fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_or, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:128 reg: or(a: reg, b: reg)
+// machines/rv64.mach:126 reg: or(a: reg, b: reg)
 #[inline(never)]
 fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4156,16 +4152,16 @@ fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:128 reg: or(a: reg, b: reg)
+// machines/rv64.mach:127 reg: or(a: reg, c: s12)
 #[inline(never)]
 fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_or, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:129 reg: or(a: reg, c: s12)
+// machines/rv64.mach:127 reg: or(a: reg, c: s12)
 #[inline(never)]
 fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4174,16 +4170,16 @@ fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:129 reg: or(a: reg, c: s12)
+// machines/rv64.mach:126 reg: xor(a: reg, b: reg)
 #[inline(never)]
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:128 reg: xor(a: reg, b: reg)
+// machines/rv64.mach:126 reg: xor(a: reg, b: reg)
 #[inline(never)]
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4192,16 +4188,16 @@ fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:128 reg: xor(a: reg, b: reg)
+// machines/rv64.mach:127 reg: xor(a: reg, c: s12)
 #[inline(never)]
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:129 reg: xor(a: reg, c: s12)
+// machines/rv64.mach:127 reg: xor(a: reg, c: s12)
 #[inline(never)]
 fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4210,88 +4206,87 @@ fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:129 reg: xor(a: reg, c: s12)
+// machines/rv64.mach:129 reg: and(a: word, c: s12)
 #[inline(never)]
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
-    _t0
-}
-
-// machines/rv64.mach:131 reg: and(a: word, c: s12)
-#[inline(never)]
-fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:134 reg: trunc(a: reg)
+// machines/rv64.mach:132 reg: trunc(a: reg)
 #[inline(never)]
-fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(0i64)]);
     _t0
 }
 
-// machines/rv64.mach:135 reg: trunc(add(a: reg, b: reg))
+// machines/rv64.mach:133 reg: trunc(add(a: reg, b: reg))
 #[inline(never)]
-fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_addw, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:136 reg: trunc(add(a: reg, c: s12))
+// machines/rv64.mach:134 reg: trunc(add(a: reg, c: s12))
 #[inline(never)]
-fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:137 reg: trunc(sub(a: reg, b: reg))
+// machines/rv64.mach:135 reg: trunc(sub(a: reg, b: reg))
 #[inline(never)]
-fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_subw, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:138 reg: trunc(shr(a: reg, 32))
+// machines/rv64.mach:136 reg: trunc(shr(a: reg, 32))
 #[inline(never)]
-fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_srai, &[Operand::Nothing, a, Operand::Number(32i64)]);
     _t0
 }
 
-// machines/rv64.mach:139 reg: trunc(shr(a: reg, n: const))
+// machines/rv64.mach:137 reg: trunc(shr(a: reg, n: const))
 #[inline(never)]
-fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_srli, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
-// machines/rv64.mach:140 reg: trunc(sar(a: reg, n: const))
+// machines/rv64.mach:138 reg: trunc(sar(a: reg, n: const))
 #[inline(never)]
-fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_srai, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
-// machines/rv64.mach:141 reg: sext32(a: reg)
+// machines/rv64.mach:139 reg: sext32(a: reg)
+#[inline(never)]
+fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    a
+}
+
+// machines/rv64.mach:140 reg: zext32(a: reg)
 #[inline(never)]
 fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4299,17 +4294,9 @@ fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/rv64.mach:142 reg: zext32(a: reg)
+// machines/rv64.mach:141 reg: zext32(a: word)
 #[inline(never)]
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    a
-}
-
-// machines/rv64.mach:143 reg: zext32(a: word)
-#[inline(never)]
-fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(32i64)]);
@@ -4317,18 +4304,18 @@ fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:144 reg: zext32(and(a: word, c: s12))
+// machines/rv64.mach:142 reg: zext32(and(a: word, c: s12))
 #[inline(never)]
-fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
     let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:145 reg: zext32(and(a: word, m: low_mask))
+// machines/rv64.mach:143 reg: zext32(and(a: word, m: low_mask))
 #[inline(never)]
-fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
@@ -4336,18 +4323,18 @@ fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:146 reg: zext32(shr(a: word, n: u5))
+// machines/rv64.mach:144 reg: zext32(shr(a: word, n: u5))
 #[inline(never)]
-fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
     let _t0 = code.emit(INST_srliw, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
-// machines/rv64.mach:147 reg: shl(zext32(a: word), n: u5)
+// machines/rv64.mach:145 reg: shl(zext32(a: word), n: u5)
 #[inline(never)]
-fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(32i64)]);
@@ -4355,7 +4342,16 @@ fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:148 reg: zext8(a: word)
+// machines/rv64.mach:146 reg: zext8(a: word)
+#[inline(never)]
+fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_word)]);
+    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(255i64)]);
+    _t0
+}
+
+// machines/rv64.mach:146 reg: zext8(a: word)
 #[inline(never)]
 fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4364,16 +4360,17 @@ fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:148 reg: zext8(a: word)
+// machines/rv64.mach:147 reg: zext16(a: word)
 #[inline(never)]
 fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(255i64)]);
-    _t0
+    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
+    _t1
 }
 
-// machines/rv64.mach:149 reg: zext16(a: word)
+// machines/rv64.mach:147 reg: zext16(a: word)
 #[inline(never)]
 fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4383,17 +4380,17 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:149 reg: zext16(a: word)
+// machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)
 #[inline(never)]
 fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_word)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([a], code) = cx.operands([(_n1, GOAL_word)]);
     let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
+    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64.wrapping_sub(n))]);
     _t1
 }
 
-// machines/rv64.mach:150 reg: shl(zext16(a: word), n: u5)
+// machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)
 #[inline(never)]
 fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -4403,17 +4400,17 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:150 reg: shl(zext16(a: word), n: u5)
+// machines/rv64.mach:149 reg: sext8(a: word)
 #[inline(never)]
 fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64.wrapping_sub(n))]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_word)]);
+    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(56i64)]);
+    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(56i64)]);
     _t1
 }
 
-// machines/rv64.mach:151 reg: sext8(a: word)
+// machines/rv64.mach:149 reg: sext8(a: word)
 #[inline(never)]
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4423,17 +4420,17 @@ fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:151 reg: sext8(a: word)
+// machines/rv64.mach:150 reg: sext16(a: word)
 #[inline(never)]
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(56i64)]);
-    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(56i64)]);
+    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
     _t1
 }
 
-// machines/rv64.mach:152 reg: sext16(a: word)
+// machines/rv64.mach:150 reg: sext16(a: word)
 #[inline(never)]
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4443,17 +4440,16 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:152 reg: sext16(a: word)
+// machines/rv64.mach:162 reg: load8s(m: mem)
 #[inline(never)]
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
-    _t1
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    let _t0 = code.emit(INST_lb, &[Operand::Nothing, m]);
+    _t0
 }
 
-// machines/rv64.mach:164 reg: load8s(m: mem)
+// machines/rv64.mach:162 reg: load8s(m: mem)
 #[inline(never)]
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4462,16 +4458,16 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:164 reg: load8s(m: mem)
+// machines/rv64.mach:162 reg: load8u(m: mem)
 #[inline(never)]
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lb, &[Operand::Nothing, m]);
+    let _t0 = code.emit(INST_lbu, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load8u(m: mem)
+// machines/rv64.mach:162 reg: load8u(m: mem)
 #[inline(never)]
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4480,16 +4476,16 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:164 reg: load8u(m: mem)
+// machines/rv64.mach:162 reg: load16s(m: mem)
 #[inline(never)]
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lbu, &[Operand::Nothing, m]);
+    let _t0 = code.emit(INST_lh, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load16s(m: mem)
+// machines/rv64.mach:162 reg: load16s(m: mem)
 #[inline(never)]
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4498,16 +4494,16 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:164 reg: load16s(m: mem)
+// machines/rv64.mach:162 reg: load16u(m: mem)
 #[inline(never)]
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lh, &[Operand::Nothing, m]);
+    let _t0 = code.emit(INST_lhu, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load16u(m: mem)
+// machines/rv64.mach:162 reg: load16u(m: mem)
 #[inline(never)]
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -4516,196 +4512,196 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:164 reg: load16u(m: mem)
+// machines/rv64.mach:162 reg: load32s(m: mem)
 #[inline(never)]
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lhu, &[Operand::Nothing, m]);
-    _t0
-}
-
-// machines/rv64.mach:164 reg: load32s(m: mem)
-#[inline(never)]
-fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_lw, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load32u(m: mem)
+// machines/rv64.mach:162 reg: load32u(m: mem)
 #[inline(never)]
-fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_lwu, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load.i32(m: mem)
+// machines/rv64.mach:162 reg: load.i32(m: mem)
 #[inline(never)]
-fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_lw, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load.i64(m: mem)
+// machines/rv64.mach:162 reg: load.i64(m: mem)
 #[inline(never)]
-fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_ld, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load.f32(m: mem)
+// machines/rv64.mach:162 reg: load.f32(m: mem)
 #[inline(never)]
-fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_flw, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:164 reg: load.f64(m: mem)
+// machines/rv64.mach:162 reg: load.f64(m: mem)
 #[inline(never)]
-fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_fld, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:168 stmt: store8(v: wordz, m: mem)
+// machines/rv64.mach:166 stmt: store8(v: wordz, m: mem)
 #[inline(never)]
-fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_wordz), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sb, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:168 stmt: store16(v: wordz, m: mem)
+// machines/rv64.mach:166 stmt: store16(v: wordz, m: mem)
 #[inline(never)]
-fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_wordz), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sh, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:168 stmt: store.i32(v: wordz, m: mem)
+// machines/rv64.mach:166 stmt: store.i32(v: wordz, m: mem)
 #[inline(never)]
-fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_wordz), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sw, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:168 stmt: store.i64(v: rz, m: mem)
+// machines/rv64.mach:166 stmt: store.i64(v: rz, m: mem)
 #[inline(never)]
-fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sd, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:168 stmt: store.f32(v: reg, m: mem)
+// machines/rv64.mach:166 stmt: store.f32(v: reg, m: mem)
 #[inline(never)]
-fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_fsw, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:168 stmt: store.f64(v: reg, m: mem)
+// machines/rv64.mach:166 stmt: store.f64(v: reg, m: mem)
 #[inline(never)]
-fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_fsd, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:170 reg: zext32(load(m: mem))
+// machines/rv64.mach:168 reg: zext32(load(m: mem))
 #[inline(never)]
-fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_lwu, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:173 reg: atomic_load.i32(m: mem)
+// machines/rv64.mach:171 reg: atomic_load.i32(m: mem)
 #[inline(never)]
-fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_77, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:174 stmt: atomic_store.i32(v: rz, m: mem)
+// machines/rv64.mach:172 stmt: atomic_store.i32(v: rz, m: mem)
 #[inline(never)]
-fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_78, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:175 reg: cas.i32(p: reg, old: rz, new: rz)
+// machines/rv64.mach:173 reg: cas.i32(p: reg, old: rz, new: rz)
 #[inline(never)]
-fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
     let _t0 = code.emit(INST_79, &[Operand::Nothing, p, old, new]);
     _t0
 }
 
-// machines/rv64.mach:173 reg: atomic_load.i64(m: mem)
+// machines/rv64.mach:171 reg: atomic_load.i64(m: mem)
 #[inline(never)]
-fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = code.emit(INST_80, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/rv64.mach:174 stmt: atomic_store.i64(v: rz, m: mem)
+// machines/rv64.mach:172 stmt: atomic_store.i64(v: rz, m: mem)
 #[inline(never)]
-fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_81, &[v, m]);
     _t0
 }
 
-// machines/rv64.mach:175 reg: cas.i64(p: reg, old: rz, new: rz)
+// machines/rv64.mach:173 reg: cas.i64(p: reg, old: rz, new: rz)
 #[inline(never)]
-fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
     let _t0 = code.emit(INST_82, &[Operand::Nothing, p, old, new]);
     _t0
 }
 
-// machines/rv64.mach:178 stmt: fence()
+// machines/rv64.mach:176 stmt: fence()
 #[inline(never)]
-fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_83, &[]);
     _t0
 }
 
-// machines/rv64.mach:184 reg: eq(a: reg, 0)
+// machines/rv64.mach:182 reg: eq(a: reg, 0)
+#[inline(never)]
+fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_84, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/rv64.mach:182 reg: eq(a: reg, 0)
 #[inline(never)]
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4714,16 +4710,18 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:184 reg: eq(a: reg, 0)
+// machines/rv64.mach:183 reg: eq(a: reg, c: s12)
 #[inline(never)]
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a]);
-    _t0
+    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let differs = _t0;
+    let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
+    _t2
 }
 
-// machines/rv64.mach:185 reg: eq(a: reg, c: s12)
+// machines/rv64.mach:183 reg: eq(a: reg, c: s12)
 #[inline(never)]
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4734,18 +4732,18 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:185 reg: eq(a: reg, c: s12)
+// machines/rv64.mach:184 reg: eq(a: reg, b: reg)
 #[inline(never)]
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
     let differs = _t0;
     let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
     _t2
 }
 
-// machines/rv64.mach:186 reg: eq(a: reg, b: reg)
+// machines/rv64.mach:184 reg: eq(a: reg, b: reg)
 #[inline(never)]
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4756,18 +4754,16 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:186 reg: eq(a: reg, b: reg)
+// machines/rv64.mach:182 reg: ne(a: reg, 0)
 #[inline(never)]
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
-    let differs = _t0;
-    let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
-    _t2
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_86, &[Operand::Nothing, a]);
+    _t0
 }
 
-// machines/rv64.mach:184 reg: ne(a: reg, 0)
+// machines/rv64.mach:182 reg: ne(a: reg, 0)
 #[inline(never)]
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4776,16 +4772,18 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:184 reg: ne(a: reg, 0)
+// machines/rv64.mach:183 reg: ne(a: reg, c: s12)
 #[inline(never)]
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, a]);
-    _t0
+    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let differs = _t0;
+    let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
+    _t2
 }
 
-// machines/rv64.mach:185 reg: ne(a: reg, c: s12)
+// machines/rv64.mach:183 reg: ne(a: reg, c: s12)
 #[inline(never)]
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4796,18 +4794,18 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:185 reg: ne(a: reg, c: s12)
+// machines/rv64.mach:184 reg: ne(a: reg, b: reg)
 #[inline(never)]
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
     let differs = _t0;
     let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
     _t2
 }
 
-// machines/rv64.mach:186 reg: ne(a: reg, b: reg)
+// machines/rv64.mach:184 reg: ne(a: reg, b: reg)
 #[inline(never)]
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4818,18 +4816,16 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:186 reg: ne(a: reg, b: reg)
+// machines/rv64.mach:187 reg: slt(a: reg, b: reg)
 #[inline(never)]
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
-    let differs = _t0;
-    let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
-    _t2
+    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
+    _t0
 }
 
-// machines/rv64.mach:189 reg: slt(a: reg, b: reg)
+// machines/rv64.mach:187 reg: slt(a: reg, b: reg)
 #[inline(never)]
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4838,16 +4834,16 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:189 reg: slt(a: reg, b: reg)
+// machines/rv64.mach:188 reg: slt(a: reg, c: s12)
 #[inline(never)]
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_slti, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:190 reg: slt(a: reg, c: s12)
+// machines/rv64.mach:188 reg: slt(a: reg, c: s12)
 #[inline(never)]
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4856,16 +4852,16 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:190 reg: slt(a: reg, c: s12)
+// machines/rv64.mach:189 reg: sgt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slti, &[Operand::Nothing, a, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
     _t0
 }
 
-// machines/rv64.mach:191 reg: sgt(a: reg, b: rz)
+// machines/rv64.mach:189 reg: sgt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4874,16 +4870,17 @@ fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:191 reg: sgt(a: reg, b: rz)
+// machines/rv64.mach:190 reg: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
-    _t0
+    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    _t1
 }
 
-// machines/rv64.mach:192 reg: sle(a: reg, b: rz)
+// machines/rv64.mach:190 reg: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4893,17 +4890,17 @@ fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:192 reg: sle(a: reg, b: rz)
+// machines/rv64.mach:191 reg: sge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
+    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
     let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
-// machines/rv64.mach:193 reg: sge(a: reg, b: rz)
+// machines/rv64.mach:191 reg: sge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4913,17 +4910,16 @@ fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:193 reg: sge(a: reg, b: rz)
+// machines/rv64.mach:187 reg: ult(a: reg, b: reg)
 #[inline(never)]
 fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
-    _t1
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
+    _t0
 }
 
-// machines/rv64.mach:189 reg: ult(a: reg, b: reg)
+// machines/rv64.mach:187 reg: ult(a: reg, b: reg)
 #[inline(never)]
 fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4932,16 +4928,16 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:189 reg: ult(a: reg, b: reg)
+// machines/rv64.mach:188 reg: ult(a: reg, c: s12)
 #[inline(never)]
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = code.emit(INST_sltiu, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:190 reg: ult(a: reg, c: s12)
+// machines/rv64.mach:188 reg: ult(a: reg, c: s12)
 #[inline(never)]
 fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -4950,16 +4946,16 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:190 reg: ult(a: reg, c: s12)
+// machines/rv64.mach:189 reg: ugt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sltiu, &[Operand::Nothing, a, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
     _t0
 }
 
-// machines/rv64.mach:191 reg: ugt(a: reg, b: rz)
+// machines/rv64.mach:189 reg: ugt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4968,16 +4964,17 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:191 reg: ugt(a: reg, b: rz)
+// machines/rv64.mach:190 reg: ule(a: reg, b: rz)
 #[inline(never)]
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
-    _t0
+    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    _t1
 }
 
-// machines/rv64.mach:192 reg: ule(a: reg, b: rz)
+// machines/rv64.mach:190 reg: ule(a: reg, b: rz)
 #[inline(never)]
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4987,17 +4984,17 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:192 reg: ule(a: reg, b: rz)
+// machines/rv64.mach:191 reg: uge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
+    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
     let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
-// machines/rv64.mach:193 reg: uge(a: reg, b: rz)
+// machines/rv64.mach:191 reg: uge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5007,179 +5004,178 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/rv64.mach:193 reg: uge(a: reg, b: rz)
+// machines/rv64.mach:196 test: a: reg.i32
 #[inline(never)]
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
-    _t1
-}
-
-// machines/rv64.mach:198 test: a: reg.i32
-#[inline(never)]
-fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, Operand::register(Reg(0 /* zero */))]);
     _t0
 }
 
-// machines/rv64.mach:199 test: xor(a: reg, 1)
+// machines/rv64.mach:197 test: xor(a: reg, 1)
 #[inline(never)]
-fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, Operand::register(Reg(0 /* zero */))]);
     _t0
 }
 
-// machines/rv64.mach:201 test: eq(a: reg, b: rz)
+// machines/rv64.mach:199 test: eq(a: reg, b: rz)
+#[inline(never)]
+fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:199 test: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: eq(a: reg, b: rz)
+// machines/rv64.mach:199 test: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: eq(a: reg, b: rz)
+// machines/rv64.mach:199 test: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: eq(a: reg, b: rz)
+// machines/rv64.mach:200 unless: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+// machines/rv64.mach:200 unless: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+// machines/rv64.mach:200 unless: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+// machines/rv64.mach:200 unless: eq(a: reg, b: rz)
 #[inline(never)]
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: eq(a: reg, b: rz)
+// machines/rv64.mach:199 test: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+// machines/rv64.mach:199 test: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+// machines/rv64.mach:199 test: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+// machines/rv64.mach:199 test: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ne(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ne(a: reg, b: rz)
 #[inline(never)]
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
-    _t0
-}
-
-// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
-#[inline(never)]
-fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: ne(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ne(a: reg, b: rz)
 #[inline(never)]
-fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
     let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: slt(a: reg, b: rz)
+// machines/rv64.mach:199 test: slt(a: reg, b: rz)
+#[inline(never)]
+fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
+    _t0
+}
+
+// machines/rv64.mach:199 test: slt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5188,16 +5184,16 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: slt(a: reg, b: rz)
+// machines/rv64.mach:200 unless: slt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: slt(a: reg, b: rz)
+// machines/rv64.mach:200 unless: slt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5206,16 +5202,16 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: slt(a: reg, b: rz)
+// machines/rv64.mach:199 test: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: sle(a: reg, b: rz)
+// machines/rv64.mach:199 test: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5224,16 +5220,16 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: sle(a: reg, b: rz)
+// machines/rv64.mach:200 unless: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: sle(a: reg, b: rz)
+// machines/rv64.mach:200 unless: sle(a: reg, b: rz)
 #[inline(never)]
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5242,16 +5238,16 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: sle(a: reg, b: rz)
+// machines/rv64.mach:199 test: sgt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: sgt(a: reg, b: rz)
+// machines/rv64.mach:199 test: sgt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5260,16 +5256,16 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: sgt(a: reg, b: rz)
+// machines/rv64.mach:200 unless: sgt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
+// machines/rv64.mach:200 unless: sgt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5278,16 +5274,16 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: sgt(a: reg, b: rz)
+// machines/rv64.mach:199 test: sge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: sge(a: reg, b: rz)
+// machines/rv64.mach:199 test: sge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5296,16 +5292,16 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: sge(a: reg, b: rz)
+// machines/rv64.mach:200 unless: sge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: sge(a: reg, b: rz)
+// machines/rv64.mach:200 unless: sge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5314,16 +5310,16 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: sge(a: reg, b: rz)
+// machines/rv64.mach:199 test: ult(a: reg, b: rz)
 #[inline(never)]
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ult(a: reg, b: rz)
+// machines/rv64.mach:199 test: ult(a: reg, b: rz)
 #[inline(never)]
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5332,16 +5328,16 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: ult(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ult(a: reg, b: rz)
 #[inline(never)]
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: ult(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ult(a: reg, b: rz)
 #[inline(never)]
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5350,16 +5346,16 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: ult(a: reg, b: rz)
+// machines/rv64.mach:199 test: ule(a: reg, b: rz)
 #[inline(never)]
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ule(a: reg, b: rz)
+// machines/rv64.mach:199 test: ule(a: reg, b: rz)
 #[inline(never)]
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5368,16 +5364,16 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: ule(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ule(a: reg, b: rz)
 #[inline(never)]
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: ule(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ule(a: reg, b: rz)
 #[inline(never)]
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5386,16 +5382,16 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: ule(a: reg, b: rz)
+// machines/rv64.mach:199 test: ugt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: ugt(a: reg, b: rz)
+// machines/rv64.mach:199 test: ugt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5404,16 +5400,16 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: ugt(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ugt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
+// machines/rv64.mach:200 unless: ugt(a: reg, b: rz)
 #[inline(never)]
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5422,16 +5418,16 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: ugt(a: reg, b: rz)
+// machines/rv64.mach:199 test: uge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
     _t0
 }
 
-// machines/rv64.mach:201 test: uge(a: reg, b: rz)
+// machines/rv64.mach:199 test: uge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5440,16 +5436,16 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:201 test: uge(a: reg, b: rz)
+// machines/rv64.mach:200 unless: uge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
+    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
     _t0
 }
 
-// machines/rv64.mach:202 unless: uge(a: reg, b: rz)
+// machines/rv64.mach:200 unless: uge(a: reg, b: rz)
 #[inline(never)]
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5458,16 +5454,16 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:202 unless: uge(a: reg, b: rz)
+// machines/rv64.mach:205 reg: select.i32(t: test, a: reg, b: reg)
 #[inline(never)]
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
+    let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
+    let _t0 = code.emit(INST_88, &[a, t, b]);
     _t0
 }
 
-// machines/rv64.mach:207 reg: select.i32(t: test, a: reg, b: reg)
+// machines/rv64.mach:205 reg: select.i64(t: test, a: reg, b: reg)
 #[inline(never)]
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -5476,16 +5472,16 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:207 reg: select.i64(t: test, a: reg, b: reg)
+// machines/rv64.mach:205 reg: select.f32(t: test, a: reg, b: reg)
 #[inline(never)]
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[a, t, b]);
+    let _t0 = code.emit(INST_89, &[a, t, b]);
     _t0
 }
 
-// machines/rv64.mach:207 reg: select.f32(t: test, a: reg, b: reg)
+// machines/rv64.mach:205 reg: select.f64(t: test, a: reg, b: reg)
 #[inline(never)]
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -5494,63 +5490,54 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/rv64.mach:207 reg: select.f64(t: test, a: reg, b: reg)
+// machines/rv64.mach:208 reg: select.i32(t: test, a: reg, c: s12)
 #[inline(never)]
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
-    let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[a, t, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
+    let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
+    let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:210 reg: select.i32(t: test, a: reg, c: s12)
+// machines/rv64.mach:209 reg: select.i32(t: unless, c: s12, b: reg)
 #[inline(never)]
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
-    let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
+    let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
+    let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:211 reg: select.i32(t: unless, c: s12, b: reg)
+// machines/rv64.mach:208 reg: select.i64(t: test, a: reg, c: s12)
 #[inline(never)]
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
-    let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
-    _t0
-}
-
-// machines/rv64.mach:210 reg: select.i64(t: test, a: reg, c: s12)
-#[inline(never)]
-fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
     let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:211 reg: select.i64(t: unless, c: s12, b: reg)
+// machines/rv64.mach:209 reg: select.i64(t: unless, c: s12, b: reg)
 #[inline(never)]
-fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
     let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
     _t0
 }
 
-// machines/rv64.mach:218 reg: c: const.f32
+// machines/rv64.mach:216 reg: c: const.f32
 #[inline(never)]
-fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_92, &[Operand::Nothing]);
     _t0
 }
 
-// machines/rv64.mach:219 reg: c: const.f32
+// machines/rv64.mach:217 reg: c: const.f32
 #[inline(never)]
-fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
@@ -5559,243 +5546,243 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:220 stmt: store.f32(0, m: mem)
+// machines/rv64.mach:218 stmt: store.f32(0, m: mem)
 #[inline(never)]
-fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sw, &[Operand::register(Reg(0 /* zero */)), m]);
     _t0
 }
 
-// machines/rv64.mach:221 reg: bitcast.f32(a: reg)
+// machines/rv64.mach:219 reg: bitcast.f32(a: reg)
 #[inline(never)]
-fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_94, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:222 reg: bitcast.i32(a: reg)
+// machines/rv64.mach:220 reg: bitcast.i32(a: reg)
 #[inline(never)]
-fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_95, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fadd.f32(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fadd.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_96, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fsub.f32(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fsub.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_97, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fmul.f32(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fmul.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_98, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fdiv.f32(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fdiv.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_99, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: copysign.f32(a: reg, b: reg)
+// machines/rv64.mach:223 reg: copysign.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_100, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:228 reg: fneg.f32(a: reg)
+// machines/rv64.mach:226 reg: fneg.f32(a: reg)
 #[inline(never)]
-fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_101, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:228 reg: fabs.f32(a: reg)
+// machines/rv64.mach:226 reg: fabs.f32(a: reg)
 #[inline(never)]
-fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_102, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:228 reg: sqrt.f32(a: reg)
+// machines/rv64.mach:226 reg: sqrt.f32(a: reg)
 #[inline(never)]
-fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_103, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:230 reg: fma.f32(a: reg, b: reg, c: reg)
+// machines/rv64.mach:228 reg: fma.f32(a: reg, b: reg, c: reg)
 #[inline(never)]
-fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_104, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
+// machines/rv64.mach:229 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
 #[inline(never)]
-fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_105, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:232 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
+// machines/rv64.mach:230 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
 #[inline(never)]
-fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_106, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: feq.f32(a: reg, b: reg)
+// machines/rv64.mach:234 reg: feq.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_feq_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: flt.f32(a: reg, b: reg)
+// machines/rv64.mach:234 reg: flt.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_flt_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: fle.f32(a: reg, b: reg)
+// machines/rv64.mach:234 reg: fle.f32(a: reg, b: reg)
 #[inline(never)]
-fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_fle_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: s32tof.f32(a: reg)
+// machines/rv64.mach:238 reg: s32tof.f32(a: reg)
 #[inline(never)]
-fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_107, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f32tos.i32(a: reg)
+// machines/rv64.mach:239 reg: f32tos.i32(a: reg)
 #[inline(never)]
-fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_108, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: u32tof.f32(a: reg)
+// machines/rv64.mach:238 reg: u32tof.f32(a: reg)
 #[inline(never)]
-fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_109, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f32tou.i32(a: reg)
+// machines/rv64.mach:239 reg: f32tou.i32(a: reg)
 #[inline(never)]
-fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_110, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: s64tof.f32(a: reg)
+// machines/rv64.mach:238 reg: s64tof.f32(a: reg)
 #[inline(never)]
-fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_111, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f32tos.i64(a: reg)
+// machines/rv64.mach:239 reg: f32tos.i64(a: reg)
 #[inline(never)]
-fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_112, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: u64tof.f32(a: reg)
+// machines/rv64.mach:238 reg: u64tof.f32(a: reg)
 #[inline(never)]
-fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_113, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f32tou.i64(a: reg)
+// machines/rv64.mach:239 reg: f32tou.i64(a: reg)
 #[inline(never)]
-fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_114, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:218 reg: c: const.f64
+// machines/rv64.mach:216 reg: c: const.f64
 #[inline(never)]
-fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_115, &[Operand::Nothing]);
     _t0
 }
 
-// machines/rv64.mach:219 reg: c: const.f64
+// machines/rv64.mach:217 reg: c: const.f64
 #[inline(never)]
-fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
@@ -5804,261 +5791,261 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/rv64.mach:220 stmt: store.f64(0, m: mem)
+// machines/rv64.mach:218 stmt: store.f64(0, m: mem)
 #[inline(never)]
-fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = code.emit(INST_sd, &[Operand::register(Reg(0 /* zero */)), m]);
     _t0
 }
 
-// machines/rv64.mach:221 reg: bitcast.f64(a: reg)
+// machines/rv64.mach:219 reg: bitcast.f64(a: reg)
 #[inline(never)]
-fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_117, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:222 reg: bitcast.i64(a: reg)
+// machines/rv64.mach:220 reg: bitcast.i64(a: reg)
 #[inline(never)]
-fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_118, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fadd.f64(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fadd.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_119, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fsub.f64(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fsub.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_120, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fmul.f64(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fmul.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_121, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: fdiv.f64(a: reg, b: reg)
+// machines/rv64.mach:223 reg: fdiv.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_122, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:225 reg: copysign.f64(a: reg, b: reg)
+// machines/rv64.mach:223 reg: copysign.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_123, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:228 reg: fneg.f64(a: reg)
+// machines/rv64.mach:226 reg: fneg.f64(a: reg)
 #[inline(never)]
-fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_124, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:228 reg: fabs.f64(a: reg)
+// machines/rv64.mach:226 reg: fabs.f64(a: reg)
 #[inline(never)]
-fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_125, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:228 reg: sqrt.f64(a: reg)
+// machines/rv64.mach:226 reg: sqrt.f64(a: reg)
 #[inline(never)]
-fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_126, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:230 reg: fma.f64(a: reg, b: reg, c: reg)
+// machines/rv64.mach:228 reg: fma.f64(a: reg, b: reg, c: reg)
 #[inline(never)]
-fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = code.emit(INST_127, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:231 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
+// machines/rv64.mach:229 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
 #[inline(never)]
-fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_128, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:232 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
+// machines/rv64.mach:230 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
 #[inline(never)]
-fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = code.emit(INST_129, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: feq.f64(a: reg, b: reg)
+// machines/rv64.mach:234 reg: feq.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_feq_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: flt.f64(a: reg, b: reg)
+// machines/rv64.mach:234 reg: flt.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_flt_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:236 reg: fle.f64(a: reg, b: reg)
+// machines/rv64.mach:234 reg: fle.f64(a: reg, b: reg)
 #[inline(never)]
-fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = code.emit(INST_fle_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: s32tof.f64(a: reg)
+// machines/rv64.mach:238 reg: s32tof.f64(a: reg)
 #[inline(never)]
-fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_130, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f64tos.i32(a: reg)
+// machines/rv64.mach:239 reg: f64tos.i32(a: reg)
 #[inline(never)]
-fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_131, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: u32tof.f64(a: reg)
+// machines/rv64.mach:238 reg: u32tof.f64(a: reg)
 #[inline(never)]
-fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_132, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f64tou.i32(a: reg)
+// machines/rv64.mach:239 reg: f64tou.i32(a: reg)
 #[inline(never)]
-fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_133, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: s64tof.f64(a: reg)
+// machines/rv64.mach:238 reg: s64tof.f64(a: reg)
 #[inline(never)]
-fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_134, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f64tos.i64(a: reg)
+// machines/rv64.mach:239 reg: f64tos.i64(a: reg)
 #[inline(never)]
-fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_135, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:240 reg: u64tof.f64(a: reg)
+// machines/rv64.mach:238 reg: u64tof.f64(a: reg)
 #[inline(never)]
-fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_136, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:241 reg: f64tou.i64(a: reg)
+// machines/rv64.mach:239 reg: f64tou.i64(a: reg)
 #[inline(never)]
-fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:245 reg: fwiden(a: reg)
+// machines/rv64.mach:243 reg: fwiden(a: reg)
 #[inline(never)]
-fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_138, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:246 reg: fnarrow(a: reg)
+// machines/rv64.mach:244 reg: fnarrow(a: reg)
 #[inline(never)]
-fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_139, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/rv64.mach:254 stmt: branch(t: test)
+// machines/rv64.mach:252 stmt: branch(t: test)
 #[inline(never)]
-fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([t], code) = cx.operands([(_n0, GOAL_test)]);
     let _t0 = code.emit(INST_140, &[t, target]);
     _t0
 }
 
-// machines/rv64.mach:255 stmt: table(i: reg)
+// machines/rv64.mach:253 stmt: table(i: reg)
 #[inline(never)]
-fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_lla, &[Operand::Nothing, cases]);
@@ -6072,54 +6059,54 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t7
 }
 
-// machines/rv64.mach:257 stmt: invoke(f: symbol)
+// machines/rv64.mach:255 stmt: invoke(f: symbol)
 #[inline(never)]
-fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_142, &[f]);
     _t0
 }
 
-// machines/rv64.mach:258 stmt: invoke(f: reg)
+// machines/rv64.mach:256 stmt: invoke(f: reg)
 #[inline(never)]
-fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_call_to, &[f]);
     _t0
 }
 
-// machines/rv64.mach:259 stmt: tailcall(f: symbol)
+// machines/rv64.mach:257 stmt: tailcall(f: symbol)
 #[inline(never)]
-fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_143, &[f]);
     _t0
 }
 
-// machines/rv64.mach:260 stmt: tailcall(f: reg)
+// machines/rv64.mach:258 stmt: tailcall(f: reg)
 #[inline(never)]
-fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_jump_to, &[f]);
     _t0
 }
 
-// machines/rv64.mach:261 stmt: setsp(a: reg)
+// machines/rv64.mach:259 stmt: setsp(a: reg)
 #[inline(never)]
-fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.emit(INST_144, &[a]);
     _t0
 }
 
-// machines/rv64.mach:262 stmt: trap()
+// machines/rv64.mach:260 stmt: trap()
 #[inline(never)]
-fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
     let _t0 = code.emit(INST_145, &[]);
@@ -6129,32 +6116,32 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/rv64.mach:264 to copy gpr(d, s)
+            // machines/rv64.mach:262 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(341);
+                code.fire(340);
                 let _t0 = code.emit(INST_mv, &[d, s]);
                 return true;
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/rv64.mach:265 to copy fpr(d, s)
+            // machines/rv64.mach:263 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(342);
+                code.fire(341);
                 let _t0 = code.emit(INST_fmv, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/rv64.mach:267 to spill gpr(r, base, n)
+            // machines/rv64.mach:265 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(343);
+                code.fire(342);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_sd, &[r, _t0]);
                 return true;
             }
-            // machines/rv64.mach:268 to spill gpr(r, base, n)
+            // machines/rv64.mach:266 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(344);
+                code.fire(343);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6163,16 +6150,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/rv64.mach:269 to reload gpr(d, base, n)
+            // machines/rv64.mach:267 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(345);
+                code.fire(344);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_ld, &[d, _t0]);
                 return true;
             }
-            // machines/rv64.mach:270 to reload gpr(d, base, n)
+            // machines/rv64.mach:268 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(346);
+                code.fire(345);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6181,16 +6168,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/rv64.mach:267 to spill fpr(r, base, n)
+            // machines/rv64.mach:265 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(347);
+                code.fire(346);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_fsd, &[r, _t0]);
                 return true;
             }
-            // machines/rv64.mach:268 to spill fpr(r, base, n)
+            // machines/rv64.mach:266 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(348);
+                code.fire(347);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6199,16 +6186,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/rv64.mach:269 to reload fpr(d, base, n)
+            // machines/rv64.mach:267 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(349);
+                code.fire(348);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = code.emit(INST_fld, &[d, _t0]);
                 return true;
             }
-            // machines/rv64.mach:270 to reload fpr(d, base, n)
+            // machines/rv64.mach:268 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(350);
+                code.fire(349);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6217,40 +6204,40 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Offset => {
-            // machines/rv64.mach:272 to offset(d, base, n)
+            // machines/rv64.mach:270 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(351);
+                code.fire(350);
                 let _t0 = code.emit(INST_addi, &[d, base, Operand::Number(n)]);
                 return true;
             }
-            // machines/rv64.mach:273 to offset(d, base, n)
+            // machines/rv64.mach:271 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(352);
+                code.fire(351);
                 let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = code.emit(INST_add, &[d, base, Operand::register(Reg(31 /* t6 */))]);
                 return true;
             }
         }
         Hook::Jump => {
-            // machines/rv64.mach:274 to jump(target)
+            // machines/rv64.mach:272 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(353);
+                code.fire(352);
                 let _t0 = code.emit(INST_146, &[target]);
                 return true;
             }
         }
         Hook::JumpFar => {
-            // machines/rv64.mach:275 to jump_far(target)
+            // machines/rv64.mach:273 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(354);
+                code.fire(353);
                 let _t0 = code.emit(INST_147, &[target]);
                 return true;
             }
         }
         Hook::Return => {
-            // machines/rv64.mach:276 to return()
+            // machines/rv64.mach:274 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(355);
+                code.fire(354);
                 let _t0 = code.emit(INST_148, &[]);
                 return true;
             }
@@ -6263,55 +6250,55 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_sd => {
-            // machines/rv64.mach:280 peephole sd(v, m); ld(d, m)
+            // machines/rv64.mach:278 peephole sd(v, m); ld(d, m)
             if cx.is(1, INST_ld) && cx.is(0, INST_sd) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(333);
+                code.fire(332);
                 let _t0 = code.emit(INST_sd, &[v, m]);
                 let _t1 = code.emit(INST_mv, &[d, v]);
                 return Some(2);
             }
         }
         INST_mv => {
-            // machines/rv64.mach:281 peephole mv(d, d)
+            // machines/rv64.mach:279 peephole mv(d, d)
             if cx.is(0, INST_mv) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && code.same(_o1_1, d) {
-                code.fire(334);
+                code.fire(333);
                 return Some(1);
             }
         }
         INST_lla => {
-            // machines/rv64.mach:286 peephole lla(t, s); lbu(d, based(t, 0))
+            // machines/rv64.mach:284 peephole lla(t, s); lbu(d, based(t, 0))
             if cx.is(1, INST_lbu) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
-                code.fire(335);
+                code.fire(334);
                 let _t0 = code.emit(INST_lbu_at, &[d, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:286 peephole lla(t, s); lw(d, based(t, 0))
+            // machines/rv64.mach:284 peephole lla(t, s); lw(d, based(t, 0))
             if cx.is(1, INST_lw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
-                code.fire(336);
+                code.fire(335);
                 let _t0 = code.emit(INST_lw_at, &[d, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:286 peephole lla(t, s); ld(d, based(t, 0))
+            // machines/rv64.mach:284 peephole lla(t, s); ld(d, based(t, 0))
             if cx.is(1, INST_ld) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
-                code.fire(337);
+                code.fire(336);
                 let _t0 = code.emit(INST_ld_at, &[d, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:290 peephole lla(t, s); sb(v, based(t, 0))
+            // machines/rv64.mach:288 peephole lla(t, s); sb(v, based(t, 0))
             if cx.is(1, INST_sb) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
-                code.fire(338);
+                code.fire(337);
                 let _t0 = code.emit(INST_sb_at, &[v, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:290 peephole lla(t, s); sw(v, based(t, 0))
+            // machines/rv64.mach:288 peephole lla(t, s); sw(v, based(t, 0))
             if cx.is(1, INST_sw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
-                code.fire(339);
+                code.fire(338);
                 let _t0 = code.emit(INST_sw_at, &[v, s]);
                 return Some(2);
             }
-            // machines/rv64.mach:290 peephole lla(t, s); sd(v, based(t, 0))
+            // machines/rv64.mach:288 peephole lla(t, s); sd(v, based(t, 0))
             if cx.is(1, INST_sd) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
-                code.fire(340);
+                code.fire(339);
                 let _t0 = code.emit(INST_sd_at, &[v, s]);
                 return Some(2);
             }

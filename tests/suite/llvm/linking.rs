@@ -22,18 +22,19 @@ pub fn trials(toolchain: Toolchain) -> [Trial; 3] {
 }
 
 /// The same half from gcc and from retile.
-fn compile_both(toolchain: Toolchain, name: &str, model: &str, folder: &Folder) -> [PathBuf; 2] {
+fn compile_both(toolchain: Toolchain, name: &str, [theirs, ours]: [&str; 2], folder: &Folder) -> [PathBuf; 2] {
     let (source, object) = (in_repository(&format!("tests/c/link/{name}.c")), folder.path(&format!("{name}.o")));
-    output(toolchain.gcc().args(["-c", "-Wno-psabi", model]).arg(&source).arg("-o").arg(&object));
-    [object, toolchain.compile(&translate(toolchain, &source, &["-O1", model], folder), &[], folder)]
+    output(toolchain.gcc().args(["-c", "-Wno-psabi", theirs]).arg(&source).arg("-o").arg(&object));
+    [object, toolchain.compile(&translate(toolchain, &source, &["-O1", ours], folder), &[], folder)]
 }
 
 fn halves_agree(toolchain: Toolchain, linking: Linking) {
     let folder = Folder::new();
     let (main_model, library_model) = match linking {
-        Linking::Pie => ("-fPIE", "-fPIE"),
-        Linking::Static => ("-fno-pic", "-fno-pic"),
-        Linking::Shared => ("-fPIE", "-fPIC"),
+        // Some linkers refuse gcc's own thread-local accesses from -fPIE under `-z text`.
+        Linking::Pie => (["-fPIC", "-fPIE"], ["-fPIC", "-fPIE"]),
+        Linking::Static => (["-fno-pic"; 2], ["-fno-pic"; 2]),
+        Linking::Shared => (["-fPIE"; 2], ["-fPIC"; 2]),
     };
     let [their_main, our_main] = compile_both(toolchain, "main", main_model, &folder);
     let [their_library, our_library] = compile_both(toolchain, "library", library_model, &folder);
