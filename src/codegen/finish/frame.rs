@@ -67,7 +67,8 @@ impl Frame {
         let saved: Vec<_> = registers.into_iter().map(place).collect();
         let after_pushes =
             saved.iter().filter(|saved| saved.is_pushed).map(|saved| saved.depth).max().unwrap_or(before_pushes);
-        let spills_at = aligned(needs.local_bytes as i64, SPILL_BYTES);
+        let linkage = if depth > after_pushes || needs.spill_slots > 0 { info.linkage_bytes.into() } else { 0 };
+        let spills_at = aligned(needs.local_bytes.max(linkage) as i64, SPILL_BYTES);
         let body = spills_at + SPILL_BYTES * i64::from(needs.spill_slots);
         let total = if depth == after_pushes && body == 0 && !needs.calls && !needs.dynamic {
             depth

@@ -20,6 +20,9 @@ pub fn place(
     frame: &mut FrameNeeds,
 ) -> Result<Offsets, String> {
     let stack_align = u64::from(machine.frame.align);
+    if frame.dynamic || !used.is_empty() {
+        frame.outgoing_bytes = frame.outgoing_bytes.max(machine.frame.linkage_bytes.into());
+    }
     if frame.dynamic {
         frame.outgoing_bytes = frame.outgoing_bytes.next_multiple_of(stack_align.max(16));
     }
