@@ -142,10 +142,11 @@ pub fn add_phrase(machine: &mut Machine, section: &str, phrase: &Phrase) -> Chec
         return Err(span.fault(format!("`{section}` has no such phrase; did you mean `{near}`?")));
     };
     let mut setting = Setting { span, ..Setting::default() };
+    let most = if key.1 == "one step up to N bytes" { i32::MAX.into() } else { 1 << 20 };
     for (at, part) in key.1.split(' ').enumerate() {
         match part {
-            "N" if (0..=1 << 20).contains(&phrase[at].number()?) => setting.number = phrase[at].number()?,
-            "N" => return Err(phrase[at].span.fault("this number is out of range")),
+            "N" if (0..=most).contains(&phrase[at].number()?) => setting.number = phrase[at].number()?,
+            "N" => return Err(phrase[at].span.fault(format!("this number has to be from 0 to {most:#x}"))),
             "TYPE" => match Type::parse(&phrase[at])? {
                 ty @ (Type::I32 | Type::I64) => machine.settings.pointer = ty,
                 _ => return Err(phrase[at].span.fault("a pointer is `i32` or `i64`")),
