@@ -10,6 +10,7 @@ mod rules {
     pub(super) mod amd64_sysv;
     pub(super) mod arm32;
     pub(super) mod arm64;
+    pub(super) mod ppc64le;
     pub(super) mod rv64;
 }
 
@@ -19,5 +20,6 @@ pub(crate) static MACHINES: &[&crate::machine::Machine] = &[
     &rules::amd64_sysv::MACHINE,
     &rules::arm32::MACHINE,
     &rules::arm64::MACHINE,
+    &rules::ppc64le::MACHINE,
     &rules::rv64::MACHINE,
 ];
