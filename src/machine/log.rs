@@ -1,6 +1,6 @@
 //! The choices that a machine's rules made in one function, kept only for `retile explain`.
 
-use super::{Code, Forest, Goal, MInst, Node, NodeId, VReg, Window};
+use super::{Code, Forest, Goal, MInst, Node, NodeId, Operand, VReg, Window};
 use crate::ir::{Block, Value};
 
 #[derive(Default)]
@@ -9,6 +9,12 @@ pub struct Log {
     pub trees: Vec<LoggedTree>,
     /// The derivation of the tree being reduced.
     pub steps: Vec<(NodeId, Goal)>,
+    /// What each of those steps that applied a rule yielded, the root's last.
+    pub results: Vec<(NodeId, Goal, Operand)>,
+    /// Pairs of a value inside a tree and the register that the cover computed it into.
+    inner: Vec<(Value, VReg)>,
+    /// Pairs of a value inside a tree and the root whose register it shares.
+    passed_up: Vec<(Value, Value)>,
     /// The IR block of each block of machine code.
     pub sources: Vec<Block>,
     /// By [`Value`], the register that a cover asked for.
@@ -36,10 +42,26 @@ pub struct LoggedPeephole {
 }
 
 impl Log {
-    /// Where each value's register is known, by value.
+    /// Each value that has a register, with that register.
     pub fn registers(&self) -> impl Iterator<Item = (Value, VReg)> {
-        let all = self.demanded.iter().enumerate();
-        all.filter(|(_, vreg)| **vreg != VReg::NONE).map(|(value, &vreg)| (Value::new(value), vreg))
+        let roots = self.demanded.iter().enumerate().map(|(value, &vreg)| (Value::new(value), vreg));
+        let passed_up = self.passed_up.iter().map(|&(value, root)| (value, self.demanded[root.index()]));
+        roots.chain(self.inner.iter().copied()).chain(passed_up).filter(|&(_, vreg)| vreg != VReg::NONE)
+    }
+
+    fn note_results(&mut self, forest: &Forest) {
+        let in_register = |(node, goal, result): (NodeId, Goal, Operand)| {
+            let value = forest.nodes[node].value;
+            Some((value, result.as_reg()?.vreg)).filter(|_| goal == Goal::REG && value != Value::NONE)
+        };
+        // Selection goes on to rename the root's register.
+        let root = self.results.pop().and_then(in_register);
+        for (value, vreg) in self.results.drain(..).filter_map(in_register) {
+            match root {
+                Some((root, own)) if own == vreg => self.passed_up.push((value, root)),
+                _ => self.inner.push((value, vreg)),
+            }
+        }
     }
 }
 
@@ -51,6 +73,7 @@ impl Code {
         let choices_at = |node| (0..goals).map(|goal| forest.choice(goals, node, Goal(goal as u8))).collect();
         let (nodes, choices) = (forest.nodes.raw.clone(), forest.nodes.indices().map(choices_at).collect());
         let (steps, insts) = (std::mem::take(&mut log.steps), self.insts[start..].to_vec());
+        log.note_results(forest);
         log.trees.push(LoggedTree { block, nodes, choices, steps, insts });
     }
 

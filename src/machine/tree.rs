@@ -213,6 +213,7 @@ impl Reducer<'_> {
             self.mark_if_repeatable(outer.2);
         }
         (self.code.rule, self.code.origin) = (outer.0, outer.1);
+        self.code.log.iter_mut().for_each(|log| log.results.push((node, goal, result)));
         result
     }
 

@@ -36,7 +36,8 @@ const report = JSON.parse(select("#report").textContent ?? "");
  * @returns {E}
  */
 function fill(element, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) if (value !== undefined) element.setAttribute(name, `${value}`);
+  for (const [name, value] of Object.entries(attributes))
+    if (value !== undefined) element.setAttribute(name, `${value}`);
   for (const child of children) if (child) element.append(child);
   return element;
 }
@@ -68,13 +69,19 @@ function entry(map, key, empty) {
 
 /** Text that stands for these values, and follows them when it is pressed. @param {string} text @param {string[]} values */
 const valueSpan = (text, values) =>
-  html("span", { class: "value", tabindex: 0, "data-values": values.join(" "), title: values.map(shown).join(", ") }, text);
+  html(
+    "span",
+    { class: "value", tabindex: 0, "data-values": values.join(" "), title: values.map(shown).join(", ") },
+    text,
+  );
 
 /** A virtual register that holds no value of the IR is followed as `#n`. @param {string} value */
 const shown = (value) => (value.startsWith("#") ? `v${value.slice(1)}` : `%${value}`);
 
 /** @param {Code} code @param {number[]} registers @returns {string[]} */
-const valuesOf = (code, registers) => [...new Set(registers.flatMap((it) => (code.values[it]?.length ? code.values[it] : [`#${it}`])))];
+const valuesOf = (code, registers) => [
+  ...new Set(registers.flatMap((it) => (code.values[it]?.length ? code.values[it] : [`#${it}`]))),
+];
 
 /**
  * IL, with its values and labels marked.
@@ -85,7 +92,9 @@ function markIl(text, versions) {
   return text.split(/("(?:[^"\\]|\\.)*"|[%@][\w.]+)/).map((part, index) => {
     if (index % 2 === 0 || part.startsWith('"')) return part;
     const name = part.slice(1);
-    return part.startsWith("@") ? html("span", { class: "label" }, part) : valueSpan(part, [name, ...(versions.get(name) ?? [])]);
+    return part.startsWith("@")
+      ? html("span", { class: "label" }, part)
+      : valueSpan(part, [name, ...(versions.get(name) ?? [])]);
   });
 }
 
@@ -96,7 +105,12 @@ const ruleTitle = (rule) => (rule === null ? undefined : `${report.rules[rule].p
 function ruleItem(rule, hue) {
   const { place, text } = report.rules[rule];
   const look = hue === undefined ? {} : { class: "tinted", style: tint(hue) };
-  return html("li", look, html("span", {}, text), html("span", { class: "place", title: place }, place.replace(/^machines\//, "")));
+  return html(
+    "li",
+    look,
+    html("span", {}, text),
+    html("span", { class: "place", title: place }, place.replace(/^machines\//, "")),
+  );
 }
 
 /** @param {Code} code @param {Instruction} instruction @returns {Child[]} */
@@ -109,7 +123,10 @@ function markInstruction(code, instruction) {
     }
     const values = valuesOf(code, piece.values);
     // An operand that is read and then overwritten shows both of its values.
-    const virtual = piece.values.map((it) => shown(valuesOf(code, [it])[0])).reverse().join("\u2192");
+    const virtual = piece.values
+      .map((it) => shown(valuesOf(code, [it])[0]))
+      .reverse()
+      .join("\u2192");
     return values.length ? valueSpan(piece.register ?? virtual, values) : piece.register;
   });
 }

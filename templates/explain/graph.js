@@ -1,4 +1,3 @@
-
 // The control-flow graph, drawn in layers. An edge that skips layers takes a place of its own in each, and an edge
 // that goes back is laid out as if it went forward.
 
@@ -15,7 +14,7 @@ function reversePostorder(successors) {
   for (let root = 0; root < successors.length; root++) {
     const stack = seen.has(root) ? [] : [{ block: root, next: successors[root].length }];
     seen.add(root);
-    for (let top; (top = stack.at(-1)); ) {
+    for (let top; (top = stack.at(-1));) {
       const to = successors[top.block][--top.next];
       if (to === undefined) {
         order.push(top.block);
@@ -60,7 +59,8 @@ function drawGraph(blocks) {
   const place = (width, layer) => ({ layer, width, x: 0, above: [], below: [] });
   const boxes = blocks.map((block) => place(CHARACTER * (block.name.length + 1) + 16, 0));
   for (const from of order) {
-    for (const to of successors[from]) if (!goesBack(from, to)) boxes[to].layer = Math.max(boxes[to].layer, boxes[from].layer + 1);
+    for (const to of successors[from])
+      if (!goesBack(from, to)) boxes[to].layer = Math.max(boxes[to].layer, boxes[from].layer + 1);
   }
   const edges = order.flatMap((from) => successors[from].map((to) => ({ from, to, back: goesBack(from, to) })));
   const size = edges.reduce((sum, { from, to }) => sum + Math.abs(boxes[to].layer - boxes[from].layer), boxes.length);
@@ -94,7 +94,9 @@ function drawGraph(blocks) {
   }
   /** @param {Place[]} route @param {Place} at @param {Place} other */
   const x = (route, at, other) => {
-    const side = (ports.get(at) ?? []).filter((it) => it.other.layer === other.layer).sort((a, b) => a.other.x - b.other.x);
+    const side = (ports.get(at) ?? [])
+      .filter((it) => it.other.layer === other.layer)
+      .sort((a, b) => a.other.x - b.other.x);
     const index = side.findIndex((it) => it.route === route);
     return index < 0 ? at.x : at.x + (index - (side.length - 1) / 2) * Math.min(14, at.width / side.length);
   };
@@ -128,7 +130,10 @@ function drawGraph(blocks) {
   });
   const all = layers.flat();
   const left = Math.min(...all.map((it) => it.x - it.width / 2)) - 10;
-  const [width, height] = [Math.max(...all.map((it) => it.x + it.width / 2)) + 24 - left, layers.length * LAYER_HEIGHT - 18];
+  const [width, height] = [
+    Math.max(...all.map((it) => it.x + it.width / 2)) + 24 - left,
+    layers.length * LAYER_HEIGHT - 18,
+  ];
   const head = { id: "arrow", viewBox: "0 0 8 8", refX: 8, refY: 4, markerWidth: 6, markerHeight: 6, orient: "auto" };
   const arrow = svg("marker", head, svg("path", { d: "M0 0 L8 4 L0 8z" }));
   return svg("svg", { viewBox: `${left} -16 ${width} ${height}`, width, height }, arrow, paths, drawn);
@@ -137,7 +142,10 @@ function drawGraph(blocks) {
 /** @param {Block} block @param {Map<string, string[]>} versions */
 function drawFacts(block, versions) {
   const wanted = block.facts.filter(([heading, items]) => items.length || heading.startsWith("live"));
-  const rows = wanted.flatMap(([heading, items]) => [html("dt", {}, heading), html("dd", {}, markIl(items.join(" ") || "\u2205", versions))]);
+  const rows = wanted.flatMap(([heading, items]) => [
+    html("dt", {}, heading),
+    html("dd", {}, markIl(items.join(" ") || "\u2205", versions)),
+  ]);
   const heading = html("h4", { class: "label" }, `@${block.name}`);
   return html("div", { class: "facts", "data-block": block.name }, heading, html("dl", {}, rows));
 }

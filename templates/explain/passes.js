@@ -1,4 +1,3 @@
-
 // The IR after each pass, as a difference from the pass before.
 
 /** @type {Record<string, string>} */
@@ -89,5 +88,8 @@ function drawPasses(stages, chosen, lines, versions, choose) {
   const rows = lines.map(({ text, change }) =>
     html("div", { class: `${change} ${text.startsWith("\t") ? "" : "heading"}` }, markIl(text.trimStart(), versions)),
   );
-  return [html("nav", {}, buttons, html("p", {}, PASS_SUMMARIES[stages[chosen].pass], size)), html("div", { class: "code" }, rows)];
+  return [
+    html("nav", {}, buttons, html("p", {}, PASS_SUMMARIES[stages[chosen].pass], size)),
+    html("div", { class: "code" }, rows),
+  ];
 }

@@ -1,4 +1,3 @@
-
 // Selection trees: the drawing with its tiles, the labeller's costs, the winning rules and what they emitted.
 
 const IN_A_REGISTER = 0;
@@ -53,7 +52,12 @@ function drawTiles({ nodes }, rows) {
     if (!row.parent) return null;
     const d = `M${row.parent.x} ${y(row.parent)} L${row.x} ${y(row)}`;
     const isWithin = row.tile !== undefined && row.tile === row.parent.tile;
-    return svg("g", {}, isWithin && svg("path", { d, class: "tinted within", style: tint(row.tile ?? 0) }), svg("path", { d }));
+    return svg(
+      "g",
+      {},
+      isWithin && svg("path", { d, class: "tinted within", style: tint(row.tile ?? 0) }),
+      svg("path", { d }),
+    );
   });
   const boxes = rows.map((row) => {
     const node = nodes[row.index];
@@ -67,7 +71,10 @@ function drawTiles({ nodes }, rows) {
       svg("text", { x: row.x, y: y(row) }, nodeText(node)),
     );
   });
-  const size = { width: Math.max(...rows.map((row) => row.x + width(row) / 2)) + 5, height: Math.max(...rows.map(y)) + 12 };
+  const size = {
+    width: Math.max(...rows.map((row) => row.x + width(row) / 2)) + 5,
+    height: Math.max(...rows.map(y)) + 12,
+  };
   return svg("svg", size, links, boxes);
 }
 
@@ -113,7 +120,8 @@ function drawTree(code, tree) {
 function drawTrees(code) {
   if (!code.trees.length) return [note("This function has nothing to select.")];
   return code.trees.flatMap((tree, index) => [
-    tree.block !== code.trees[index - 1]?.block && html("h4", { class: "label", "data-block": tree.block }, `@${tree.block}`),
+    tree.block !== code.trees[index - 1]?.block &&
+      html("h4", { class: "label", "data-block": tree.block }, `@${tree.block}`),
     drawTree(code, tree),
   ]);
 }

@@ -24,7 +24,17 @@ function followItem() {
   press("#passes .value", "%item");
   const after = lit();
   document.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape" }));
-  return { blocks, edges, backEdges, liveIntoTake, addedBySsa, rule: texts("#trees .place")[0], before, after, cleared: lit() };
+  return {
+    blocks,
+    edges,
+    backEdges,
+    liveIntoTake,
+    addedBySsa,
+    rule: texts("#trees .place")[0],
+    before,
+    after,
+    cleared: lit(),
+  };
 }
 
 /** @returns {object} */

@@ -13,7 +13,8 @@ const BROWSER: &str = "chromium";
 
 pub fn trials() -> Vec<Trial> {
     let mut all = trials!("explain", &[];
-        the_record_is_of_the_real_compilation, spills_name_their_values, a_missing_function_is_bad_usage);
+        the_record_is_of_the_real_compilation, spills_name_their_values, values_keep_their_names,
+        a_missing_function_is_bad_usage);
     all.extend(trials!("explain", &[BROWSER.into()]; the_page_follows_a_value, names_stay_text));
     all
 }
@@ -63,6 +64,21 @@ fn spills_name_their_values() {
         });
         assert!(spilled.len() >= 10, "{spilled:?}");
         assert_eq!(spilled, reloaded);
+    }
+}
+
+/// Both a parameter, which lowering replaces, and a value that lives only inside a tree.
+fn values_keep_their_names() {
+    let text = "export function w $f(w %x, w %y) {\n@start\n%inner =w div %x, %y\n%all =w xor %inner, %y\nret %all\n}";
+    let folder = Folder::new();
+    for target in Target::all() {
+        let code = record(&folder.write("input.ssa", text), &["-t", target.name()])["functions"][0]["code"].take();
+        let all = list(&code["allocated"]).iter().flat_map(|block| list(&block["instructions"]));
+        let read = all.flat_map(|inst| list(&inst["reads"])).flat_map(|place| list(&place[1]));
+        let names: Vec<_> = read.filter_map(|vreg| code["values"][vreg.to_string()].as_array()).flatten().collect();
+        for name in ["x", "y", "inner", "all"] {
+            assert!(names.iter().any(|&known| known == name), "{}: no {name} in {names:?}", target.name());
+        }
     }
 }
 
