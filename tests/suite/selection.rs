@@ -7,14 +7,16 @@ use serde_json::Value;
 use crate::explain::{list, record};
 use crate::tools::{Folder, output, retile, trial};
 
+type Test = fn(Target);
+
 pub fn trials() -> Vec<Trial> {
-    let tests: [(&str, fn(Target)); 4] = [
+    let tests: [(&str, Test); 4] = [
         ("increment", increment),
         ("scaled_index", scaled_index),
         ("branch_on_comparison", branch_on_comparison),
         ("hungrier_subtree_first", hungrier_subtree_first),
     ];
-    let for_each_target = |(name, test): (&'static str, fn(Target))| {
+    let for_each_target = |(name, test): (&'static str, Test)| {
         Target::all()
             .map(move |target| trial(format!("selection::{name}::{}", target.name()), &[], move || test(target)))
     };

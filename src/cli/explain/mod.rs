@@ -110,7 +110,7 @@ fn choose(module: &Module, name: Option<&str>) -> Result<Vec<Symbol>, Failure> {
     }
     match chosen.iter().flat_map(|function| &function.blocks).map(|block| block.insts.len() + 1).sum() {
         0 => Err(Failure::Other("the input has no function to explain".into())),
-        ..=MAX_INSTRUCTIONS => Ok(chosen.iter().map(|function| function.name).collect()),
+        1..=MAX_INSTRUCTIONS => Ok(chosen.iter().map(|function| function.name).collect()),
         size => {
             let help = if chosen.len() > 1 { "; choose one function with `--function`" } else { "" };
             Err(Failure::Other(format!("{size} instructions are more than a report's {MAX_INSTRUCTIONS}{help}")))
