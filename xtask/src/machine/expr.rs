@@ -53,7 +53,7 @@ pub struct Scope {
 
 type Builtin = (&'static str, usize, fn(&[i64]) -> i64);
 
-const BUILTINS: [Builtin; 13] = [
+pub const BUILTINS: [Builtin; 13] = [
     ("is_pow2", 1, |x| numbers::is_pow2(x[0])),
     ("log2", 1, |x| numbers::log2(x[0])),
     ("ctz", 1, |x| numbers::ctz(x[0])),

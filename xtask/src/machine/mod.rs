@@ -14,6 +14,8 @@ mod resolve;
 mod settings;
 pub mod source;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 

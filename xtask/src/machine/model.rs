@@ -211,7 +211,14 @@ pub enum PatternKind {
 impl Pattern {
     /// Itself and all that it holds, parents first.
     pub fn walk(&self) -> Vec<&Pattern> {
-        std::iter::once(self).chain(self.kids().iter().flat_map(Pattern::walk)).collect()
+        let mut all = Vec::with_capacity(8);
+        self.gather(&mut all);
+        all
+    }
+
+    fn gather<'a>(&'a self, all: &mut Vec<&'a Pattern>) {
+        all.push(self);
+        self.kids().iter().for_each(|kid| kid.gather(all));
     }
 
     pub fn kids(&self) -> &[Pattern] {
@@ -249,20 +256,20 @@ pub enum Operand {
 }
 
 impl Operand {
-    /// Itself and all that it holds, parents first.
+    /// All that it holds, and then itself: the order of execution.
     pub fn walk(&self) -> Vec<&Operand> {
         let inner = match self {
             Operand::Opposite(inner) => std::slice::from_ref(&**inner),
             Operand::Form(_, inner) | Operand::Emit(_, inner) => inner,
             _ => &[],
         };
-        std::iter::once(self).chain(inner.iter().flat_map(Operand::walk)).collect()
+        inner.iter().flat_map(Operand::walk).chain([self]).collect()
     }
 }
 
 /// Each instruction that the steps emit, with its operands, in the order of execution.
 pub fn emitted(steps: &Steps<Operand>) -> Vec<(usize, &[Operand])> {
-    let operands = steps.iter().flat_map(|step| step.1.walk().into_iter().rev());
+    let operands = steps.iter().flat_map(|step| step.1.walk());
     operands
         .filter_map(|it| if let Operand::Emit(index, args) = it { Some((*index, &args[..])) } else { None })
         .collect()

@@ -10,7 +10,7 @@ use super::syntax::{Phrase, Word, parse_number};
 
 /// Every phrase, by section. `N` is a number, `TYPE` a type, `TEXT` a string, `REG` a register, and a final
 /// `S` makes a list. Those that start with `!` are required.
-const PHRASES: [(&str, &[&str]); 3] = [
+pub const PHRASES: [(&str, &[&str]); 3] = [
     (
         "machine",
         &[

@@ -11,7 +11,7 @@ use super::constants::{self, Numbers, Solutions};
 use crate::machine::Machine;
 use crate::machine::expr::Expr;
 use crate::machine::label::Labeller;
-use crate::machine::model::{GoalId, Pattern, PatternKind, REG, Rule, STMT};
+use crate::machine::model::{self, GoalId, Operand, Pattern, PatternKind, REG, Rule, STMT};
 use crate::machine::operators::{OpId, Type};
 
 const MAX_DEPTH: usize = 4;
@@ -24,12 +24,27 @@ pub struct Grammar<'m> {
     solved: Mutex<HashMap<String, Arc<Solutions>>>,
     /// For each nonterminal and type, the rules other than chain rules that can start its derivation. `None` is an input.
     sources: HashMap<(GoalId, Type), Vec<Option<&'m Rule>>>,
+    /// For each nonterminal and type, the rules with such an operand, and its name.
+    users: HashMap<(GoalId, Type), Vec<(&'m Rule, &'m str)>>,
+    /// For each instruction, the rules that emit it, and its operands there.
+    pub emitters: Vec<Vec<(&'m Rule, &'m [Operand])>>,
 }
 
 impl<'m> Grammar<'m> {
     pub fn new(machine: &'m Machine, seed: u64) -> Grammar<'m> {
         let (labeller, solved, sources) = (Labeller::new(machine), Mutex::default(), HashMap::new());
-        let mut grammar = Grammar { machine, labeller, seed, solved, sources };
+        let (mut users, mut emitters) = (HashMap::<_, Vec<_>>::new(), vec![Vec::new(); machine.instructions.len()]);
+        for rule in &machine.rules {
+            for node in rule.pattern.walk() {
+                if let PatternKind::Goal(name, goal) = &node.kind {
+                    users.entry((*goal, node.ty)).or_default().push((rule, name.as_str()));
+                }
+            }
+            model::emitted(&rule.steps)
+                .into_iter()
+                .for_each(|(index, operands)| emitters[index].push((rule, operands)));
+        }
+        let mut grammar = Grammar { machine, labeller, seed, solved, sources, users, emitters };
         for (goal, ty) in (0..machine.goals.len()).flat_map(|goal| Type::VALUES.map(|ty| (goal, ty))) {
             let goals = grammar.chained(goal, ty);
             let rules = grammar.rules_of(&goals, ty).filter(|rule| goal == REG || rule.goal != REG);
@@ -225,21 +240,11 @@ impl<'g, 'm> Grower<'g, 'm> {
             if goal == REG || goal == STMT {
                 return Some(tree);
             }
-            let wanted = (goal, machine.result_type(&tree));
-            let users = machine.rules.iter().filter_map(|rule| Some((rule, asks_for(&rule.pattern, wanted)?)));
-            let (rule, name) = self.rng.choice(users.collect::<Vec<_>>())?;
+            let &(rule, name) = self.rng.choice(self.grammar.users.get(&(goal, machine.result_type(&tree)))?)?;
             let given = Given { numbers: Vec::new(), trees: vec![(name.into(), tree)] };
             (tree, goal) = (self.grow(&rule.pattern, &rule.guards, given, 1)?, rule.goal);
         }
         None
-    }
-}
-
-/// The name of an operand of this nonterminal and type.
-fn asks_for(pattern: &Pattern, wanted: (GoalId, Type)) -> Option<&str> {
-    match &pattern.kind {
-        PatternKind::Goal(name, goal) if (*goal, pattern.ty) == wanted => Some(name),
-        _ => pattern.kids().iter().find_map(|kid| asks_for(kid, wanted)),
     }
 }
 

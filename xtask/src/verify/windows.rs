@@ -7,9 +7,7 @@ use indexmap::IndexMap;
 use super::constants::Numbers;
 use super::grow::{Given, Grower};
 use crate::machine::expr::Expr;
-use crate::machine::model::{
-    self, Kind, Operand, OperandPattern, Pattern, PatternKind, Peephole, REG, Role, Rule, STMT,
-};
+use crate::machine::model::{Kind, Operand, OperandPattern, Pattern, PatternKind, Peephole, REG, Role, Rule, STMT};
 use crate::machine::operators::Type;
 
 struct Shaper<'a, 'g, 'm> {
@@ -45,11 +43,8 @@ pub fn shape(grower: &mut Grower<'_, '_>, peephole: &Peephole) -> Option<Vec<Pat
 
     let (mut statements, mut pending) = (Vec::new(), None::<(Pattern, usize)>);
     for (instruction, patterns) in &peephole.window {
-        let emitters = machine.rules.iter().flat_map(|rule| {
-            model::emitted(&rule.steps).into_iter().filter(|it| it.0 == *instruction).map(move |it| (rule, it.1))
-        });
         // An instruction that no rule emits comes from a hook or another peephole.
-        let Some((rule, operands)) = shaper.grower.rng.choice(emitters.collect::<Vec<_>>()) else { continue };
+        let Some(&(rule, operands)) = shaper.grower.rng.choice(&grammar.emitters[*instruction]) else { continue };
         let mut given = Given::default();
         if let Some((tree, goal)) = pending.take() {
             let ty = machine.result_type(&tree);

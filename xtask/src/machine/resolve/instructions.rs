@@ -6,7 +6,7 @@ use crate::machine::settings;
 use crate::machine::source::{Checked, Span};
 use crate::machine::syntax::{self, Assembly, Signature, Word};
 
-const ATTRIBUTES: [&str; 10] =
+pub const ATTRIBUTES: [&str; 10] =
     ["cost", "reads", "writes", "sets", "clobbers", "size", "range", "temp", "tied", "early"];
 
 pub fn mode(machine: &mut Machine, name: &Word, forms: &[Signature]) -> Checked<()> {

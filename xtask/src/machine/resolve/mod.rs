@@ -18,6 +18,8 @@ use super::syntax::{Item, Word};
 pub use instructions::DIRECTIVES;
 pub use patterns::orientations;
 pub use steps::class_of_register;
+#[cfg(test)]
+pub use {instructions::ATTRIBUTES, peepholes::VERBS};
 
 /// `start` is the start of the machine's own file, and `pairs` the file that only 32-bit machines take.
 pub fn machine(items: &[Item], name: &str, start: Span, pairs: Option<usize>) -> Result<Machine, Vec<Fault>> {

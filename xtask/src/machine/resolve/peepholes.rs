@@ -8,7 +8,7 @@ use crate::machine::syntax::{Action, Term, TermKind, Word};
 
 /// Each verb with its operands: `w` is a register of the hook's class that it writes and `r` one that it
 /// reads, `W` and `R` the same for a pointer, `n` a number and `l` a label.
-const VERBS: [(&str, &str); 10] = [
+pub const VERBS: [(&str, &str); 10] = [
     ("copy", "wr"),
     ("spill", "rRn"),
     ("reload", "wRn"),
