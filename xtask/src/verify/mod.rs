@@ -36,8 +36,8 @@ use plan::{Aim, Planner};
 
 const PROBES_PER_BATCH: usize = 1000;
 const PROGRAMS_PER_BATCH: u64 = 20;
-/// Further rounds for the rules that have not fired, each of which plans for them this many times.
-const RETRIES: [usize; 4] = [2, 4, 8, 16];
+/// Further rounds for the rules that have not fired, each twice as large as the last.
+const RETRIES: usize = 4;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -119,24 +119,24 @@ impl Session<'_> {
         self.round(&aims, &driver)?;
 
         let mut idle = wanted.clone();
-        for (round, effort) in RETRIES.into_iter().enumerate() {
-            let fired: IndexSet<_> =
-                self.trials.iter().flat_map(|trial| &trial.suspects).chain(&calls.applied).collect();
+        for round in 0.. {
+            let fired: IndexSet<_> = self.trials.iter().flat_map(|it| &it.suspects).chain(&calls.applied).collect();
             idle.retain(|suspect| !fired.contains(suspect));
-            let written_fires =
-                |suspect: &Suspect| fired.iter().any(|&&other| suspects.key(other).0 == suspects.key(*suspect).0);
-            if self.has_failed() || idle.iter().all(written_fires) && (round > 0 || idle.is_empty()) {
+            let fired: IndexSet<_> = fired.into_iter().map(|&suspect| suspects.key(suspect).0).collect();
+            let is_missed =
+                |&&suspect: &&Suspect| !fired.contains(&suspects.key(suspect).0) && !self.is_shared(suspect);
+            // What would be only a note gets one more round.
+            let is_thorough = round == 0 && !self.arguments.quick;
+            let again: Vec<_> = idle.iter().filter(|suspect| is_thorough || is_missed(suspect)).collect();
+            if again.is_empty() || self.has_failed() || round == if lines.is_empty() { RETRIES } else { 1 } {
                 break;
             }
-            let again = idle.iter().filter(|suspect| round == 0 || !written_fires(suspect));
-            let aims: Vec<_> = again.flat_map(|&suspect| suspects.all[suspect].repeat(effort)).collect();
-            self.round(&aims, &driver)?;
-            if aims.iter().any(|aim| !matches!(aim, Aim::Rewrite(_))) && !self.has_failed() {
-                self.programs(effort as u64)?;
+            let needs_programs = again.iter().any(is_missed);
+            self.round(&Vec::from_iter(again.iter().flat_map(|&&it| suspects.all[it].repeat(2 << round))), &driver)?;
+            if needs_programs && !self.has_failed() {
+                self.programs(1 << round)?;
             }
         }
-        let fired: IndexSet<_> = self.trials.iter().flat_map(|trial| &trial.suspects).chain(&calls.applied).collect();
-        idle.retain(|suspect| !fired.contains(suspect));
 
         let mut findings = suspects.blame(self.loaded, &self.trials);
         findings.extend(calls.findings);
@@ -154,6 +154,12 @@ impl Session<'_> {
             start.elapsed()
         );
         Ok(findings)
+    }
+
+    /// A fallback is not the file's own, so the file is not at fault if it never fires.
+    fn is_shared(&self, suspect: Suspect) -> bool {
+        let rewrites = &self.loaded.machine.rewrites;
+        matches!(self.tools.suspects.all[suspect][0], Aim::Rewrite(at) if rewrites[at].kind == RewriteKind::Fallback)
     }
 
     fn has_failed(&self) -> bool {
@@ -193,14 +199,15 @@ impl Session<'_> {
 
     /// A written rule has to fire. That one row of its family does not is only remarked.
     fn unfired(&self, idle: &[Suspect], wanted: &[Suspect]) -> Vec<Finding> {
-        let (Loaded { machine, sources }, suspects) = (self.loaded, self.tools.suspects);
+        let (sources, suspects) = (&self.loaded.sources, self.tools.suspects);
         let mut by_span: IndexMap<_, Vec<_>> = IndexMap::new();
         idle.iter().for_each(|&suspect| by_span.entry(suspects.key(suspect).0).or_default().push(suspect));
         let mut findings = Vec::new();
         for (span, rows) in by_span {
             let names = rows.iter().map(|&row| suspects.key(row).1.as_str()).collect::<Vec<_>>().join(", ");
-            let is_shared = matches!(suspects.all[rows[0]][0], Aim::Rewrite(index) if machine.rewrites[index].kind == RewriteKind::Fallback);
-            if is_shared || rows.len() < wanted.iter().filter(|&&other| suspects.key(other).0 == span).count() {
+            if self.is_shared(rows[0])
+                || rows.len() < wanted.iter().filter(|&&other| suspects.key(other).0 == span).count()
+            {
                 println!("note: {}: never fired: {names:.300}", sources.place(span));
             } else {
                 let detail =

@@ -84,7 +84,9 @@ impl Places {
             }
         }
         if matches!(places.anchor.map(|anchor| ANCHORS[anchor]), Some("addr" | "tls")) {
-            places.offset = [0, 8, rng.i64(0..32), rng.i64(0..1 << 16) * 8, (1 << 19) - 8][rng.usize(..5)];
+            let limit = machine.settings.number("machine", "symbol offsets up to N").unwrap_or(i64::MAX);
+            let limit = limit.min((1 << 19) - 1);
+            places.offset = [0, 8, rng.i64(0..32), rng.i64(0..=limit) & -8, limit, limit + 1][rng.usize(..6)];
         }
         for (address, _) in nodes.iter().filter_map(|node| access(machine, node)) {
             if !places.is_relative(machine, address)? {

@@ -93,7 +93,7 @@ impl Planner<'_, '_> {
         self.add(seed, plain(), (0, 0), MANY_RUNS, anything);
         for keeps_inputs in [false, true] {
             let setting = Setting { keeps_inputs, bystanders: self.crowd(), views: 0, ..plain() };
-            self.add(seed, setting, (0, 0), FEW_RUNS, anything);
+            self.add(seed, setting, (0, 0), 4 * FEW_RUNS, anything);
         }
         for (nesting, sharing, mode) in [(0, 100, 0), (50, 20, 0), (30, 20, 1)] {
             let setting = Setting { mode, ..self.any_setting() };
@@ -162,6 +162,11 @@ impl Planner<'_, '_> {
 
     /// Frames whose sizes, and whose spills' offsets, lie about the ends of what the hook takes.
     fn hook(&mut self, hook: &Hook) {
+        if hook.verb.starts_with("jump") {
+            let condition = Pattern { kind: PatternKind::Goal("c".into(), REG), ty: Type::I32 };
+            let pattern = self.grower.grammar.apply("branch", Type::I32, vec![condition]);
+            self.branches(Seed { pattern: &pattern, guards: &[], rule: None });
+        }
         let mut unknowns = Vec::new();
         windows::unknowns(&hook.operands, &mut unknowns);
         let solutions = self.grower.grammar.solve(&unknowns, &hook.guards);

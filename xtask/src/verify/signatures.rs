@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use fastrand::Rng;
 
-/// How the IL passes it, how the IL stores it, and its name in C. A variadic call widens none from the fifth to the last but one.
+/// How the IL passes it, how the IL stores it, and its name in C.
 const SCALARS: [(&str, &str, &str); 10] = [
     ("sb", "b", "signed char"),
     ("ub", "b", "unsigned char"),
@@ -17,6 +17,7 @@ const SCALARS: [(&str, &str, &str); 10] = [
     ("d", "d", "double"),
     ("s", "s", "float"),
 ];
+/// Those that a variadic call does not widen.
 const UNPROMOTED: std::ops::Range<usize> = 4..9;
 const INT: Ty = Ty::Scalar(4);
 const LONG: Ty = Ty::Scalar(6);

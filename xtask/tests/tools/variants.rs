@@ -19,7 +19,7 @@ const MUTANTS: [[&str; 5]; 10] = [
     ["clobber", "  clobbers t0", "", "reg: cas", "`reg: cas.i"],
     ["argument", "arguments a0..a7", "arguments a0..a4 t3 a6 a7", "integer arguments", "argument 6 does not get"],
     ["invariant", "\"sext.w {d}, {a}\"", "a", "reg: trunc", "`reg: trunc"],
-    ["peephole", "ld(v, m)  =>", "ld(w, m)  =>", "peephole sd", "`peephole sd"],
+    ["peephole", "m + n)", "m - n)", "peephole addi", "`peephole addi"],
     ["far_jump", "\"jump {target}, t6\"", "\"jump {target}+2, t6\" \"ebreak\"", "to jump_far", "`to jump_far"],
     ["idle", "", "peephole addi(d, zero, 7) => addi(d, zero, 7)", "peephole addi", "never fired"],
 ];
@@ -144,7 +144,7 @@ fn verify(name: &str, options: &[&str]) -> (bool, String) {
 fn each_planted_fault_is_traced_to_its_line() {
     for [name, old, new, place, message] in MUTANTS {
         let text = edit(&tiny(), old, new);
-        // The rule's own line among others, so that the blame could go astray.
+        // Other rules run beside the faulty one, so that the blame could go astray.
         let line = line_of(&text, place);
         let others = ["reg: add.i64(a: base", "reg: sext32", "reg: bitcast.$T"].map(|part| line_of(&text, part));
         let lines = format!("--line={line},{},{},{}", others[0], others[1], others[2]);

@@ -208,7 +208,10 @@ fn rules_that_never_win() {
         ["expand abs(a) => a\nexpand abs(0) => 0", "this expansion never applies"],
         ["to offset(d, base, 0) => \"mv {d}, {base}\"", "this hook never applies: the one at"],
         ["to allocate(n: s12) => \"x {n}\"\nto allocate(16) => \"y\"", "this hook never applies"],
-        ["peephole sd(a, based(b, 0)); ld(a, based(b, 0)) => nothing", "this peephole never applies"],
+        [
+            "peephole sd(v, m); ld(v, m) => sd(v, m)\npeephole sd(a, based(b, 0)); ld(a, based(b, 0)) => nothing",
+            "this peephole never applies",
+        ],
         [
             "peephole addi(d, a, n) if dead(d) => nothing\npeephole addi(x, x, 1) if dead(x) => nothing",
             "this peephole never applies",
