@@ -107,7 +107,7 @@ static PROJECT: LazyLock<Project> = LazyLock::new(|| {
     let temporary = Path::new(env!("CARGO_TARGET_TMPDIR"));
     let (root, target) = (temporary.join("variants"), temporary.parent().unwrap());
     _ = fs::remove_dir_all(&root);
-    for folder in ["src", "machines/common"] {
+    for folder in ["src", "templates", "machines/common"] {
         copy_folder(&repository().join(folder), &root.join(folder));
     }
     let manifest = edit(&read("Cargo.toml"), "members = [\"xtask\"]", "");
