@@ -31,7 +31,7 @@ enum Task {
     /// Measure compile time, memory, code speed and code size
     Bench(bench::Arguments),
     /// Look for miscompiles with random programs
-    Fuzz(fuzz::Arguments),
+    Fuzz(Box<fuzz::Arguments>),
 }
 
 fn main() -> anyhow::Result<()> {

@@ -39,10 +39,12 @@ struct Match<'a> {
     operands: Vec<Rc<Cover>>,
 }
 
+type Root = (Option<OpId>, Type);
+
 pub struct Labeller<'m> {
     machine: &'m Machine,
     /// Each rule in each order of its operands, by its root. Chain rules have none.
-    by_root: HashMap<(Option<OpId>, Type), Vec<(usize, Pattern)>>,
+    by_root: HashMap<Root, Vec<(usize, Pattern)>>,
 }
 
 impl<'m> Labeller<'m> {
@@ -74,7 +76,7 @@ impl<'m> Labeller<'m> {
     }
 
     /// Tells whether a cost fell.
-    fn offer_all(&self, root: (Option<OpId>, Type), labels: &mut Labels<'_>, assumed: &[Expr]) -> bool {
+    fn offer_all(&self, root: Root, labels: &mut Labels<'_>, assumed: &[Expr]) -> bool {
         let mut cheaper = false;
         for (index, pattern) in self.by_root.get(&root).into_iter().flatten() {
             let (rule, mut found) = (&self.machine.rules[*index], Match::default());

@@ -6,7 +6,10 @@ use crate::machine::model::{GoalId, Machine, PatternKind, REG, Rule, STMT};
 use crate::machine::operators::Type;
 use crate::machine::source::Fault;
 
-fn needs(rule: &Rule) -> Vec<(GoalId, Type)> {
+/// A nonterminal at a type.
+type Typed = (GoalId, Type);
+
+fn needs(rule: &Rule) -> Vec<Typed> {
     let goals = rule.pattern.walk().into_iter();
     goals
         .filter_map(|node| if let PatternKind::Goal(_, goal) = node.kind { Some((goal, node.ty)) } else { None })
@@ -17,7 +20,7 @@ fn needs(rule: &Rule) -> Vec<(GoalId, Type)> {
 pub fn prune(machine: &mut Machine) -> Vec<Fault> {
     let roots: IndexSet<_> = Type::VALUES.map(|ty| (REG, ty)).into_iter().chain([(STMT, Type::Void)]).collect();
     let gives = |rule: &Rule| (rule.goal, machine.result_type(&rule.pattern));
-    let close = |step: &dyn Fn(&IndexSet<(GoalId, Type)>, &Rule) -> Vec<(GoalId, Type)>| {
+    let close = |step: &dyn Fn(&IndexSet<Typed>, &Rule) -> Vec<Typed>| {
         let (mut set, mut size) = (roots.clone(), 0);
         while size != set.len() {
             size = set.len();
@@ -52,7 +55,7 @@ pub fn prune(machine: &mut Machine) -> Vec<Fault> {
 fn free_cycles(machine: &Machine) -> Vec<Fault> {
     let free = |rule: &&Rule| rule.cost == 0 && matches!(rule.pattern.kind, PatternKind::Goal(..));
     let chains: Vec<_> = machine.rules.iter().filter(free).map(|rule| (needs(rule)[0], rule)).collect();
-    let in_cycle = |&&(start, rule): &&((GoalId, Type), &Rule)| {
+    let in_cycle = |&&(start, rule): &&(Typed, &Rule)| {
         let (mut reached, mut next) = (IndexSet::from([(rule.goal, start.1)]), 0);
         while let Some(&from) = reached.get_index(next) {
             reached.extend(chains.iter().filter(|chain| chain.0 == from).map(|chain| (chain.1.goal, from.1)));
