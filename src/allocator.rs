@@ -13,26 +13,22 @@ use std::ptr::null_mut;
 
 const GRAIN: usize = 16;
 /// Anything larger goes to the system's allocator.
-const LARGEST: usize = 1 << 17;
+const LARGEST: usize = 1 << 19;
 /// Classes are `GRAIN` apart up to this size, and then there are four to each doubling.
 const FINE: usize = 128;
 const CLASSES: usize = class_of(LARGEST).0 + 1;
-/// A small compile touches little memory. Past `SMALL_TOTAL`, chunks are large enough for huge pages.
-const SMALL_CHUNK: usize = 2 * LARGEST;
-const SMALL_TOTAL: usize = 3 << 20;
+/// Also the size of a chunk. Even for a small file, one huge page costs less than the faults of the small ones.
 const HUGE_PAGE: usize = 2 << 20;
-
 struct Heap {
     free: [Cell<*mut u8>; CLASSES],
     next: Cell<*mut u8>,
     left: Cell<usize>,
-    taken: Cell<usize>,
 }
 
 thread_local! {
     // Constant and without a destructor, so using it never allocates and never fails.
     static HEAP: Heap = const {
-        Heap { free: [const { Cell::new(null_mut()) }; CLASSES], next: Cell::new(null_mut()), left: Cell::new(0), taken: Cell::new(0) }
+        Heap { free: [const { Cell::new(null_mut()) }; CLASSES], next: Cell::new(null_mut()), left: Cell::new(0) }
     };
 }
 
@@ -80,17 +76,14 @@ impl Heap {
 
     fn carve(&self, size: usize) -> *mut u8 {
         if self.left.get() < size {
-            let (bytes, align) =
-                if self.taken.get() < SMALL_TOTAL { (SMALL_CHUNK, GRAIN) } else { (HUGE_PAGE, HUGE_PAGE) };
             // SAFETY: the size is not zero.
-            let chunk =
-                Layout::from_size_align(bytes, align).map_or(null_mut(), |layout| unsafe { System.alloc(layout) });
+            let chunk = Layout::from_size_align(HUGE_PAGE, HUGE_PAGE)
+                .map_or(null_mut(), |layout| unsafe { System.alloc(layout) });
             if chunk.is_null() {
                 return chunk;
             }
-            self.next.set(advise(chunk, bytes));
-            self.left.set(bytes);
-            self.taken.set(self.taken.get() + bytes);
+            self.next.set(advise(chunk, HUGE_PAGE));
+            self.left.set(HUGE_PAGE);
         }
         self.left.set(self.left.get() - size);
         self.next.replace(self.next.get().wrapping_add(size))
@@ -147,7 +140,7 @@ mod tests {
         let mut sizes = [0; CLASSES];
         for request in 1..=LARGEST {
             let (class, size) = class_of(request);
-            assert!(size >= request && size % GRAIN == 0 && size <= SMALL_CHUNK, "{request}");
+            assert!(size >= request && size % GRAIN == 0 && size <= HUGE_PAGE, "{request}");
             assert!(sizes[class] == 0 || sizes[class] == size, "{request}");
             sizes[class] = size;
         }
