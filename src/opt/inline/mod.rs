@@ -10,7 +10,7 @@ use super::calls::{CallGraph, named_symbols};
 use super::pipeline::map;
 use super::{Context, Settings};
 use crate::ir::{Function, Module, Op, Value};
-use weigh::{Budget, Site, Summary};
+use weigh::{Site, Summary};
 
 /// A function whose own calls have been dealt with.
 struct Finished {
@@ -25,7 +25,6 @@ pub fn bottom_up(
     settings: &Settings,
     simplify: impl Fn(&mut Function, &mut Context) + Sync,
 ) {
-    let budget = Budget::for_module(module);
     let mut waiting: Vec<_> = std::mem::take(&mut module.functions).into_iter().map(Some).collect();
     let mut finished: Vec<Option<Finished>> = waiting.iter().map(|_| None).collect();
     let mut uses = vec![Vec::new(); waiting.len()];
@@ -33,7 +32,7 @@ pub fn bottom_up(
         let mut functions: Vec<_> = level.iter().filter_map(|&index| waiting[index as usize].take()).collect();
         let results = map(&mut functions, settings, |function| {
             let context = &mut Context::new(&module.globals, settings);
-            inline_calls(function, context, graph, &finished, budget);
+            inline_calls(function, context, graph, &finished);
             simplify(function, context);
             (Summary::new(function, context), named_symbols(function))
         });
@@ -48,13 +47,7 @@ pub fn bottom_up(
     module.functions = needed.filter_map(|(finished, _)| Some(finished?.function)).collect();
 }
 
-fn inline_calls(
-    function: &mut Function,
-    context: &mut Context,
-    graph: &CallGraph,
-    finished: &[Option<Finished>],
-    budget: Budget,
-) {
+fn inline_calls(function: &mut Function, context: &mut Context, graph: &CallGraph, finished: &[Option<Finished>]) {
     let callee_of = |function: &Function, value: Value| {
         let callee = &function[function.operands(value)[0]];
         let index = graph.function_of[(callee.op == Op::Addr && callee.number() == 0).then(|| callee.symbol())?]?;
@@ -82,7 +75,7 @@ fn inline_calls(
         return;
     }
     let graph = context.graph(function);
-    budget.choose(function, graph.loops(function), &mut sites);
+    weigh::choose(function, graph.loops(function), &mut sites);
     // Later calls first: each then moves only the instructions up to the next.
     for site in sites.iter().rev() {
         splice::splice(function, site.block, site.call, site.callee, context.globals);

@@ -5,13 +5,15 @@ use index_vec::{IndexVec, index_vec};
 use super::Finished;
 use crate::analysis::Loops;
 use crate::interpret::evaluate;
-use crate::ir::{AbiType, Block, Function, Module, Op, Value};
+use crate::ir::{AbiType, Block, Function, Op, Value};
 use crate::opt::Context;
 use crate::opt::data::is_replaceable;
 use crate::opt::edit::edge_for;
 
 /// No larger function is inlined.
 const LARGEST_CALLEE: u32 = 400;
+/// How much larger one call may make the code. More gains a few percent in speed for a third more compile time.
+const CALL_GROWTH: u32 = 4;
 /// A caller may grow by this much, and by its own size.
 const CALLER_GROWTH: u32 = 2000;
 /// A caller's frame may grow by this many bytes, which recursion multiplies.
@@ -94,70 +96,57 @@ pub struct Site<'a> {
     pub only_calls: Option<u32>,
 }
 
-/// How much larger one call may make the code. A small module can afford more than a large one.
-#[derive(Clone, Copy)]
-pub struct Budget {
-    growth: u32,
+/// Keeps the sites to inline, in their order.
+pub fn choose(function: &Function, loops: &Loops, sites: &mut Vec<Site>) {
+    let own_size = total_size(function);
+    let mut wanted: Vec<_> = (sites.iter().enumerate())
+        .filter_map(|(index, site)| {
+            let depth = loops.depth(site.block);
+            let size = accept(function, site, depth)?;
+            Some((size >> depth.min(4), index, size))
+        })
+        .collect();
+    wanted.sort_unstable();
+    let (mut room, mut frame_room) = (CALLER_GROWTH + own_size, FRAME_GROWTH);
+    let mut chosen = vec![false; sites.len()];
+    for (_, index, size) in wanted {
+        let frame = sites[index].callee.summary.frame;
+        if let (Some(left), Some(frame_left)) = (room.checked_sub(size), frame_room.checked_sub(frame)) {
+            (room, frame_room, chosen[index]) = (left, frame_left, true);
+        }
+    }
+    let mut chosen = chosen.into_iter();
+    sites.retain(|_| chosen.next() == Some(true));
 }
 
-impl Budget {
-    pub fn for_module(module: &Module) -> Budget {
-        let size: usize = module.functions.iter().flat_map(|it| &it.blocks).map(|data| data.insts.len() + 1).sum();
-        Budget { growth: (500_000 / size.max(1)).clamp(4, 10) as u32 }
+/// How much the caller would grow, if that is worth it.
+fn accept(function: &Function, site: &Site, depth: u32) -> Option<u32> {
+    let summary = &site.callee.summary;
+    let call_size = size_of(function, site.call);
+    let growth = summary.size.saturating_sub(call_size);
+    if growth == 0 {
+        return Some(0);
     }
-
-    /// Keeps the sites to inline, in their order.
-    pub fn choose(self, function: &Function, loops: &Loops, sites: &mut Vec<Site>) {
-        let own_size = total_size(function);
-        let mut wanted: Vec<_> = (sites.iter().enumerate())
-            .filter_map(|(index, site)| {
-                let depth = loops.depth(site.block);
-                let size = self.accept(function, site, depth)?;
-                Some((size >> depth.min(4), index, size))
-            })
-            .collect();
-        wanted.sort_unstable();
-        let (mut room, mut frame_room) = (CALLER_GROWTH + own_size, FRAME_GROWTH);
-        let mut chosen = vec![false; sites.len()];
-        for (_, index, size) in wanted {
-            let frame = sites[index].callee.summary.frame;
-            if let (Some(left), Some(frame_left)) = (room.checked_sub(size), frame_room.checked_sub(frame)) {
-                (room, frame_room, chosen[index]) = (left, frame_left, true);
-            }
-        }
-        let mut chosen = chosen.into_iter();
-        sites.retain(|_| chosen.next() == Some(true));
+    let leads_nowhere = matches!(function[function[site.block].terminator].op, Op::Trap | Op::Unreachable);
+    if summary.cold || summary.never_returns || leads_nowhere {
+        return None;
     }
-
-    /// How much the caller would grow, if that is worth it.
-    fn accept(self, function: &Function, site: &Site, depth: u32) -> Option<u32> {
-        let summary = &site.callee.summary;
-        let call_size = size_of(function, site.call);
-        let growth = summary.size.saturating_sub(call_size);
-        if growth == 0 {
-            return Some(0);
-        }
-        let leads_nowhere = matches!(function[function[site.block].terminator].op, Op::Trap | Op::Unreachable);
-        if summary.cold || summary.never_returns || leads_nowhere {
-            return None;
-        }
-        let mut allowed = self.growth * if depth > 0 { LOOP_FACTOR } else { 1 };
-        if !summary.makes_calls {
-            allowed += allowed / 2;
-        }
-        let is_worth = match site.only_calls {
-            Some(1) => growth <= ONLY_CALL_FACTOR * allowed,
-            // Each call bears its share of the copy that goes.
-            Some(calls @ 2..) => growth <= allowed + summary.size / calls,
-            _ => growth <= allowed,
-        };
-        if is_worth {
-            return Some(growth);
-        }
-        let args = function.call(site.call).args.iter().map(|&arg| function.as_constant(arg));
-        (growth <= 8 * allowed && args.clone().any(|arg| arg.is_some())).then_some(())?;
-        Some(specialised_size(site.callee, args).saturating_sub(call_size)).filter(|&growth| growth <= allowed)
+    let mut allowed = CALL_GROWTH * if depth > 0 { LOOP_FACTOR } else { 1 };
+    if !summary.makes_calls {
+        allowed += allowed / 2;
     }
+    let is_worth = match site.only_calls {
+        Some(1) => growth <= ONLY_CALL_FACTOR * allowed,
+        // Each call bears its share of the copy that goes.
+        Some(calls @ 2..) => growth <= allowed + summary.size / calls,
+        _ => growth <= allowed,
+    };
+    if is_worth {
+        return Some(growth);
+    }
+    let args = function.call(site.call).args.iter().map(|&arg| function.as_constant(arg));
+    (growth <= 8 * allowed && args.clone().any(|arg| arg.is_some())).then_some(())?;
+    Some(specialised_size(site.callee, args).saturating_sub(call_size)).filter(|&growth| growth <= allowed)
 }
 
 /// The callee's size when some arguments are constants.
