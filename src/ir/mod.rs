@@ -23,12 +23,12 @@ pub mod verify;
 
 pub use crate::generated::operators::Op;
 pub use costs::Costs;
-pub use function::{BlockData, Call, Case, Edge, Function, Names, SlotData, ValueList};
+pub use function::{BlockData, Call, Case, Edge, Function, SlotData, ValueList};
 pub use inst::{Flags, Inst};
 pub use module::{
     Alias, Data, DataItem, Globals, LineEntry, Linkage, Module, Section, SymbolData, Visibility, is_valid_name,
 };
-pub use operator::{Access, Domain, OpInfo, Properties, Shape};
+pub use operator::{Domain, OpInfo, Properties, Shape};
 pub use rewrite::{Expander, Rewriter};
 pub use types::{AbiType, AggregateData, AggregateShape, Field, FieldType, Layout, MAX_ALIGN, Signature, Type};
 
