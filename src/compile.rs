@@ -14,6 +14,8 @@ use crate::{Target, codegen, opt};
 
 /// Below this many instructions for each thread, starting the threads takes longer than they save.
 const WORK_PER_THREAD: usize = 4000;
+/// About how many bytes of assembly an instruction of the IR becomes.
+const TEXT_PER_INST: usize = 16;
 
 /// How hard to work on the code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -89,6 +91,7 @@ impl<'a> Driver<'a> {
         let mut pieces = vec![Vec::new()];
         emitter.header(globals, &mut pieces[0]);
         if pool.is_none() {
+            pieces[0].reserve(TEXT_PER_INST * functions.iter().map(|function| function.insts.len()).sum::<usize>());
             let mut scratch = codegen::Scratch::default();
             for (index, function) in functions.into_iter().enumerate() {
                 compile(function, index, &mut scratch, &mut pieces[0])?;

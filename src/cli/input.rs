@@ -32,6 +32,8 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
             return Err(io::Error::other("it is larger than the limit of 1 GiB"));
         }
         bytes.reserve_exact(metadata.len() as usize + 1);
+        // Unlike the limited reader below, this takes the whole file in one call.
+        return (&file).read_to_end(&mut bytes).map(|_| bytes);
     }
     file.take(Sources::LIMIT).read_to_end(&mut bytes)?;
     Ok(bytes)

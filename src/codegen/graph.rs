@@ -52,6 +52,8 @@ pub struct MBlock {
     /// How often it is expected to run for each call of the function.
     pub frequency: f32,
     pub innermost: Option<LoopId>,
+    /// For the moves of one edge, the block that it leaves.
+    pub after: Option<Block>,
     /// After allocation, the units that may hold something on entry.
     pub live_in: u64,
 }

@@ -17,6 +17,9 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
     let mut reachable = index_vec![false; graph.blocks.len()];
     reachable[Block::ENTRY] = true;
     graph.spread(&mut reachable);
+    if !optimise {
+        return as_selected(graph, &reachable);
+    }
     let mut entries = index_vec![0u32; graph.blocks.len()];
     graph.edges.iter().filter(|edge| reachable[edge.from]).for_each(|edge| entries[edge.to] += 1);
 
@@ -30,13 +33,7 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
         // Falling through a jump saves an instruction, and not only a taken branch.
         let worth = match (is_jump, entries[edge.to]) {
             (true, 1) => f32::MAX,
-            _ if !optimise => {
-                if is_back {
-                    0.0
-                } else {
-                    f32::from(1 + u8::from(edge.to == edge.from + 1))
-                }
-            }
+
             (true, _) => edge.frequency * 1.1,
             (false, _) => edge.frequency * if is_back { 0.99 } else { 1.0 },
         };
@@ -73,6 +70,18 @@ pub fn order(graph: &mut Graph, code: &Code, wrapping: &Wrapping, optimise: bool
         graph.blocks.indices().filter(|&block| reachable[block] && is_first[block]).map(rank).collect();
     firsts.sort_unstable();
     firsts.into_iter().flat_map(|rank| chain(rank.3)).collect()
+}
+
+/// The blocks in the order of their numbers, each followed by those that were added on its edges.
+fn as_selected(graph: &Graph, reachable: &IndexVec<Block, bool>) -> Vec<Block> {
+    let mut order = Vec::with_capacity(graph.blocks.len());
+    for block in graph.blocks.indices().filter(|&block| graph.blocks[block].after.is_none()) {
+        order.extend(reachable[block].then_some(block));
+        order.extend(
+            graph.edges_of(block).iter().map(|edge| edge.to).filter(|&to| graph.blocks[to].after == Some(block)),
+        );
+    }
+    order
 }
 
 fn skip_empty_blocks(graph: &mut Graph, code: &Code, wrapping: &Wrapping) {

@@ -121,7 +121,8 @@ impl Assigner {
     }
 
     fn uses_float_registers(&self) -> bool {
-        !self.floats.is_empty() && !(self.variadic && self.convention.variadic_floats == VariadicFloats::InIntegers)
+        let is_barred = self.variadic && self.convention.variadic_floats == VariadicFloats::InIntegers;
+        !self.floats.is_empty() && !is_barred
     }
 
     fn scalar(&mut self, ty: Type) -> Pieces {

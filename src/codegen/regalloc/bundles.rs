@@ -38,7 +38,8 @@ impl Bundles {
         let list = index_vec![u32::MAX; leader.len()];
         let mut bundles = Bundles { next: leader.clone(), leader, list, merged: Vec::new(), wishes: Vec::new() };
         for (a, b, frequency) in joins {
-            if !live.info[b].is_constant && !(coalesce && bundles.merge(live, a, b)) {
+            let is_settled = live.info[b].is_constant || coalesce && bundles.merge(live, a, b);
+            if !is_settled {
                 bundles.wishes.push((a, b, frequency));
             }
         }

@@ -53,7 +53,9 @@ pub fn allocate(graph: &mut Graph, code: &mut Code, optimise: bool, scratch: &mu
     }
     for edges::Detour { edge, insts, live_in } in detours {
         let old = graph.edges[edge];
-        graph.edges[edge].to = graph.add_jump_block(insts, old.to, old.args, old.frequency, live_in);
+        let detour = graph.add_jump_block(insts, old.to, old.args, old.frequency, live_in);
+        graph.blocks[detour].after = Some(old.from);
+        graph.edges[edge].to = detour;
         graph.edges[edge].args = Default::default();
     }
     graph.frame.spill_slots = slots.share(code, !graph.frame.returns_twice);
