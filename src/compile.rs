@@ -70,38 +70,27 @@ impl<'a> Driver<'a> {
     pub fn optimise(&self, module: &mut Module) -> Result<(), Problem> {
         let (pool, settings) = self.prepare(module)?;
         let Module { globals, functions } = module;
-        *functions = map_functions(pool.as_ref(), std::mem::take(functions), |mut function, _, (): &mut ()| {
-            opt::finish(&mut function, globals, &settings);
-            function
-        });
+        let finish = |batch: &mut [Function], _, (): &mut ()| opt::finish(batch, globals, &settings);
+        map_batches(pool.as_ref(), opt::batches(functions, &settings), finish);
         Ok(())
     }
 
-    /// The assembly text, in pieces. This takes the module's functions.
+    /// The assembly text, in pieces. This leaves the module's functions lowered, and of no further use.
     pub fn assemble(&self, module: &mut Module) -> Result<Vec<Vec<u8>>, Problem> {
         let problem = |error: codegen::Error| Problem::new(error.origin, error.message);
         let (pool, settings) = self.prepare(module)?;
         let emitter = codegen::Emitter::new(module, self.target.0, self.codegen_settings()).map_err(problem)?;
-        let (globals, functions) = (&module.globals, std::mem::take(&mut module.functions));
-        let compile = |mut function, index, scratch: &mut codegen::Scratch, text: &mut Vec<u8>| {
-            opt::finish(&mut function, globals, &settings);
-            emitter.function(function, globals, index, scratch, text).map_err(problem)
+        let Module { globals, functions } = module;
+        let compile = |batch: &mut [Function], first, scratch: &mut codegen::Scratch| {
+            opt::finish(batch, globals, &settings);
+            let mut text = Vec::with_capacity(TEXT_PER_INST * size(batch));
+            emitter.functions(batch, first, globals, scratch, &mut text).map(|()| text).map_err(problem)
         };
 
         let mut pieces = vec![Vec::new()];
         emitter.header(globals, &mut pieces[0]);
-        if pool.is_none() {
-            pieces[0].reserve(TEXT_PER_INST * functions.iter().map(|function| function.insts.len()).sum::<usize>());
-            let mut scratch = codegen::Scratch::default();
-            for (index, function) in functions.into_iter().enumerate() {
-                compile(function, index, &mut scratch, &mut pieces[0])?;
-            }
-        } else {
-            let texts = map_functions(pool.as_ref(), functions, |function, index, scratch| {
-                let mut text = Vec::new();
-                compile(function, index, scratch, &mut text).map(|()| text)
-            });
-            pieces.extend(texts.into_iter().collect::<Result<Vec<_>, _>>()?);
+        for text in map_batches(pool.as_ref(), opt::batches(functions, &settings), compile) {
+            pieces.push(text?);
         }
         let mut data = Vec::new();
         emitter.data(globals, &mut data);
@@ -151,7 +140,7 @@ impl<'a> Driver<'a> {
 
     /// `None` where the calling thread should do all the work, or no other can be started.
     fn pool(&self, module: &Module) -> Option<ThreadPool> {
-        let work: usize = module.functions.iter().map(|function| function.insts.len()).sum();
+        let work = size(&module.functions);
         let useful = (work / WORK_PER_THREAD).min(module.functions.len());
         let threads = match self.options.threads {
             0 if useful > 1 => std::thread::available_parallelism().map_or(1, usize::from),
@@ -163,25 +152,34 @@ impl<'a> Driver<'a> {
     }
 }
 
-/// Applies `work` to each function and its index, with one scratch for each thread.
+fn size(functions: &[Function]) -> usize {
+    functions.iter().map(|function| function.insts.len()).sum()
+}
+
+/// Applies `work` to each batch and the index of its first function, with one scratch for each thread.
 /// The largest go first, so that no thread is left alone with one at the end.
-fn map_functions<Scratch: Default, T: Send>(
+fn map_batches<Scratch: Default, T: Send>(
     pool: Option<&ThreadPool>,
-    functions: Vec<Function>,
-    work: impl Fn(Function, usize, &mut Scratch) -> T + Sync,
+    batches: Vec<&mut [Function]>,
+    work: impl Fn(&mut [Function], usize, &mut Scratch) -> T + Sync,
 ) -> Vec<T> {
-    let mut queue: Vec<_> = functions.into_iter().enumerate().collect();
+    let mut next = 0;
+    let mut queue = Vec::with_capacity(batches.len());
+    for batch in batches {
+        next += batch.len();
+        queue.push((next - batch.len(), batch));
+    }
     if pool.is_some() {
-        queue.sort_by_cached_key(|(_, function)| Reverse(function.insts.len()));
+        queue.sort_by_cached_key(|(_, batch)| Reverse(size(batch)));
     }
     let queue = Mutex::new(queue.into_iter());
     let drain = || {
         let mut scratch = Scratch::default();
         let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-        std::iter::from_fn(next).map(|(index, function)| (index, work(function, index, &mut scratch))).collect()
+        std::iter::from_fn(next).map(|(first, batch)| (first, work(batch, first, &mut scratch))).collect()
     };
-    let batches: Vec<Vec<_>> = pool.map_or_else(|| vec![drain()], |pool| pool.broadcast(|_| drain()));
-    let mut results: Vec<_> = batches.into_iter().flatten().collect();
+    let by_thread: Vec<Vec<_>> = pool.map_or_else(|| vec![drain()], |pool| pool.broadcast(|_| drain()));
+    let mut results: Vec<_> = by_thread.into_iter().flatten().collect();
     results.sort_unstable_by_key(|&(index, _)| index);
     results.into_iter().map(|(_, result)| result).collect()
 }

@@ -43,11 +43,12 @@ pub struct Error {
 /// Memory that one thread reuses from function to function.
 #[derive(Default)]
 pub struct Scratch {
-    code: Option<Code>,
+    /// One for each function of a batch.
+    codes: Vec<Code>,
     select: select::Scratch,
     regalloc: regalloc::Scratch,
     finish: finish::Scratch,
-    /// Where there is one, it records the next function.
+    /// Where there is one, it records the next batch, which has to be one function.
     pub trace: Option<trace::Trace>,
     templates: emit::Templates,
 }
@@ -71,45 +72,57 @@ impl<'a> Emitter<'a> {
         Ok(Emitter { machine, settings, runtime, memcpy, aggregates: Aggregates::new(&module.globals), names })
     }
 
-    /// Appends the text of the module's function number `index`.
-    pub fn function(
+    /// Appends the text of a batch of functions, the first of which is the module's number `first`.
+    /// Each stage takes the whole batch before the next begins.
+    pub fn functions(
         &self,
-        mut function: Function,
+        batch: &mut [Function],
+        first: usize,
         globals: &Globals,
-        index: usize,
         scratch: &mut Scratch,
         text: &mut Vec<u8>,
     ) -> Result<(), Error> {
         let done = |stage| self.settings.observer.into_iter().for_each(|observer| observer(stage));
-        let origin = function.origin;
-        let fault = |message: String| Error { origin, message };
-        let code = scratch.code.get_or_insert_with(|| Code::new(self.machine));
-        code.reset(self.settings.annotate);
-        code.log = scratch.trace.is_some().then(Box::default);
+        let fault = |function: &Function, message: String| Error { origin: function.origin, message };
+        let Scratch { codes, trace, .. } = scratch;
+        codes.resize_with(codes.len().max(batch.len()), || Code::new(self.machine));
 
-        let lowered = lower::lower(self, globals, &mut function, &mut code.fired).map_err(fault)?;
+        let mut lowered = Vec::with_capacity(batch.len());
+        for (function, code) in batch.iter_mut().zip(&mut *codes) {
+            code.reset(self.settings.annotate);
+            code.log = trace.is_some().then(Box::default);
+            lowered.push(lower::lower(self, globals, function, &mut code.fired).map_err(|why| fault(function, why))?);
+        }
         done("lower");
-        let mut graph = select::select(self, globals, &function, lowered, code, &mut scratch.select).map_err(fault)?;
+        let mut jobs = Vec::with_capacity(batch.len());
+        for ((function, code), lowered) in batch.iter().zip(codes).zip(lowered) {
+            let graph = select::select(self, globals, function, lowered, code, &mut scratch.select)
+                .map_err(|why| fault(function, why))?;
+            trace.iter_mut().for_each(|trace| trace.selected = trace::Snapshot::new(&graph, code));
+            jobs.push((function, graph, code));
+        }
         done("select");
-        scratch.trace.iter_mut().for_each(|trace| trace.selected = trace::Snapshot::new(&graph, code));
-        let before = self.settings.check.then(|| code.pool.clone());
-        regalloc::allocate(&mut graph, code, self.settings.optimise, &mut scratch.regalloc);
-        if let Some(before) = before {
-            let unsound = |why| fault(format!("internal error: the register allocation is wrong: {why}"));
-            regalloc::check(&graph, code, &before, Some(&scratch.regalloc)).map_err(unsound)?;
+        for (function, graph, code) in &mut jobs {
+            let before = self.settings.check.then(|| code.pool.clone());
+            regalloc::allocate(graph, code, self.settings.optimise, &mut scratch.regalloc);
+            if let Some(before) = before {
+                let unsound = |why| fault(function, format!("internal error: the register allocation is wrong: {why}"));
+                regalloc::check(graph, code, &before, Some(&scratch.regalloc)).map_err(unsound)?;
+            }
+            trace.iter_mut().for_each(|trace| trace.after_allocation(graph, code));
         }
         done("regalloc");
-        scratch.trace.iter_mut().for_each(|trace| trace.after_allocation(&graph, code));
-        finish::finish(&mut graph, code, self.settings, &mut scratch.finish).map_err(fault)?;
-        done("finish");
-        emit::function(self, globals, &function, index, &graph, code, (&mut scratch.templates, text));
-        done("emit");
-        if let Some(trace) = &mut scratch.trace {
-            trace.at_end(self, function, index, code);
+        for (function, graph, code) in &mut jobs {
+            finish::finish(graph, code, self.settings, &mut scratch.finish).map_err(|why| fault(function, why))?;
         }
+        done("finish");
+        for (index, (function, graph, code)) in (first..).zip(jobs) {
+            emit::function(self, globals, function, index, &graph, code, (&mut scratch.templates, text));
+            trace.iter_mut().for_each(|trace| trace.at_end(self, function.clone(), index, code));
+        }
+        done("emit");
         Ok(())
     }
-
     /// Appends what comes before the functions.
     pub fn header(&self, globals: &Globals, text: &mut Vec<u8>) {
         emit::header(self, globals, text);

@@ -175,14 +175,14 @@ fn simplify_add_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:89 simplify add(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify add(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some(a) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v2_0 == _v0_0 && let Some(b) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 32i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify add(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify add(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some(b) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v2_0 == _v0_0 && let Some(a) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 32i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
@@ -263,14 +263,14 @@ fn simplify_add_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:89 simplify add(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify add(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some(a) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v2_0 == _v0_0 && let Some(b) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 64i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify add(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify add(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some(b) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v2_0 == _v0_0 && let Some(a) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 64i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
@@ -1099,70 +1099,70 @@ fn simplify_or_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t2 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify or(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify or(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some(a) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v2_0 == _v0_0 && let Some(b) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 32i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify or(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify or(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some(b) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v2_0 == _v0_0 && let Some(a) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 32i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:91 simplify or(shl(x, n), shr(x, sub(c: const, n)))
+    // machines/common/algebra.mach:92 simplify or(shl(x, n), shr(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v1_0 == _v0_0 && let Some([_v3_0, _v3_1]) = function.applies(_v1_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v3_0) && _v3_1 == _v0_1 && (c & 31i64) == 0i64 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:91 simplify or(shl(x, n), shr(x, sub(c: const, n)))
+    // machines/common/algebra.mach:92 simplify or(shl(x, n), shr(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(_v0_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v1_0) && let Some([_v3_0, _v3_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v3_0 == _v0_0 && _v3_1 == _v1_1 && (c & 31i64) == 0i64 {
         let x = _v0_0;
         let n = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:92 simplify or(shr(x, n), shl(x, sub(c: const, n)))
+    // machines/common/algebra.mach:93 simplify or(shr(x, n), shl(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v1_0 == _v0_0 && let Some([_v3_0, _v3_1]) = function.applies(_v1_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v3_0) && _v3_1 == _v0_1 && (c & 31i64) == 0i64 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:92 simplify or(shr(x, n), shl(x, sub(c: const, n)))
+    // machines/common/algebra.mach:93 simplify or(shr(x, n), shl(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(_v0_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v1_0) && let Some([_v3_0, _v3_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v3_0 == _v0_0 && _v3_1 == _v1_1 && (c & 31i64) == 0i64 {
         let x = _v0_0;
         let n = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:93 simplify or(shl(x, n), shr(x, neg(n)))
+    // machines/common/algebra.mach:94 simplify or(shl(x, n), shr(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v1_0 == _v0_0 && let Some([_v3_0]) = function.applies(_v1_1, Op::Neg, Type::I32) && _v3_0 == _v0_1 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:93 simplify or(shl(x, n), shr(x, neg(n)))
+    // machines/common/algebra.mach:94 simplify or(shl(x, n), shr(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some([_v1_0]) = function.applies(_v0_1, Op::Neg, Type::I32) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v2_0 == _v0_0 && _v2_1 == _v1_0 {
         let x = _v0_0;
         let n = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:94 simplify or(shr(x, n), shl(x, neg(n)))
+    // machines/common/algebra.mach:95 simplify or(shr(x, n), shl(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v1_0 == _v0_0 && let Some([_v3_0]) = function.applies(_v1_1, Op::Neg, Type::I32) && _v3_0 == _v0_1 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:94 simplify or(shr(x, n), shl(x, neg(n)))
+    // machines/common/algebra.mach:95 simplify or(shr(x, n), shl(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some([_v1_0]) = function.applies(_v0_1, Op::Neg, Type::I32) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v2_0 == _v0_0 && _v2_1 == _v1_0 {
         let x = _v0_0;
         let n = _v1_0;
@@ -1228,70 +1228,70 @@ fn simplify_or_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t2 = cx.emit(function, Inst::new(Op::And, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify or(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify or(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some(a) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v2_0 == _v0_0 && let Some(b) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 64i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify or(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify or(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some(b) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v2_0 == _v0_0 && let Some(a) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 64i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:91 simplify or(shl(x, n), shr(x, sub(c: const, n)))
+    // machines/common/algebra.mach:92 simplify or(shl(x, n), shr(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v1_0 == _v0_0 && let Some([_v3_0, _v3_1]) = function.applies(_v1_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v3_0) && _v3_1 == _v0_1 && (c & 63i64) == 0i64 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:91 simplify or(shl(x, n), shr(x, sub(c: const, n)))
+    // machines/common/algebra.mach:92 simplify or(shl(x, n), shr(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some([_v1_0, _v1_1]) = function.applies(_v0_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v1_0) && let Some([_v3_0, _v3_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v3_0 == _v0_0 && _v3_1 == _v1_1 && (c & 63i64) == 0i64 {
         let x = _v0_0;
         let n = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:92 simplify or(shr(x, n), shl(x, sub(c: const, n)))
+    // machines/common/algebra.mach:93 simplify or(shr(x, n), shl(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v1_0 == _v0_0 && let Some([_v3_0, _v3_1]) = function.applies(_v1_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v3_0) && _v3_1 == _v0_1 && (c & 63i64) == 0i64 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:92 simplify or(shr(x, n), shl(x, sub(c: const, n)))
+    // machines/common/algebra.mach:93 simplify or(shr(x, n), shl(x, sub(c: const, n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some([_v1_0, _v1_1]) = function.applies(_v0_1, Op::Sub, Type::I32) && let Some(c) = function.as_constant(_v1_0) && let Some([_v3_0, _v3_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v3_0 == _v0_0 && _v3_1 == _v1_1 && (c & 63i64) == 0i64 {
         let x = _v0_0;
         let n = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:93 simplify or(shl(x, n), shr(x, neg(n)))
+    // machines/common/algebra.mach:94 simplify or(shl(x, n), shr(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v1_0 == _v0_0 && let Some([_v3_0]) = function.applies(_v1_1, Op::Neg, Type::I32) && _v3_0 == _v0_1 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:93 simplify or(shl(x, n), shr(x, neg(n)))
+    // machines/common/algebra.mach:94 simplify or(shl(x, n), shr(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Neg, Type::I32) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v2_0 == _v0_0 && _v2_1 == _v1_0 {
         let x = _v0_0;
         let n = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Rotl, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:94 simplify or(shr(x, n), shl(x, neg(n)))
+    // machines/common/algebra.mach:95 simplify or(shr(x, n), shl(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some([_v1_0, _v1_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v1_0 == _v0_0 && let Some([_v3_0]) = function.applies(_v1_1, Op::Neg, Type::I32) && _v3_0 == _v0_1 {
         let x = _v0_0;
         let n = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, n], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:94 simplify or(shr(x, n), shl(x, neg(n)))
+    // machines/common/algebra.mach:95 simplify or(shr(x, n), shl(x, neg(n)))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Neg, Type::I32) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v2_0 == _v0_0 && _v2_1 == _v1_0 {
         let x = _v0_0;
         let n = _v1_0;
@@ -1345,210 +1345,210 @@ fn simplify_xor_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let x = _v0_1;
         return Some(x);
     }
-    // machines/common/algebra.mach:89 simplify xor(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify xor(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some(a) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I32) && _v2_0 == _v0_0 && let Some(b) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 32i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify xor(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify xor(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some(b) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I32) && _v2_0 == _v0_0 && let Some(a) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 32i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(eq(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(eq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(eq(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(eq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ne(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ne(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(slt(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(slt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(slt(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(slt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(sge(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(sge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(sge(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(sge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(sle(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(sle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(sle(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(sle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(sgt(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(sgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(sgt(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(sgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ult(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ult(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ult(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ult(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(uge(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(uge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(uge(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(uge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ule(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ule(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ule(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ule(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ugt(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ugt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ugt(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ugt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(feq(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(feq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(feq(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(feq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(fne(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(fne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(fne(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(fne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ford(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ford(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(ford(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(ford(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(funo(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(funo(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:132 simplify xor.i32(funo(a, b), 1)
+    // machines/common/algebra.mach:134 simplify xor.i32(funo(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
@@ -1602,14 +1602,14 @@ fn simplify_xor_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let x = _v0_1;
         return Some(x);
     }
-    // machines/common/algebra.mach:89 simplify xor(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify xor(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && let Some(a) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shr, Type::I64) && _v2_0 == _v0_0 && let Some(b) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 64i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
         let _t2 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:89 simplify xor(shl(x, a: const), shr(x, b: const))
+    // machines/common/algebra.mach:90 simplify xor(shl(x, a: const), shr(x, b: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some(b) = function.as_constant(_v0_1) && let Some([_v2_0, _v2_1]) = function.applies(inst.arg(1), Op::Shl, Type::I64) && _v2_0 == _v0_0 && let Some(a) = function.as_constant(_v2_1) && a > 0i64 && b > 0i64 && a.wrapping_add(b) == 64i64 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, b);
@@ -1676,14 +1676,14 @@ fn simplify_shl_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:82 simplify shl(shr(x, n: const), n)
+    // machines/common/algebra.mach:83 simplify shl(shr(x, n: const), n)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I32) && let Some(n) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::ult(n, 31i64) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, numbers::shl((-1i64), n));
         let _t2 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:82 simplify shl(sar(x, n: const), n)
+    // machines/common/algebra.mach:83 simplify shl(sar(x, n: const), n)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sar, Type::I32) && let Some(n) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::ult(n, 31i64) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, numbers::shl((-1i64), n));
@@ -1750,14 +1750,14 @@ fn simplify_shl_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:82 simplify shl(shr(x, n: const), n)
+    // machines/common/algebra.mach:83 simplify shl(shr(x, n: const), n)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shr, Type::I64) && let Some(n) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::ult(n, 31i64) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, numbers::shl((-1i64), n));
         let _t2 = cx.emit(function, Inst::new(Op::And, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:82 simplify shl(sar(x, n: const), n)
+    // machines/common/algebra.mach:83 simplify shl(sar(x, n: const), n)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sar, Type::I64) && let Some(n) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::ult(n, 31i64) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, numbers::shl((-1i64), n));
@@ -1808,7 +1808,7 @@ fn simplify_shr_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t2 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:83 simplify shr.i32(shl(x, n: const), n)
+    // machines/common/algebra.mach:84 simplify shr.i32(shl(x, n: const), n)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && let Some(n) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, numbers::sar(4294967295i64, n));
@@ -1859,7 +1859,7 @@ fn simplify_shr_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t2 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:84 simplify shr.i64(shl(x, 32), 32)
+    // machines/common/algebra.mach:85 simplify shr.i64(shl(x, 32), 32)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && function.as_constant(_v0_1) == Some(32) && function.as_constant(inst.arg(1)) == Some(32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[x], inst.origin));
@@ -1910,13 +1910,13 @@ fn simplify_sar_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t2 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:85 simplify sar.i32(shl(x, 24), 24)
+    // machines/common/algebra.mach:86 simplify sar.i32(shl(x, 24), 24)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && function.as_constant(_v0_1) == Some(24) && function.as_constant(inst.arg(1)) == Some(24) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:86 simplify sar.i32(shl(x, 16), 16)
+    // machines/common/algebra.mach:87 simplify sar.i32(shl(x, 16), 16)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I32) && function.as_constant(_v0_1) == Some(16) && function.as_constant(inst.arg(1)) == Some(16) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[x], inst.origin));
@@ -1966,7 +1966,7 @@ fn simplify_sar_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
         let _t2 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:87 simplify sar.i64(shl(x, 32), 32)
+    // machines/common/algebra.mach:88 simplify sar.i64(shl(x, 32), 32)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Shl, Type::I64) && function.as_constant(_v0_1) == Some(32) && function.as_constant(inst.arg(1)) == Some(32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[x], inst.origin));
@@ -2126,7 +2126,7 @@ fn simplify_rotr_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_bswap_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:95 simplify bswap(bswap(x))
+    // machines/common/algebra.mach:96 simplify bswap(bswap(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bswap, Type::I32) {
         let x = _v0_0;
         return Some(x);
@@ -2136,7 +2136,7 @@ fn simplify_bswap_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_bswap_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:95 simplify bswap(bswap(x))
+    // machines/common/algebra.mach:96 simplify bswap(bswap(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bswap, Type::I64) {
         let x = _v0_0;
         return Some(x);
@@ -2146,14 +2146,14 @@ fn simplify_bswap_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_fadd_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:178 simplify fadd(x, fneg(y))
+    // machines/common/algebra.mach:180 simplify fadd(x, fneg(y))
     if let Some([_v0_0]) = function.applies(inst.arg(1), Op::Fneg, Type::F32) {
         let x = inst.arg(0);
         let y = _v0_0;
         let _t2 = cx.emit(function, Inst::new(Op::Fsub, Type::F32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:178 simplify fadd(x, fneg(y))
+    // machines/common/algebra.mach:180 simplify fadd(x, fneg(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fneg, Type::F32) {
         let y = _v0_0;
         let x = inst.arg(1);
@@ -2165,14 +2165,14 @@ fn simplify_fadd_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fadd_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:178 simplify fadd(x, fneg(y))
+    // machines/common/algebra.mach:180 simplify fadd(x, fneg(y))
     if let Some([_v0_0]) = function.applies(inst.arg(1), Op::Fneg, Type::F64) {
         let x = inst.arg(0);
         let y = _v0_0;
         let _t2 = cx.emit(function, Inst::new(Op::Fsub, Type::F64, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:178 simplify fadd(x, fneg(y))
+    // machines/common/algebra.mach:180 simplify fadd(x, fneg(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fneg, Type::F64) {
         let y = _v0_0;
         let x = inst.arg(1);
@@ -2184,7 +2184,7 @@ fn simplify_fadd_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fsub_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:179 simplify fsub(x, fneg(y))
+    // machines/common/algebra.mach:181 simplify fsub(x, fneg(y))
     if let Some([_v0_0]) = function.applies(inst.arg(1), Op::Fneg, Type::F32) {
         let x = inst.arg(0);
         let y = _v0_0;
@@ -2196,7 +2196,7 @@ fn simplify_fsub_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fsub_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:179 simplify fsub(x, fneg(y))
+    // machines/common/algebra.mach:181 simplify fsub(x, fneg(y))
     if let Some([_v0_0]) = function.applies(inst.arg(1), Op::Fneg, Type::F64) {
         let x = inst.arg(0);
         let y = _v0_0;
@@ -2208,7 +2208,7 @@ fn simplify_fsub_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fneg_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:175 simplify fneg(fneg(x))
+    // machines/common/algebra.mach:177 simplify fneg(fneg(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fneg, Type::F32) {
         let x = _v0_0;
         return Some(x);
@@ -2218,7 +2218,7 @@ fn simplify_fneg_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fneg_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:175 simplify fneg(fneg(x))
+    // machines/common/algebra.mach:177 simplify fneg(fneg(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fneg, Type::F64) {
         let x = _v0_0;
         return Some(x);
@@ -2228,13 +2228,13 @@ fn simplify_fneg_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fabs_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:176 simplify fabs(fneg(x))
+    // machines/common/algebra.mach:178 simplify fabs(fneg(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fneg, Type::F32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:177 simplify fabs(fabs(x))
+    // machines/common/algebra.mach:179 simplify fabs(fabs(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fabs, Type::F32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[x], inst.origin));
@@ -2245,13 +2245,13 @@ fn simplify_fabs_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_fabs_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:176 simplify fabs(fneg(x))
+    // machines/common/algebra.mach:178 simplify fabs(fneg(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fneg, Type::F64) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:177 simplify fabs(fabs(x))
+    // machines/common/algebra.mach:179 simplify fabs(fabs(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fabs, Type::F64) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[x], inst.origin));
@@ -2262,510 +2262,510 @@ fn simplify_fabs_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter
 
 #[inline(never)]
 fn simplify_eq_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify eq(x, x)
+    // machines/common/algebra.mach:120 simplify eq(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(eq(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(eq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(eq(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(eq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ne(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ne(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(slt(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(slt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(slt(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(slt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(sge(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(sge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(sge(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(sge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(sle(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(sle(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(sle(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(sle(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(sgt(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(sgt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(sgt(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(sgt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ult(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ult(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ult(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ult(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(uge(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(uge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(uge(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(uge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ule(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ule(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ule(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ule(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ugt(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ugt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ugt(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ugt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(feq(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(feq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(feq(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(feq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(fne(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(fne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(fne(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(fne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ford(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ford(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(ford(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(ford(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(funo(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(funo(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:130 simplify eq.i32(funo(a, b), 0)
+    // machines/common/algebra.mach:132 simplify eq.i32(funo(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(eq(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(eq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(eq(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(eq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ne(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ne(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(slt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(slt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(slt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(slt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(sle(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(sle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(sle(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(sle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(sgt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(sgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(sgt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(sgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(sge(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(sge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(sge(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(sge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ult(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ult(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ult(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ult(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ule(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ule(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ule(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ule(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ugt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ugt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ugt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ugt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(uge(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(uge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(uge(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(uge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(feq(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(feq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(feq(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(feq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fne(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fne(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(flt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(flt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Flt, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(flt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(flt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Flt, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fle(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fle, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fle(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fle, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fgt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fgt, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fgt(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fgt, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fge(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fge, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(fge(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(fge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fge, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ford(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ford(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(ford(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(ford(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(funo(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(funo(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:136 simplify eq.i32(funo(a, b), 1)
+    // machines/common/algebra.mach:138 simplify eq.i32(funo(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:139 simplify eq(sub(ugt(a, b), ult(a, b)), 0)
+    // machines/common/algebra.mach:141 simplify eq(sub(ugt(a, b), ult(a, b)), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(_v0_0, Op::Ugt, Type::I32) && let Some([_v2_0, _v2_1]) = function.applies(_v0_1, Op::Ult, Type::I32) && _v2_0 == _v1_0 && _v2_1 == _v1_1 && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v1_0;
         let b = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:139 simplify eq(sub(ugt(a, b), ult(a, b)), 0)
+    // machines/common/algebra.mach:141 simplify eq(sub(ugt(a, b), ult(a, b)), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(_v0_0, Op::Ugt, Type::I64) && let Some([_v2_0, _v2_1]) = function.applies(_v0_1, Op::Ult, Type::I64) && _v2_0 == _v1_0 && _v2_1 == _v1_1 && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v1_0;
         let b = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:140 simplify eq(sub(x, y), 0)
+    // machines/common/algebra.mach:142 simplify eq(sub(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:141 simplify eq(xor(x, y), 0)
+    // machines/common/algebra.mach:143 simplify eq(xor(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:142 simplify eq(xor(x, a: const), b: const)
+    // machines/common/algebra.mach:144 simplify eq(xor(x, a: const), b: const)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I32) && let Some(a) = function.as_constant(_v0_1) && let Some(b) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, (a ^ b));
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:143 simplify eq(neg(x), c: const)
+    // machines/common/algebra.mach:145 simplify eq(neg(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Neg, Type::I32) && let Some(c) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, 0i64.wrapping_sub(c));
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:144 simplify eq(bswap(x), bswap(y))
+    // machines/common/algebra.mach:146 simplify eq(bswap(x), bswap(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bswap, Type::I32) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Bswap, Type::I32) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:150 simplify eq(and(x, c: const), c)
+    // machines/common/algebra.mach:152 simplify eq(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::is_pow2(numbers::zext(c, 32i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -2774,7 +2774,7 @@ fn simplify_eq_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t4 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:150 simplify eq(and(x, c: const), c)
+    // machines/common/algebra.mach:152 simplify eq(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(1), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && _v0_1 == inst.arg(0) && numbers::is_pow2(numbers::zext(c, 32i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -2783,7 +2783,7 @@ fn simplify_eq_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t4 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:153 simplify eq.i32(select(c, a: const, 0), 0)
+    // machines/common/algebra.mach:155 simplify eq.i32(select(c, a: const, 0), 0)
     if let Some([_v0_0, _v0_1, _v0_2]) = function.applies(inst.arg(0), Op::Select, Type::I32) && let Some(a) = function.as_constant(_v0_1) && function.as_constant(_v0_2) == Some(0) && function.as_constant(inst.arg(1)) == Some(0) && a != 0i64 {
         let c = _v0_0;
         let _t1 = function.constant(Type::I32, 0i64);
@@ -2795,76 +2795,76 @@ fn simplify_eq_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
 
 #[inline(never)]
 fn simplify_eq_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify eq(x, x)
+    // machines/common/algebra.mach:120 simplify eq(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:140 simplify eq(sub(x, y), 0)
+    // machines/common/algebra.mach:142 simplify eq(sub(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:141 simplify eq(xor(x, y), 0)
+    // machines/common/algebra.mach:143 simplify eq(xor(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:142 simplify eq(xor(x, a: const), b: const)
+    // machines/common/algebra.mach:144 simplify eq(xor(x, a: const), b: const)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some(a) = function.as_constant(_v0_1) && let Some(b) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, (a ^ b));
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:143 simplify eq(neg(x), c: const)
+    // machines/common/algebra.mach:145 simplify eq(neg(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Neg, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, 0i64.wrapping_sub(c));
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:144 simplify eq(bswap(x), bswap(y))
+    // machines/common/algebra.mach:146 simplify eq(bswap(x), bswap(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bswap, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Bswap, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:145 simplify eq.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:147 simplify eq.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:146 simplify eq.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:148 simplify eq.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:147 simplify eq.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:149 simplify eq.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:148 simplify eq.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:150 simplify eq.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:150 simplify eq(and(x, c: const), c)
+    // machines/common/algebra.mach:152 simplify eq(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some(c) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::is_pow2(numbers::zext(c, 64i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, c);
@@ -2873,7 +2873,7 @@ fn simplify_eq_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t4 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:150 simplify eq(and(x, c: const), c)
+    // machines/common/algebra.mach:152 simplify eq(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(1), Op::And, Type::I64) && let Some(c) = function.as_constant(_v0_1) && _v0_1 == inst.arg(0) && numbers::is_pow2(numbers::zext(c, 64i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, c);
@@ -2887,510 +2887,510 @@ fn simplify_eq_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
 
 #[inline(never)]
 fn simplify_ne_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify ne(x, x)
+    // machines/common/algebra.mach:121 simplify ne(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(eq(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(eq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(eq(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(eq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ne(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ne(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(slt(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(slt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(slt(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(slt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(sge(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(sge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(sge(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(sge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(sle(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(sle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(sle(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(sle(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(sgt(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(sgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(sgt(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(sgt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ult(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ult(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ult(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ult(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(uge(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(uge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(uge(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(uge(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ule(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ule(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ule(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ule(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ugt(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ugt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ugt(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ugt(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(feq(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(feq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(feq(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(feq(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(fne(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(fne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(fne(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(fne(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ford(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ford(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(ford(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(ford(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(funo(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(funo(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F32) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:131 simplify ne.i32(funo(a, b), 1)
+    // machines/common/algebra.mach:133 simplify ne.i32(funo(a, b), 1)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F64) && function.as_constant(inst.arg(1)) == Some(1) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(eq(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(eq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(eq(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(eq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ne(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ne(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(slt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(slt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(slt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(slt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Slt, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(sle(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(sle(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(sle(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(sle(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sle, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(sgt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(sgt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(sgt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(sgt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sgt, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(sge(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(sge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(sge(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(sge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sge, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ult(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ult(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ult(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ult(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ult, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ule(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ule(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ule(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ule(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ule, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ugt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ugt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ugt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ugt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ugt, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(uge(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(uge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(uge(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(uge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Uge, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(feq(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(feq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(feq(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(feq(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Feq, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fne(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fne(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fne(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fne, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(flt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(flt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Flt, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(flt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(flt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Flt, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fle(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fle(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fle, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fle(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fle(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fle, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fgt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fgt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fgt, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fgt(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fgt(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fgt, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fge(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fge, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(fge(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(fge(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Fge, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Fge, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ford(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ford(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(ford(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(ford(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ford, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(funo(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(funo(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F32) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:135 simplify ne.i32(funo(a, b), 0)
+    // machines/common/algebra.mach:137 simplify ne.i32(funo(a, b), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Funo, Type::F64) && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v0_0;
         let b = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Funo, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:139 simplify ne(sub(ugt(a, b), ult(a, b)), 0)
+    // machines/common/algebra.mach:141 simplify ne(sub(ugt(a, b), ult(a, b)), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(_v0_0, Op::Ugt, Type::I32) && let Some([_v2_0, _v2_1]) = function.applies(_v0_1, Op::Ult, Type::I32) && _v2_0 == _v1_0 && _v2_1 == _v1_1 && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v1_0;
         let b = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:139 simplify ne(sub(ugt(a, b), ult(a, b)), 0)
+    // machines/common/algebra.mach:141 simplify ne(sub(ugt(a, b), ult(a, b)), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I32) && let Some([_v1_0, _v1_1]) = function.applies(_v0_0, Op::Ugt, Type::I64) && let Some([_v2_0, _v2_1]) = function.applies(_v0_1, Op::Ult, Type::I64) && _v2_0 == _v1_0 && _v2_1 == _v1_1 && function.as_constant(inst.arg(1)) == Some(0) {
         let a = _v1_0;
         let b = _v1_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[a, b], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:140 simplify ne(sub(x, y), 0)
+    // machines/common/algebra.mach:142 simplify ne(sub(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:141 simplify ne(xor(x, y), 0)
+    // machines/common/algebra.mach:143 simplify ne(xor(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I32) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:142 simplify ne(xor(x, a: const), b: const)
+    // machines/common/algebra.mach:144 simplify ne(xor(x, a: const), b: const)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I32) && let Some(a) = function.as_constant(_v0_1) && let Some(b) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, (a ^ b));
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:143 simplify ne(neg(x), c: const)
+    // machines/common/algebra.mach:145 simplify ne(neg(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Neg, Type::I32) && let Some(c) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, 0i64.wrapping_sub(c));
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:144 simplify ne(bswap(x), bswap(y))
+    // machines/common/algebra.mach:146 simplify ne(bswap(x), bswap(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bswap, Type::I32) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Bswap, Type::I32) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:151 simplify ne(and(x, c: const), c)
+    // machines/common/algebra.mach:153 simplify ne(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::is_pow2(numbers::zext(c, 32i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3399,7 +3399,7 @@ fn simplify_ne_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t4 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:151 simplify ne(and(x, c: const), c)
+    // machines/common/algebra.mach:153 simplify ne(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(1), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && _v0_1 == inst.arg(0) && numbers::is_pow2(numbers::zext(c, 32i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3408,7 +3408,7 @@ fn simplify_ne_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t4 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:152 simplify ne.i32(select(c, a: const, 0), 0)
+    // machines/common/algebra.mach:154 simplify ne.i32(select(c, a: const, 0), 0)
     if let Some([_v0_0, _v0_1, _v0_2]) = function.applies(inst.arg(0), Op::Select, Type::I32) && let Some(a) = function.as_constant(_v0_1) && function.as_constant(_v0_2) == Some(0) && function.as_constant(inst.arg(1)) == Some(0) && a != 0i64 {
         let c = _v0_0;
         let _t1 = function.constant(Type::I32, 0i64);
@@ -3420,76 +3420,76 @@ fn simplify_ne_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
 
 #[inline(never)]
 fn simplify_ne_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify ne(x, x)
+    // machines/common/algebra.mach:121 simplify ne(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:140 simplify ne(sub(x, y), 0)
+    // machines/common/algebra.mach:142 simplify ne(sub(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:141 simplify ne(xor(x, y), 0)
+    // machines/common/algebra.mach:143 simplify ne(xor(x, y), 0)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && function.as_constant(inst.arg(1)) == Some(0) {
         let x = _v0_0;
         let y = _v0_1;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:142 simplify ne(xor(x, a: const), b: const)
+    // machines/common/algebra.mach:144 simplify ne(xor(x, a: const), b: const)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some(a) = function.as_constant(_v0_1) && let Some(b) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, (a ^ b));
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:143 simplify ne(neg(x), c: const)
+    // machines/common/algebra.mach:145 simplify ne(neg(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Neg, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, 0i64.wrapping_sub(c));
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:144 simplify ne(bswap(x), bswap(y))
+    // machines/common/algebra.mach:146 simplify ne(bswap(x), bswap(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bswap, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Bswap, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:145 simplify ne.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:147 simplify ne.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:146 simplify ne.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:148 simplify ne.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:147 simplify ne.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:149 simplify ne.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:148 simplify ne.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:150 simplify ne.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:151 simplify ne(and(x, c: const), c)
+    // machines/common/algebra.mach:153 simplify ne(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some(c) = function.as_constant(_v0_1) && inst.arg(1) == _v0_1 && numbers::is_pow2(numbers::zext(c, 64i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, c);
@@ -3498,7 +3498,7 @@ fn simplify_ne_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
         let _t4 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[_t2, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:151 simplify ne(and(x, c: const), c)
+    // machines/common/algebra.mach:153 simplify ne(and(x, c: const), c)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(1), Op::And, Type::I64) && let Some(c) = function.as_constant(_v0_1) && _v0_1 == inst.arg(0) && numbers::is_pow2(numbers::zext(c, 64i64)) != 0 {
         let x = _v0_0;
         let _t1 = function.constant(Type::I64, c);
@@ -3512,13 +3512,13 @@ fn simplify_ne_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) 
 
 #[inline(never)]
 fn simplify_slt_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify slt(x, x)
+    // machines/common/algebra.mach:121 simplify slt(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:127 simplify slt(x, 1)
+    // machines/common/algebra.mach:128 simplify slt(x, 1)
     if function.as_constant(inst.arg(1)) == Some(1) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
@@ -3530,41 +3530,41 @@ fn simplify_slt_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_slt_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify slt(x, x)
+    // machines/common/algebra.mach:121 simplify slt(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:127 simplify slt(x, 1)
+    // machines/common/algebra.mach:128 simplify slt(x, 1)
     if function.as_constant(inst.arg(1)) == Some(1) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, 0i64);
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify slt.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify slt.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify slt.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify slt.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify slt.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify slt.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify slt.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify slt.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3576,13 +3576,13 @@ fn simplify_slt_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_sle_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify sle(x, x)
+    // machines/common/algebra.mach:120 simplify sle(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:125 simplify sle(x, c: const)
+    // machines/common/algebra.mach:126 simplify sle(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != 0i64 && numbers::sext(c.wrapping_add(1i64), 32i64) > c {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, c.wrapping_add(1i64));
@@ -3594,41 +3594,41 @@ fn simplify_sle_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_sle_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify sle(x, x)
+    // machines/common/algebra.mach:120 simplify sle(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:125 simplify sle(x, c: const)
+    // machines/common/algebra.mach:126 simplify sle(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != 0i64 && numbers::sext(c.wrapping_add(1i64), 64i64) > c {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, c.wrapping_add(1i64));
         let _t2 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify sle.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify sle.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify sle.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify sle.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Sle, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify sle.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify sle.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify sle.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify sle.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3640,13 +3640,13 @@ fn simplify_sle_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_sgt_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify sgt(x, x)
+    // machines/common/algebra.mach:121 simplify sgt(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:128 simplify sgt(x, -1)
+    // machines/common/algebra.mach:129 simplify sgt(x, -1)
     if function.as_constant(inst.arg(1)) == Some(-1) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
@@ -3658,41 +3658,41 @@ fn simplify_sgt_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_sgt_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify sgt(x, x)
+    // machines/common/algebra.mach:121 simplify sgt(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:128 simplify sgt(x, -1)
+    // machines/common/algebra.mach:129 simplify sgt(x, -1)
     if function.as_constant(inst.arg(1)) == Some(-1) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, 0i64);
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify sgt.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify sgt.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify sgt.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify sgt.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify sgt.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify sgt.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify sgt.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify sgt.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3704,13 +3704,13 @@ fn simplify_sgt_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_sge_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify sge(x, x)
+    // machines/common/algebra.mach:120 simplify sge(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:126 simplify sge(x, c: const)
+    // machines/common/algebra.mach:127 simplify sge(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != 0i64 && numbers::sext(c.wrapping_sub(1i64), 32i64) < c {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, c.wrapping_sub(1i64));
@@ -3722,41 +3722,41 @@ fn simplify_sge_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_sge_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify sge(x, x)
+    // machines/common/algebra.mach:120 simplify sge(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:126 simplify sge(x, c: const)
+    // machines/common/algebra.mach:127 simplify sge(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != 0i64 && numbers::sext(c.wrapping_sub(1i64), 64i64) < c {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, c.wrapping_sub(1i64));
         let _t2 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify sge.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify sge.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify sge.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify sge.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Sge, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify sge.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify sge.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify sge.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify sge.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3768,13 +3768,13 @@ fn simplify_sge_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_ult_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify ult(x, x)
+    // machines/common/algebra.mach:121 simplify ult(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:121 simplify ult(x, 1)
+    // machines/common/algebra.mach:122 simplify ult(x, 1)
     if function.as_constant(inst.arg(1)) == Some(1) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
@@ -3786,41 +3786,41 @@ fn simplify_ult_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_ult_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify ult(x, x)
+    // machines/common/algebra.mach:121 simplify ult(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:121 simplify ult(x, 1)
+    // machines/common/algebra.mach:122 simplify ult(x, 1)
     if function.as_constant(inst.arg(1)) == Some(1) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, 0i64);
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify ult.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify ult.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify ult.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify ult.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify ult.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify ult.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify ult.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify ult.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3832,13 +3832,13 @@ fn simplify_ult_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_ule_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify ule(x, x)
+    // machines/common/algebra.mach:120 simplify ule(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:123 simplify ule(x, c: const)
+    // machines/common/algebra.mach:124 simplify ule(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != (-1i64) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, c.wrapping_add(1i64));
@@ -3850,41 +3850,41 @@ fn simplify_ule_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_ule_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify ule(x, x)
+    // machines/common/algebra.mach:120 simplify ule(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:123 simplify ule(x, c: const)
+    // machines/common/algebra.mach:124 simplify ule(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != (-1i64) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, c.wrapping_add(1i64));
         let _t2 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify ule.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify ule.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify ule.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify ule.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify ule.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify ule.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ule, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify ule.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify ule.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3896,13 +3896,13 @@ fn simplify_ule_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_ugt_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify ugt(x, x)
+    // machines/common/algebra.mach:121 simplify ugt(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:122 simplify ugt(x, 0)
+    // machines/common/algebra.mach:123 simplify ugt(x, 0)
     if function.as_constant(inst.arg(1)) == Some(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
@@ -3914,41 +3914,41 @@ fn simplify_ugt_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_ugt_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:120 simplify ugt(x, x)
+    // machines/common/algebra.mach:121 simplify ugt(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:122 simplify ugt(x, 0)
+    // machines/common/algebra.mach:123 simplify ugt(x, 0)
     if function.as_constant(inst.arg(1)) == Some(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, 0i64);
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify ugt.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify ugt.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify ugt.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify ugt.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify ugt.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify ugt.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify ugt.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify ugt.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -3960,13 +3960,13 @@ fn simplify_ugt_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_uge_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify uge(x, x)
+    // machines/common/algebra.mach:120 simplify uge(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:124 simplify uge(x, c: const)
+    // machines/common/algebra.mach:125 simplify uge(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != 0i64 {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, c.wrapping_sub(1i64));
@@ -3978,41 +3978,41 @@ fn simplify_uge_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_uge_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:119 simplify uge(x, x)
+    // machines/common/algebra.mach:120 simplify uge(x, x)
     if inst.arg(1) == inst.arg(0) {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I32, 1i64);
         return Some(_t1);
     }
-    // machines/common/algebra.mach:124 simplify uge(x, c: const)
+    // machines/common/algebra.mach:125 simplify uge(x, c: const)
     if let Some(c) = function.as_constant(inst.arg(1)) && c != 0i64 {
         let x = inst.arg(0);
         let _t1 = function.constant(Type::I64, c.wrapping_sub(1i64));
         let _t2 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:155 simplify uge.i64(sext32(x), sext32(y))
+    // machines/common/algebra.mach:157 simplify uge.i64(sext32(x), sext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Sext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:156 simplify uge.i64(sext32(x), c: const)
+    // machines/common/algebra.mach:158 simplify uge.i64(sext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::sext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:157 simplify uge.i64(zext32(x), zext32(y))
+    // machines/common/algebra.mach:159 simplify uge.i64(zext32(x), zext32(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Zext32, Type::I64) {
         let x = _v0_0;
         let y = _v1_0;
         let _t2 = cx.emit(function, Inst::new(Op::Uge, Type::I32, &[x, y], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:158 simplify uge.i64(zext32(x), c: const)
+    // machines/common/algebra.mach:160 simplify uge.i64(zext32(x), c: const)
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) && let Some(c) = function.as_constant(inst.arg(1)) && numbers::zext(c, 32i64) == c {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, c);
@@ -4024,7 +4024,7 @@ fn simplify_uge_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_feq_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:180 simplify feq.f64(fwiden(x), fwiden(y))
+    // machines/common/algebra.mach:182 simplify feq.f64(fwiden(x), fwiden(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fwiden, Type::F64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Fwiden, Type::F64) {
         let x = _v0_0;
         let y = _v1_0;
@@ -4036,7 +4036,7 @@ fn simplify_feq_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_fne_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:180 simplify fne.f64(fwiden(x), fwiden(y))
+    // machines/common/algebra.mach:182 simplify fne.f64(fwiden(x), fwiden(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fwiden, Type::F64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Fwiden, Type::F64) {
         let x = _v0_0;
         let y = _v1_0;
@@ -4048,7 +4048,7 @@ fn simplify_fne_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_flt_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:180 simplify flt.f64(fwiden(x), fwiden(y))
+    // machines/common/algebra.mach:182 simplify flt.f64(fwiden(x), fwiden(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fwiden, Type::F64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Fwiden, Type::F64) {
         let x = _v0_0;
         let y = _v1_0;
@@ -4060,7 +4060,7 @@ fn simplify_flt_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_fle_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:180 simplify fle.f64(fwiden(x), fwiden(y))
+    // machines/common/algebra.mach:182 simplify fle.f64(fwiden(x), fwiden(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fwiden, Type::F64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Fwiden, Type::F64) {
         let x = _v0_0;
         let y = _v1_0;
@@ -4072,7 +4072,7 @@ fn simplify_fle_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_fgt_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:180 simplify fgt.f64(fwiden(x), fwiden(y))
+    // machines/common/algebra.mach:182 simplify fgt.f64(fwiden(x), fwiden(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fwiden, Type::F64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Fwiden, Type::F64) {
         let x = _v0_0;
         let y = _v1_0;
@@ -4084,7 +4084,7 @@ fn simplify_fgt_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_fge_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:180 simplify fge.f64(fwiden(x), fwiden(y))
+    // machines/common/algebra.mach:182 simplify fge.f64(fwiden(x), fwiden(y))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Fwiden, Type::F64) && let Some([_v1_0]) = function.applies(inst.arg(1), Op::Fwiden, Type::F64) {
         let x = _v0_0;
         let y = _v1_0;
@@ -4096,39 +4096,39 @@ fn simplify_fge_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter)
 
 #[inline(never)]
 fn simplify_select_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:162 simplify select(c, x, x)
+    // machines/common/algebra.mach:164 simplify select(c, x, x)
     if inst.arg(2) == inst.arg(1) {
         let c = inst.arg(0);
         let x = inst.arg(1);
         return Some(x);
     }
-    // machines/common/algebra.mach:163 simplify select(c: const, x, y)
+    // machines/common/algebra.mach:165 simplify select(c: const, x, y)
     if let Some(c) = function.as_constant(inst.arg(0)) && c != 0i64 {
         let x = inst.arg(1);
         let y = inst.arg(2);
         return Some(x);
     }
-    // machines/common/algebra.mach:164 simplify select(0, x, y)
+    // machines/common/algebra.mach:166 simplify select(0, x, y)
     if function.as_constant(inst.arg(0)) == Some(0) {
         let x = inst.arg(1);
         let y = inst.arg(2);
         return Some(y);
     }
-    // machines/common/algebra.mach:165 simplify select.i32(c, 1, 0)
+    // machines/common/algebra.mach:167 simplify select.i32(c, 1, 0)
     if function.as_constant(inst.arg(1)) == Some(1) && function.as_constant(inst.arg(2)) == Some(0) {
         let c = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         let _t2 = cx.emit(function, Inst::new(Op::Ne, Type::I32, &[c, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:166 simplify select.i32(c, 0, 1)
+    // machines/common/algebra.mach:168 simplify select.i32(c, 0, 1)
     if function.as_constant(inst.arg(1)) == Some(0) && function.as_constant(inst.arg(2)) == Some(1) {
         let c = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
         let _t2 = cx.emit(function, Inst::new(Op::Eq, Type::I32, &[c, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:169 simplify select.i32(c, add(x, 1), x)
+    // machines/common/algebra.mach:171 simplify select.i32(c, add(x, 1), x)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(1), Op::Add, Type::I32) && function.as_constant(_v0_1) == Some(1) && inst.arg(2) == _v0_0 {
         let c = inst.arg(0);
         let x = _v0_0;
@@ -4137,7 +4137,7 @@ fn simplify_select_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:170 simplify select.i32(c, x, add(x, 1))
+    // machines/common/algebra.mach:172 simplify select.i32(c, x, add(x, 1))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(2), Op::Add, Type::I32) && _v0_0 == inst.arg(1) && function.as_constant(_v0_1) == Some(1) {
         let c = inst.arg(0);
         let x = inst.arg(1);
@@ -4146,25 +4146,25 @@ fn simplify_select_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
         let _t4 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t3], inst.origin));
         return Some(_t4);
     }
-    // machines/common/algebra.mach:171 simplify select(eq(x, y), x, y)
+    // machines/common/algebra.mach:173 simplify select(eq(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && inst.arg(1) == _v0_0 && inst.arg(2) == _v0_1 {
         let x = _v0_0;
         let y = _v0_1;
         return Some(y);
     }
-    // machines/common/algebra.mach:171 simplify select(eq(x, y), x, y)
+    // machines/common/algebra.mach:173 simplify select(eq(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I32) && inst.arg(1) == _v0_1 && inst.arg(2) == _v0_0 {
         let y = _v0_0;
         let x = _v0_1;
         return Some(y);
     }
-    // machines/common/algebra.mach:172 simplify select(ne(x, y), x, y)
+    // machines/common/algebra.mach:174 simplify select(ne(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && inst.arg(1) == _v0_0 && inst.arg(2) == _v0_1 {
         let x = _v0_0;
         let y = _v0_1;
         return Some(x);
     }
-    // machines/common/algebra.mach:172 simplify select(ne(x, y), x, y)
+    // machines/common/algebra.mach:174 simplify select(ne(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I32) && inst.arg(1) == _v0_1 && inst.arg(2) == _v0_0 {
         let y = _v0_0;
         let x = _v0_1;
@@ -4175,25 +4175,25 @@ fn simplify_select_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_select_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:162 simplify select(c, x, x)
+    // machines/common/algebra.mach:164 simplify select(c, x, x)
     if inst.arg(2) == inst.arg(1) {
         let c = inst.arg(0);
         let x = inst.arg(1);
         return Some(x);
     }
-    // machines/common/algebra.mach:163 simplify select(c: const, x, y)
+    // machines/common/algebra.mach:165 simplify select(c: const, x, y)
     if let Some(c) = function.as_constant(inst.arg(0)) && c != 0i64 {
         let x = inst.arg(1);
         let y = inst.arg(2);
         return Some(x);
     }
-    // machines/common/algebra.mach:164 simplify select(0, x, y)
+    // machines/common/algebra.mach:166 simplify select(0, x, y)
     if function.as_constant(inst.arg(0)) == Some(0) {
         let x = inst.arg(1);
         let y = inst.arg(2);
         return Some(y);
     }
-    // machines/common/algebra.mach:167 simplify select.i64(c, 1, 0)
+    // machines/common/algebra.mach:169 simplify select.i64(c, 1, 0)
     if function.as_constant(inst.arg(1)) == Some(1) && function.as_constant(inst.arg(2)) == Some(0) {
         let c = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
@@ -4201,7 +4201,7 @@ fn simplify_select_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:168 simplify select.i64(c, 0, 1)
+    // machines/common/algebra.mach:170 simplify select.i64(c, 0, 1)
     if function.as_constant(inst.arg(1)) == Some(0) && function.as_constant(inst.arg(2)) == Some(1) {
         let c = inst.arg(0);
         let _t1 = function.constant(Type::I32, 0i64);
@@ -4209,25 +4209,25 @@ fn simplify_select_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:171 simplify select(eq(x, y), x, y)
+    // machines/common/algebra.mach:173 simplify select(eq(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && inst.arg(1) == _v0_0 && inst.arg(2) == _v0_1 {
         let x = _v0_0;
         let y = _v0_1;
         return Some(y);
     }
-    // machines/common/algebra.mach:171 simplify select(eq(x, y), x, y)
+    // machines/common/algebra.mach:173 simplify select(eq(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Eq, Type::I64) && inst.arg(1) == _v0_1 && inst.arg(2) == _v0_0 {
         let y = _v0_0;
         let x = _v0_1;
         return Some(y);
     }
-    // machines/common/algebra.mach:172 simplify select(ne(x, y), x, y)
+    // machines/common/algebra.mach:174 simplify select(ne(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && inst.arg(1) == _v0_0 && inst.arg(2) == _v0_1 {
         let x = _v0_0;
         let y = _v0_1;
         return Some(x);
     }
-    // machines/common/algebra.mach:172 simplify select(ne(x, y), x, y)
+    // machines/common/algebra.mach:174 simplify select(ne(x, y), x, y)
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Ne, Type::I64) && inst.arg(1) == _v0_1 && inst.arg(2) == _v0_0 {
         let y = _v0_0;
         let x = _v0_1;
@@ -4238,19 +4238,19 @@ fn simplify_select_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_select_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:162 simplify select(c, x, x)
+    // machines/common/algebra.mach:164 simplify select(c, x, x)
     if inst.arg(2) == inst.arg(1) {
         let c = inst.arg(0);
         let x = inst.arg(1);
         return Some(x);
     }
-    // machines/common/algebra.mach:163 simplify select(c: const, x, y)
+    // machines/common/algebra.mach:165 simplify select(c: const, x, y)
     if let Some(c) = function.as_constant(inst.arg(0)) && c != 0i64 {
         let x = inst.arg(1);
         let y = inst.arg(2);
         return Some(x);
     }
-    // machines/common/algebra.mach:164 simplify select(0, x, y)
+    // machines/common/algebra.mach:166 simplify select(0, x, y)
     if function.as_constant(inst.arg(0)) == Some(0) {
         let x = inst.arg(1);
         let y = inst.arg(2);
@@ -4261,19 +4261,19 @@ fn simplify_select_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_select_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:162 simplify select(c, x, x)
+    // machines/common/algebra.mach:164 simplify select(c, x, x)
     if inst.arg(2) == inst.arg(1) {
         let c = inst.arg(0);
         let x = inst.arg(1);
         return Some(x);
     }
-    // machines/common/algebra.mach:163 simplify select(c: const, x, y)
+    // machines/common/algebra.mach:165 simplify select(c: const, x, y)
     if let Some(c) = function.as_constant(inst.arg(0)) && c != 0i64 {
         let x = inst.arg(1);
         let y = inst.arg(2);
         return Some(x);
     }
-    // machines/common/algebra.mach:164 simplify select(0, x, y)
+    // machines/common/algebra.mach:166 simplify select(0, x, y)
     if function.as_constant(inst.arg(0)) == Some(0) {
         let x = inst.arg(1);
         let y = inst.arg(2);
@@ -4284,31 +4284,31 @@ fn simplify_select_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_sext8_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:99 simplify sext8(zext8(x))
+    // machines/common/algebra.mach:100 simplify sext8(zext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify sext8(sext8(x))
+    // machines/common/algebra.mach:100 simplify sext8(sext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify sext8(zext16(x))
+    // machines/common/algebra.mach:100 simplify sext8(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify sext8(sext16(x))
+    // machines/common/algebra.mach:100 simplify sext8(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:100 simplify sext8(and(x, c: const))
+    // machines/common/algebra.mach:101 simplify sext8(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 255i64) == 255i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
@@ -4319,31 +4319,31 @@ fn simplify_sext8_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_sext8_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:99 simplify sext8(zext8(x))
+    // machines/common/algebra.mach:100 simplify sext8(zext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify sext8(sext8(x))
+    // machines/common/algebra.mach:100 simplify sext8(sext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify sext8(zext16(x))
+    // machines/common/algebra.mach:100 simplify sext8(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify sext8(sext16(x))
+    // machines/common/algebra.mach:100 simplify sext8(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:100 simplify sext8(and(x, c: const))
+    // machines/common/algebra.mach:101 simplify sext8(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 255i64) == 255i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I64, &[x], inst.origin));
@@ -4354,37 +4354,37 @@ fn simplify_sext8_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_zext8_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:99 simplify zext8(zext8(x))
+    // machines/common/algebra.mach:100 simplify zext8(zext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify zext8(sext8(x))
+    // machines/common/algebra.mach:100 simplify zext8(sext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify zext8(zext16(x))
+    // machines/common/algebra.mach:100 simplify zext8(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify zext8(sext16(x))
+    // machines/common/algebra.mach:100 simplify zext8(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:100 simplify zext8(and(x, c: const))
+    // machines/common/algebra.mach:101 simplify zext8(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 255i64) == 255i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:106 simplify zext8.i32(and(x, c: const))
+    // machines/common/algebra.mach:107 simplify zext8.i32(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, (c & 255i64));
@@ -4396,31 +4396,31 @@ fn simplify_zext8_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_zext8_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:99 simplify zext8(zext8(x))
+    // machines/common/algebra.mach:100 simplify zext8(zext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify zext8(sext8(x))
+    // machines/common/algebra.mach:100 simplify zext8(sext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext8, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify zext8(zext16(x))
+    // machines/common/algebra.mach:100 simplify zext8(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:99 simplify zext8(sext16(x))
+    // machines/common/algebra.mach:100 simplify zext8(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:100 simplify zext8(and(x, c: const))
+    // machines/common/algebra.mach:101 simplify zext8(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 255i64) == 255i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I64, &[x], inst.origin));
@@ -4431,19 +4431,19 @@ fn simplify_zext8_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_sext16_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:103 simplify sext16(zext16(x))
+    // machines/common/algebra.mach:104 simplify sext16(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:103 simplify sext16(sext16(x))
+    // machines/common/algebra.mach:104 simplify sext16(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:104 simplify sext16(and(x, c: const))
+    // machines/common/algebra.mach:105 simplify sext16(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 65535i64) == 65535i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[x], inst.origin));
@@ -4454,19 +4454,19 @@ fn simplify_sext16_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_sext16_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:103 simplify sext16(zext16(x))
+    // machines/common/algebra.mach:104 simplify sext16(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:103 simplify sext16(sext16(x))
+    // machines/common/algebra.mach:104 simplify sext16(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:104 simplify sext16(and(x, c: const))
+    // machines/common/algebra.mach:105 simplify sext16(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 65535i64) == 65535i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I64, &[x], inst.origin));
@@ -4477,25 +4477,25 @@ fn simplify_sext16_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_zext16_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:103 simplify zext16(zext16(x))
+    // machines/common/algebra.mach:104 simplify zext16(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:103 simplify zext16(sext16(x))
+    // machines/common/algebra.mach:104 simplify zext16(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:104 simplify zext16(and(x, c: const))
+    // machines/common/algebra.mach:105 simplify zext16(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 65535i64) == 65535i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:107 simplify zext16.i32(and(x, c: const))
+    // machines/common/algebra.mach:108 simplify zext16.i32(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v0_0;
         let _t1 = function.constant(Type::I32, (c & 65535i64));
@@ -4507,19 +4507,19 @@ fn simplify_zext16_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_zext16_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:103 simplify zext16(zext16(x))
+    // machines/common/algebra.mach:104 simplify zext16(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:103 simplify zext16(sext16(x))
+    // machines/common/algebra.mach:104 simplify zext16(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I32) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I64, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:104 simplify zext16(and(x, c: const))
+    // machines/common/algebra.mach:105 simplify zext16(and(x, c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I32) && let Some(c) = function.as_constant(_v0_1) && (c & 65535i64) == 65535i64 {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I64, &[x], inst.origin));
@@ -4530,48 +4530,48 @@ fn simplify_zext16_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewrit
 
 #[inline(never)]
 fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:108 simplify trunc(zext32(x))
+    // machines/common/algebra.mach:109 simplify trunc(zext32(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext32, Type::I64) {
         let x = _v0_0;
         return Some(x);
     }
-    // machines/common/algebra.mach:108 simplify trunc(sext32(x))
+    // machines/common/algebra.mach:109 simplify trunc(sext32(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext32, Type::I64) {
         let x = _v0_0;
         return Some(x);
     }
-    // machines/common/algebra.mach:109 simplify trunc(zext8(x))
+    // machines/common/algebra.mach:110 simplify trunc(zext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext8, Type::I64) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:109 simplify trunc(sext8(x))
+    // machines/common/algebra.mach:110 simplify trunc(sext8(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext8, Type::I64) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:109 simplify trunc(zext16(x))
+    // machines/common/algebra.mach:110 simplify trunc(zext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Zext16, Type::I64) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Zext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:109 simplify trunc(sext16(x))
+    // machines/common/algebra.mach:110 simplify trunc(sext16(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Sext16, Type::I64) {
         let x = _v0_0;
         let _t1 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[x], inst.origin));
         return Some(_t1);
     }
-    // machines/common/algebra.mach:112 simplify trunc(add(zext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(add(zext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Add, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(add(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(add(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Add, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4579,7 +4579,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(add(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(add(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Add, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Zext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4587,14 +4587,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(add(sext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(add(sext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Add, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(add(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(add(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Add, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4602,7 +4602,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(add(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(add(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Add, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Sext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4610,14 +4610,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(sub(zext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(sub(zext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(sub(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(sub(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4625,14 +4625,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(sub(sext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(sub(sext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(sub(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(sub(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Sub, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4640,14 +4640,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(mul(zext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(mul(zext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Mul, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(mul(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(mul(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Mul, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4655,7 +4655,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(mul(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(mul(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Mul, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Zext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4663,14 +4663,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(mul(sext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(mul(sext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Mul, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(mul(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(mul(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Mul, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4678,7 +4678,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(mul(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(mul(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Mul, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Sext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4686,14 +4686,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Mul, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(and(zext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(and(zext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(and(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(and(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4701,7 +4701,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(and(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(and(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Zext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4709,14 +4709,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(and(sext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(and(sext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(and(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(and(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4724,7 +4724,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(and(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(and(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::And, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Sext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4732,14 +4732,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(or(zext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(or(zext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Or, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(or(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(or(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Or, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4747,7 +4747,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(or(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(or(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Or, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Zext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4755,14 +4755,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(or(sext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(or(sext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Or, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(or(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(or(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Or, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4770,7 +4770,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(or(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(or(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Or, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Sext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4778,14 +4778,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(xor(zext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(xor(zext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(xor(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(xor(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Zext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4793,7 +4793,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(xor(zext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(xor(zext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Zext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4801,14 +4801,14 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:112 simplify trunc(xor(sext32(x), c: const))
+    // machines/common/algebra.mach:113 simplify trunc(xor(sext32(x), c: const))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) && let Some(c) = function.as_constant(_v0_1) {
         let x = _v1_0;
         let _t1 = function.constant(Type::I32, c);
         let _t2 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[x, _t1], inst.origin));
         return Some(_t2);
     }
-    // machines/common/algebra.mach:113 simplify trunc(xor(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(xor(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some([_v1_0]) = function.applies(_v0_0, Op::Sext32, Type::I64) {
         let x = _v1_0;
         let y = _v0_1;
@@ -4816,7 +4816,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[x, _t2], inst.origin));
         return Some(_t3);
     }
-    // machines/common/algebra.mach:113 simplify trunc(xor(sext32(x), y))
+    // machines/common/algebra.mach:114 simplify trunc(xor(sext32(x), y))
     if let Some([_v0_0, _v0_1]) = function.applies(inst.arg(0), Op::Xor, Type::I64) && let Some([_v1_0]) = function.applies(_v0_1, Op::Sext32, Type::I64) {
         let y = _v0_0;
         let x = _v1_0;
@@ -4829,7 +4829,7 @@ fn simplify_trunc_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewrite
 
 #[inline(never)]
 fn simplify_bitcast_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:116 simplify bitcast(bitcast(x))
+    // machines/common/algebra.mach:117 simplify bitcast(bitcast(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bitcast, Type::F32) {
         let x = _v0_0;
         return Some(x);
@@ -4839,7 +4839,7 @@ fn simplify_bitcast_i32(function: &mut Function, inst: Inst, cx: &mut impl Rewri
 
 #[inline(never)]
 fn simplify_bitcast_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:116 simplify bitcast(bitcast(x))
+    // machines/common/algebra.mach:117 simplify bitcast(bitcast(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bitcast, Type::F64) {
         let x = _v0_0;
         return Some(x);
@@ -4849,7 +4849,7 @@ fn simplify_bitcast_i64(function: &mut Function, inst: Inst, cx: &mut impl Rewri
 
 #[inline(never)]
 fn simplify_bitcast_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:116 simplify bitcast(bitcast(x))
+    // machines/common/algebra.mach:117 simplify bitcast(bitcast(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bitcast, Type::I32) {
         let x = _v0_0;
         return Some(x);
@@ -4859,7 +4859,7 @@ fn simplify_bitcast_f32(function: &mut Function, inst: Inst, cx: &mut impl Rewri
 
 #[inline(never)]
 fn simplify_bitcast_f64(function: &mut Function, inst: Inst, cx: &mut impl Rewriter) -> Option<Value> {
-    // machines/common/algebra.mach:116 simplify bitcast(bitcast(x))
+    // machines/common/algebra.mach:117 simplify bitcast(bitcast(x))
     if let Some([_v0_0]) = function.applies(inst.arg(0), Op::Bitcast, Type::I64) {
         let x = _v0_0;
         return Some(x);

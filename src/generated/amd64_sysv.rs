@@ -415,19 +415,19 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 102 */ "machines/amd64_sysv.mach:161 reg: rotl.i32(a: reg, n: reg)\n",
         /* 103 */ "machines/amd64_sysv.mach:160 reg: rotr.i32(a: reg, n: const)\n",
         /* 104 */ "machines/amd64_sysv.mach:161 reg: rotr.i32(a: reg, n: reg)\n",
-        /* 105 */ "machines/amd64_sysv.mach:166 reg: div.i32(a: reg, b: rm)\n",
-        /* 106 */ "machines/amd64_sysv.mach:167 reg: rem.i32(a: reg, b: rm)\n",
-        /* 107 */ "machines/amd64_sysv.mach:166 reg: udiv.i32(a: reg, b: rm)\n",
-        /* 108 */ "machines/amd64_sysv.mach:167 reg: urem.i32(a: reg, b: rm)\n",
-        /* 109 */ "machines/amd64_sysv.mach:171 reg: mulh.i32(a: reg, b: rm)\n",
-        /* 110 */ "machines/amd64_sysv.mach:171 reg: mulh.i32(a: reg, b: rm)\n",
-        /* 111 */ "machines/amd64_sysv.mach:171 reg: umulh.i32(a: reg, b: rm)\n",
-        /* 112 */ "machines/amd64_sysv.mach:171 reg: umulh.i32(a: reg, b: rm)\n",
-        /* 113 */ "machines/amd64_sysv.mach:175 reg: ctz.i32(a: reg)\n",
-        /* 114 */ "machines/amd64_sysv.mach:176 reg: clz.i32(a: reg)\n",
-        /* 115 */ "machines/amd64_sysv.mach:180 reg: cas.i32(m: mem, old: reg, new: reg)\n",
-        /* 116 */ "machines/amd64_sysv.mach:181 reg: atomic_load.i32(m: mem)\n",
-        /* 117 */ "machines/amd64_sysv.mach:182 stmt: atomic_store.i32(v: reg, m: mem)\n",
+        /* 105 */ "machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)\n",
+        /* 106 */ "machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)\n",
+        /* 107 */ "machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)\n",
+        /* 108 */ "machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)\n",
+        /* 109 */ "machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)\n",
+        /* 110 */ "machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)\n",
+        /* 111 */ "machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)\n",
+        /* 112 */ "machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)\n",
+        /* 113 */ "machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)\n",
+        /* 114 */ "machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)\n",
+        /* 115 */ "machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)\n",
+        /* 116 */ "machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)\n",
+        /* 117 */ "machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)\n",
         /* 118 */ "machines/amd64_sysv.mach:141 reg: load.i64(m: mem)\n",
         /* 119 */ "machines/amd64_sysv.mach:142 stmt: store.i64(v: ri, m: mem)\n",
         /* 120 */ "machines/amd64_sysv.mach:143 reg: a: sum.i64\n",
@@ -467,283 +467,283 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 154 */ "machines/amd64_sysv.mach:161 reg: rotl.i64(a: reg, n: reg)\n",
         /* 155 */ "machines/amd64_sysv.mach:160 reg: rotr.i64(a: reg, n: const)\n",
         /* 156 */ "machines/amd64_sysv.mach:161 reg: rotr.i64(a: reg, n: reg)\n",
-        /* 157 */ "machines/amd64_sysv.mach:166 reg: div.i64(a: reg, b: rm)\n",
-        /* 158 */ "machines/amd64_sysv.mach:167 reg: rem.i64(a: reg, b: rm)\n",
-        /* 159 */ "machines/amd64_sysv.mach:166 reg: udiv.i64(a: reg, b: rm)\n",
-        /* 160 */ "machines/amd64_sysv.mach:167 reg: urem.i64(a: reg, b: rm)\n",
-        /* 161 */ "machines/amd64_sysv.mach:171 reg: mulh.i64(a: reg, b: rm)\n",
-        /* 162 */ "machines/amd64_sysv.mach:171 reg: mulh.i64(a: reg, b: rm)\n",
-        /* 163 */ "machines/amd64_sysv.mach:171 reg: umulh.i64(a: reg, b: rm)\n",
-        /* 164 */ "machines/amd64_sysv.mach:171 reg: umulh.i64(a: reg, b: rm)\n",
-        /* 165 */ "machines/amd64_sysv.mach:175 reg: ctz.i64(a: reg)\n",
-        /* 166 */ "machines/amd64_sysv.mach:176 reg: clz.i64(a: reg)\n",
-        /* 167 */ "machines/amd64_sysv.mach:180 reg: cas.i64(m: mem, old: reg, new: reg)\n",
-        /* 168 */ "machines/amd64_sysv.mach:181 reg: atomic_load.i64(m: mem)\n",
-        /* 169 */ "machines/amd64_sysv.mach:182 stmt: atomic_store.i64(v: reg, m: mem)\n",
-        /* 170 */ "machines/amd64_sysv.mach:184 stmt: fence()\n",
-        /* 171 */ "machines/amd64_sysv.mach:188 reg: c: const.i32\n",
-        /* 172 */ "machines/amd64_sysv.mach:189 reg: c: u32.i64\n",
-        /* 173 */ "machines/amd64_sysv.mach:190 reg: c: s32.i64\n",
-        /* 174 */ "machines/amd64_sysv.mach:191 reg: c: const.i64\n",
-        /* 175 */ "machines/amd64_sysv.mach:193 reg: s: got\n",
-        /* 176 */ "machines/amd64_sysv.mach:194 reg: s: tls\n",
-        /* 177 */ "machines/amd64_sysv.mach:195 reg: s: gottls\n",
-        /* 178 */ "machines/amd64_sysv.mach:203 reg: zext8(a: reg)\n",
-        /* 179 */ "machines/amd64_sysv.mach:203 reg: zext8(a: reg)\n",
-        /* 180 */ "machines/amd64_sysv.mach:204 reg: load8u(m: mem)\n",
-        /* 181 */ "machines/amd64_sysv.mach:204 reg: load8u(m: mem)\n",
-        /* 182 */ "machines/amd64_sysv.mach:205 reg: sext32(load8u(m: mem))\n",
-        /* 183 */ "machines/amd64_sysv.mach:206 reg: sext32(load8s(m: mem))\n",
-        /* 184 */ "machines/amd64_sysv.mach:208 reg: sext8.i32(a: reg)\n",
-        /* 185 */ "machines/amd64_sysv.mach:209 reg: load8s.i32(m: mem)\n",
-        /* 186 */ "machines/amd64_sysv.mach:208 reg: sext8.i64(a: reg)\n",
-        /* 187 */ "machines/amd64_sysv.mach:209 reg: load8s.i64(m: mem)\n",
-        /* 188 */ "machines/amd64_sysv.mach:211 stmt: store8(v: reg, m: mem)\n",
-        /* 189 */ "machines/amd64_sysv.mach:212 stmt: store8(c: const, m: mem)\n",
-        /* 190 */ "machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
-        /* 191 */ "machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
-        /* 192 */ "machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), c: const), m: mem)\n",
-        /* 193 */ "machines/amd64_sysv.mach:214 stmt: store8(sub(load8u(m), b: reg), m: mem)\n",
-        /* 194 */ "machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), c: const), m: mem)\n",
-        /* 195 */ "machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
-        /* 196 */ "machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
-        /* 197 */ "machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), c: const), m: mem)\n",
-        /* 198 */ "machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
-        /* 199 */ "machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
-        /* 200 */ "machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), c: const), m: mem)\n",
-        /* 201 */ "machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
-        /* 202 */ "machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
-        /* 203 */ "machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), c: const), m: mem)\n",
-        /* 204 */ "machines/amd64_sysv.mach:203 reg: zext16(a: reg)\n",
-        /* 205 */ "machines/amd64_sysv.mach:203 reg: zext16(a: reg)\n",
-        /* 206 */ "machines/amd64_sysv.mach:204 reg: load16u(m: mem)\n",
-        /* 207 */ "machines/amd64_sysv.mach:204 reg: load16u(m: mem)\n",
-        /* 208 */ "machines/amd64_sysv.mach:205 reg: sext32(load16u(m: mem))\n",
-        /* 209 */ "machines/amd64_sysv.mach:206 reg: sext32(load16s(m: mem))\n",
-        /* 210 */ "machines/amd64_sysv.mach:208 reg: sext16.i32(a: reg)\n",
-        /* 211 */ "machines/amd64_sysv.mach:209 reg: load16s.i32(m: mem)\n",
-        /* 212 */ "machines/amd64_sysv.mach:208 reg: sext16.i64(a: reg)\n",
-        /* 213 */ "machines/amd64_sysv.mach:209 reg: load16s.i64(m: mem)\n",
-        /* 214 */ "machines/amd64_sysv.mach:211 stmt: store16(v: reg, m: mem)\n",
-        /* 215 */ "machines/amd64_sysv.mach:212 stmt: store16(c: const, m: mem)\n",
-        /* 216 */ "machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
-        /* 217 */ "machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
-        /* 218 */ "machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), c: const), m: mem)\n",
-        /* 219 */ "machines/amd64_sysv.mach:214 stmt: store16(sub(load16u(m), b: reg), m: mem)\n",
-        /* 220 */ "machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), c: const), m: mem)\n",
-        /* 221 */ "machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
-        /* 222 */ "machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
-        /* 223 */ "machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), c: const), m: mem)\n",
-        /* 224 */ "machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
-        /* 225 */ "machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
-        /* 226 */ "machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), c: const), m: mem)\n",
-        /* 227 */ "machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
-        /* 228 */ "machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
-        /* 229 */ "machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), c: const), m: mem)\n",
-        /* 230 */ "machines/amd64_sysv.mach:219 reg: and.i64(a: reg, 4294967295)\n",
-        /* 231 */ "machines/amd64_sysv.mach:220 reg: trunc(a: reg)\n",
-        /* 232 */ "machines/amd64_sysv.mach:221 reg: sext32(a: rm)\n",
-        /* 233 */ "machines/amd64_sysv.mach:222 reg: zext32(a: reg)\n",
-        /* 234 */ "machines/amd64_sysv.mach:223 reg: zext32(a: reg)\n",
-        /* 235 */ "machines/amd64_sysv.mach:224 reg: load32s(m: mem)\n",
-        /* 236 */ "machines/amd64_sysv.mach:225 reg: load32u(m: mem)\n",
-        /* 237 */ "machines/amd64_sysv.mach:230 test: c: cond\n",
-        /* 238 */ "machines/amd64_sysv.mach:231 cond: ne(t: test, 0)\n",
-        /* 239 */ "machines/amd64_sysv.mach:231 cond: ne(t: test, 0)\n",
-        /* 240 */ "machines/amd64_sysv.mach:232 cond: eq(t: test, 0)\n",
-        /* 241 */ "machines/amd64_sysv.mach:232 cond: eq(t: test, 0)\n",
-        /* 242 */ "machines/amd64_sysv.mach:233 test: zext8(a: reg)\n",
-        /* 243 */ "machines/amd64_sysv.mach:233 test: zext8(a: reg)\n",
-        /* 244 */ "machines/amd64_sysv.mach:234 test: load8u(m: mem)\n",
-        /* 245 */ "machines/amd64_sysv.mach:234 test: load8u(m: mem)\n",
-        /* 246 */ "machines/amd64_sysv.mach:235 test: load16u(m: mem)\n",
-        /* 247 */ "machines/amd64_sysv.mach:235 test: load16u(m: mem)\n",
-        /* 248 */ "machines/amd64_sysv.mach:236 test: and(a: reg, c: u8)\n",
-        /* 249 */ "machines/amd64_sysv.mach:236 test: and(a: reg, c: u8)\n",
-        /* 250 */ "machines/amd64_sysv.mach:238 test: and(load8u(m: mem), c: u8)\n",
-        /* 251 */ "machines/amd64_sysv.mach:238 test: and(load8u(m: mem), c: u8)\n",
-        /* 252 */ "machines/amd64_sysv.mach:238 test: and(load16u(m: mem), c: u8)\n",
-        /* 253 */ "machines/amd64_sysv.mach:238 test: and(load16u(m: mem), c: u8)\n",
-        /* 254 */ "machines/amd64_sysv.mach:238 test: and(load(m: mem), c: u8)\n",
-        /* 255 */ "machines/amd64_sysv.mach:238 test: and(load(m: mem), c: u8)\n",
-        /* 256 */ "machines/amd64_sysv.mach:238 test: and(load32u(m: mem), c: u8)\n",
-        /* 257 */ "machines/amd64_sysv.mach:242 test: a: reg.i32\n",
-        /* 258 */ "machines/amd64_sysv.mach:243 test: load.i32(m: mem)\n",
-        /* 259 */ "machines/amd64_sysv.mach:244 test: and.i32(a: rm, b: ri)\n",
-        /* 260 */ "machines/amd64_sysv.mach:244 test: and.i32(a: rm, b: ri)\n",
-        /* 261 */ "machines/amd64_sysv.mach:245 test: and(shr.i32(a: reg, n: reg), 1)\n",
-        /* 262 */ "machines/amd64_sysv.mach:247 cond: slt.i32(a: reg, 0)\n",
-        /* 263 */ "machines/amd64_sysv.mach:247 cond: sle.i32(a: reg, 0)\n",
-        /* 264 */ "machines/amd64_sysv.mach:247 cond: sgt.i32(a: reg, 0)\n",
-        /* 265 */ "machines/amd64_sysv.mach:247 cond: sge.i32(a: reg, 0)\n",
-        /* 266 */ "machines/amd64_sysv.mach:250 cond: eq.i32(a: reg, b: src)\n",
-        /* 267 */ "machines/amd64_sysv.mach:250 cond: eq.i32(a: reg, b: src)\n",
-        /* 268 */ "machines/amd64_sysv.mach:251 cond: eq.i32(load(m: mem), b: ri)\n",
-        /* 269 */ "machines/amd64_sysv.mach:251 cond: eq.i32(load(m: mem), b: ri)\n",
-        /* 270 */ "machines/amd64_sysv.mach:250 cond: ne.i32(a: reg, b: src)\n",
-        /* 271 */ "machines/amd64_sysv.mach:250 cond: ne.i32(a: reg, b: src)\n",
-        /* 272 */ "machines/amd64_sysv.mach:251 cond: ne.i32(load(m: mem), b: ri)\n",
-        /* 273 */ "machines/amd64_sysv.mach:251 cond: ne.i32(load(m: mem), b: ri)\n",
-        /* 274 */ "machines/amd64_sysv.mach:250 cond: slt.i32(a: reg, b: src)\n",
-        /* 275 */ "machines/amd64_sysv.mach:251 cond: slt.i32(load(m: mem), b: ri)\n",
-        /* 276 */ "machines/amd64_sysv.mach:250 cond: sle.i32(a: reg, b: src)\n",
-        /* 277 */ "machines/amd64_sysv.mach:251 cond: sle.i32(load(m: mem), b: ri)\n",
-        /* 278 */ "machines/amd64_sysv.mach:250 cond: sgt.i32(a: reg, b: src)\n",
-        /* 279 */ "machines/amd64_sysv.mach:251 cond: sgt.i32(load(m: mem), b: ri)\n",
-        /* 280 */ "machines/amd64_sysv.mach:250 cond: sge.i32(a: reg, b: src)\n",
-        /* 281 */ "machines/amd64_sysv.mach:251 cond: sge.i32(load(m: mem), b: ri)\n",
-        /* 282 */ "machines/amd64_sysv.mach:250 cond: ult.i32(a: reg, b: src)\n",
-        /* 283 */ "machines/amd64_sysv.mach:251 cond: ult.i32(load(m: mem), b: ri)\n",
-        /* 284 */ "machines/amd64_sysv.mach:250 cond: ule.i32(a: reg, b: src)\n",
-        /* 285 */ "machines/amd64_sysv.mach:251 cond: ule.i32(load(m: mem), b: ri)\n",
-        /* 286 */ "machines/amd64_sysv.mach:250 cond: ugt.i32(a: reg, b: src)\n",
-        /* 287 */ "machines/amd64_sysv.mach:251 cond: ugt.i32(load(m: mem), b: ri)\n",
-        /* 288 */ "machines/amd64_sysv.mach:250 cond: uge.i32(a: reg, b: src)\n",
-        /* 289 */ "machines/amd64_sysv.mach:251 cond: uge.i32(load(m: mem), b: ri)\n",
-        /* 290 */ "machines/amd64_sysv.mach:242 test: a: reg.i64\n",
-        /* 291 */ "machines/amd64_sysv.mach:243 test: load.i64(m: mem)\n",
-        /* 292 */ "machines/amd64_sysv.mach:244 test: and.i64(a: rm, b: ri)\n",
-        /* 293 */ "machines/amd64_sysv.mach:244 test: and.i64(a: rm, b: ri)\n",
-        /* 294 */ "machines/amd64_sysv.mach:245 test: and(shr.i64(a: reg, n: reg), 1)\n",
-        /* 295 */ "machines/amd64_sysv.mach:247 cond: slt.i64(a: reg, 0)\n",
-        /* 296 */ "machines/amd64_sysv.mach:247 cond: sle.i64(a: reg, 0)\n",
-        /* 297 */ "machines/amd64_sysv.mach:247 cond: sgt.i64(a: reg, 0)\n",
-        /* 298 */ "machines/amd64_sysv.mach:247 cond: sge.i64(a: reg, 0)\n",
-        /* 299 */ "machines/amd64_sysv.mach:250 cond: eq.i64(a: reg, b: src)\n",
-        /* 300 */ "machines/amd64_sysv.mach:250 cond: eq.i64(a: reg, b: src)\n",
-        /* 301 */ "machines/amd64_sysv.mach:251 cond: eq.i64(load(m: mem), b: ri)\n",
-        /* 302 */ "machines/amd64_sysv.mach:251 cond: eq.i64(load(m: mem), b: ri)\n",
-        /* 303 */ "machines/amd64_sysv.mach:250 cond: ne.i64(a: reg, b: src)\n",
-        /* 304 */ "machines/amd64_sysv.mach:250 cond: ne.i64(a: reg, b: src)\n",
-        /* 305 */ "machines/amd64_sysv.mach:251 cond: ne.i64(load(m: mem), b: ri)\n",
-        /* 306 */ "machines/amd64_sysv.mach:251 cond: ne.i64(load(m: mem), b: ri)\n",
-        /* 307 */ "machines/amd64_sysv.mach:250 cond: slt.i64(a: reg, b: src)\n",
-        /* 308 */ "machines/amd64_sysv.mach:251 cond: slt.i64(load(m: mem), b: ri)\n",
-        /* 309 */ "machines/amd64_sysv.mach:250 cond: sle.i64(a: reg, b: src)\n",
-        /* 310 */ "machines/amd64_sysv.mach:251 cond: sle.i64(load(m: mem), b: ri)\n",
-        /* 311 */ "machines/amd64_sysv.mach:250 cond: sgt.i64(a: reg, b: src)\n",
-        /* 312 */ "machines/amd64_sysv.mach:251 cond: sgt.i64(load(m: mem), b: ri)\n",
-        /* 313 */ "machines/amd64_sysv.mach:250 cond: sge.i64(a: reg, b: src)\n",
-        /* 314 */ "machines/amd64_sysv.mach:251 cond: sge.i64(load(m: mem), b: ri)\n",
-        /* 315 */ "machines/amd64_sysv.mach:250 cond: ult.i64(a: reg, b: src)\n",
-        /* 316 */ "machines/amd64_sysv.mach:251 cond: ult.i64(load(m: mem), b: ri)\n",
-        /* 317 */ "machines/amd64_sysv.mach:250 cond: ule.i64(a: reg, b: src)\n",
-        /* 318 */ "machines/amd64_sysv.mach:251 cond: ule.i64(load(m: mem), b: ri)\n",
-        /* 319 */ "machines/amd64_sysv.mach:250 cond: ugt.i64(a: reg, b: src)\n",
-        /* 320 */ "machines/amd64_sysv.mach:251 cond: ugt.i64(load(m: mem), b: ri)\n",
-        /* 321 */ "machines/amd64_sysv.mach:250 cond: uge.i64(a: reg, b: src)\n",
-        /* 322 */ "machines/amd64_sysv.mach:251 cond: uge.i64(load(m: mem), b: ri)\n",
-        /* 323 */ "machines/amd64_sysv.mach:255 cond: eq(load8u(m: mem), n: u8)\n",
-        /* 324 */ "machines/amd64_sysv.mach:255 cond: eq(load8u(m: mem), n: u8)\n",
-        /* 325 */ "machines/amd64_sysv.mach:256 cond: eq(zext8(a: reg), n: u8)\n",
-        /* 326 */ "machines/amd64_sysv.mach:256 cond: eq(zext8(a: reg), n: u8)\n",
-        /* 327 */ "machines/amd64_sysv.mach:257 cond: eq(load16u(m: mem), n: u7)\n",
-        /* 328 */ "machines/amd64_sysv.mach:257 cond: eq(load16u(m: mem), n: u7)\n",
-        /* 329 */ "machines/amd64_sysv.mach:255 cond: ne(load8u(m: mem), n: u8)\n",
-        /* 330 */ "machines/amd64_sysv.mach:255 cond: ne(load8u(m: mem), n: u8)\n",
-        /* 331 */ "machines/amd64_sysv.mach:256 cond: ne(zext8(a: reg), n: u8)\n",
-        /* 332 */ "machines/amd64_sysv.mach:256 cond: ne(zext8(a: reg), n: u8)\n",
-        /* 333 */ "machines/amd64_sysv.mach:257 cond: ne(load16u(m: mem), n: u7)\n",
-        /* 334 */ "machines/amd64_sysv.mach:257 cond: ne(load16u(m: mem), n: u7)\n",
-        /* 335 */ "machines/amd64_sysv.mach:255 cond: slt(load8u(m: mem), n: u8)\n",
-        /* 336 */ "machines/amd64_sysv.mach:255 cond: slt(load8u(m: mem), n: u8)\n",
-        /* 337 */ "machines/amd64_sysv.mach:256 cond: slt(zext8(a: reg), n: u8)\n",
-        /* 338 */ "machines/amd64_sysv.mach:256 cond: slt(zext8(a: reg), n: u8)\n",
-        /* 339 */ "machines/amd64_sysv.mach:257 cond: slt(load16u(m: mem), n: u7)\n",
-        /* 340 */ "machines/amd64_sysv.mach:257 cond: slt(load16u(m: mem), n: u7)\n",
-        /* 341 */ "machines/amd64_sysv.mach:255 cond: sgt(load8u(m: mem), n: u8)\n",
-        /* 342 */ "machines/amd64_sysv.mach:255 cond: sgt(load8u(m: mem), n: u8)\n",
-        /* 343 */ "machines/amd64_sysv.mach:256 cond: sgt(zext8(a: reg), n: u8)\n",
-        /* 344 */ "machines/amd64_sysv.mach:256 cond: sgt(zext8(a: reg), n: u8)\n",
-        /* 345 */ "machines/amd64_sysv.mach:257 cond: sgt(load16u(m: mem), n: u7)\n",
-        /* 346 */ "machines/amd64_sysv.mach:257 cond: sgt(load16u(m: mem), n: u7)\n",
-        /* 347 */ "machines/amd64_sysv.mach:255 cond: ult(load8u(m: mem), n: u8)\n",
-        /* 348 */ "machines/amd64_sysv.mach:255 cond: ult(load8u(m: mem), n: u8)\n",
-        /* 349 */ "machines/amd64_sysv.mach:256 cond: ult(zext8(a: reg), n: u8)\n",
-        /* 350 */ "machines/amd64_sysv.mach:256 cond: ult(zext8(a: reg), n: u8)\n",
-        /* 351 */ "machines/amd64_sysv.mach:257 cond: ult(load16u(m: mem), n: u7)\n",
-        /* 352 */ "machines/amd64_sysv.mach:257 cond: ult(load16u(m: mem), n: u7)\n",
-        /* 353 */ "machines/amd64_sysv.mach:255 cond: ugt(load8u(m: mem), n: u8)\n",
-        /* 354 */ "machines/amd64_sysv.mach:255 cond: ugt(load8u(m: mem), n: u8)\n",
-        /* 355 */ "machines/amd64_sysv.mach:256 cond: ugt(zext8(a: reg), n: u8)\n",
-        /* 356 */ "machines/amd64_sysv.mach:256 cond: ugt(zext8(a: reg), n: u8)\n",
-        /* 357 */ "machines/amd64_sysv.mach:257 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 358 */ "machines/amd64_sysv.mach:257 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 359 */ "machines/amd64_sysv.mach:261 reg: c: cond\n",
-        /* 360 */ "machines/amd64_sysv.mach:271 reg: load.f32(m: mem)\n",
-        /* 361 */ "machines/amd64_sysv.mach:272 stmt: store.f32(v: reg, m: mem)\n",
-        /* 362 */ "machines/amd64_sysv.mach:273 stmt: store.f32(c: const, m: mem)\n",
-        /* 363 */ "machines/amd64_sysv.mach:274 reg: c: const.f32\n",
-        /* 364 */ "machines/amd64_sysv.mach:275 reg: c: const.f32\n",
-        /* 365 */ "machines/amd64_sysv.mach:276 reg: bitcast.f32(a: reg)\n",
-        /* 366 */ "machines/amd64_sysv.mach:277 reg: bitcast.i32(a: reg)\n",
-        /* 367 */ "machines/amd64_sysv.mach:280 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 368 */ "machines/amd64_sysv.mach:280 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 369 */ "machines/amd64_sysv.mach:280 reg: fsub.f32(a: reg, b: fsrc)\n",
-        /* 370 */ "machines/amd64_sysv.mach:280 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 371 */ "machines/amd64_sysv.mach:280 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 372 */ "machines/amd64_sysv.mach:280 reg: fdiv.f32(a: reg, b: fsrc)\n",
-        /* 373 */ "machines/amd64_sysv.mach:282 reg: sqrt.f32(a: reg)\n",
-        /* 374 */ "machines/amd64_sysv.mach:283 reg: fneg.f32(a: reg)\n",
-        /* 375 */ "machines/amd64_sysv.mach:284 reg: fabs.f32(a: reg)\n",
-        /* 376 */ "machines/amd64_sysv.mach:287 cond: fgt.f32(a: reg, b: fsrc)\n",
-        /* 377 */ "machines/amd64_sysv.mach:288 cond: fge.f32(a: reg, b: fsrc)\n",
-        /* 378 */ "machines/amd64_sysv.mach:289 cond: flt.f32(a: fsrc, b: reg)\n",
-        /* 379 */ "machines/amd64_sysv.mach:290 cond: fle.f32(a: fsrc, b: reg)\n",
-        /* 380 */ "machines/amd64_sysv.mach:291 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 381 */ "machines/amd64_sysv.mach:291 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 382 */ "machines/amd64_sysv.mach:292 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 383 */ "machines/amd64_sysv.mach:292 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 384 */ "machines/amd64_sysv.mach:294 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 385 */ "machines/amd64_sysv.mach:294 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 386 */ "machines/amd64_sysv.mach:294 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 387 */ "machines/amd64_sysv.mach:294 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 388 */ "machines/amd64_sysv.mach:299 reg: s32tof.f32(a: rm)\n",
-        /* 389 */ "machines/amd64_sysv.mach:300 reg: f32tos.i32(a: fsrc)\n",
-        /* 390 */ "machines/amd64_sysv.mach:299 reg: s64tof.f32(a: rm)\n",
-        /* 391 */ "machines/amd64_sysv.mach:300 reg: f32tos.i64(a: fsrc)\n",
-        /* 392 */ "machines/amd64_sysv.mach:271 reg: load.f64(m: mem)\n",
-        /* 393 */ "machines/amd64_sysv.mach:272 stmt: store.f64(v: reg, m: mem)\n",
-        /* 394 */ "machines/amd64_sysv.mach:273 stmt: store.f64(c: const, m: mem)\n",
-        /* 395 */ "machines/amd64_sysv.mach:274 reg: c: const.f64\n",
-        /* 396 */ "machines/amd64_sysv.mach:275 reg: c: const.f64\n",
-        /* 397 */ "machines/amd64_sysv.mach:276 reg: bitcast.f64(a: reg)\n",
-        /* 398 */ "machines/amd64_sysv.mach:277 reg: bitcast.i64(a: reg)\n",
-        /* 399 */ "machines/amd64_sysv.mach:280 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 400 */ "machines/amd64_sysv.mach:280 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 401 */ "machines/amd64_sysv.mach:280 reg: fsub.f64(a: reg, b: fsrc)\n",
-        /* 402 */ "machines/amd64_sysv.mach:280 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 403 */ "machines/amd64_sysv.mach:280 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 404 */ "machines/amd64_sysv.mach:280 reg: fdiv.f64(a: reg, b: fsrc)\n",
-        /* 405 */ "machines/amd64_sysv.mach:282 reg: sqrt.f64(a: reg)\n",
-        /* 406 */ "machines/amd64_sysv.mach:283 reg: fneg.f64(a: reg)\n",
-        /* 407 */ "machines/amd64_sysv.mach:284 reg: fabs.f64(a: reg)\n",
-        /* 408 */ "machines/amd64_sysv.mach:287 cond: fgt.f64(a: reg, b: fsrc)\n",
-        /* 409 */ "machines/amd64_sysv.mach:288 cond: fge.f64(a: reg, b: fsrc)\n",
-        /* 410 */ "machines/amd64_sysv.mach:289 cond: flt.f64(a: fsrc, b: reg)\n",
-        /* 411 */ "machines/amd64_sysv.mach:290 cond: fle.f64(a: fsrc, b: reg)\n",
-        /* 412 */ "machines/amd64_sysv.mach:291 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 413 */ "machines/amd64_sysv.mach:291 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 414 */ "machines/amd64_sysv.mach:292 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 415 */ "machines/amd64_sysv.mach:292 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 416 */ "machines/amd64_sysv.mach:294 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 417 */ "machines/amd64_sysv.mach:294 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 418 */ "machines/amd64_sysv.mach:294 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 419 */ "machines/amd64_sysv.mach:294 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 420 */ "machines/amd64_sysv.mach:299 reg: s32tof.f64(a: rm)\n",
-        /* 421 */ "machines/amd64_sysv.mach:300 reg: f64tos.i32(a: fsrc)\n",
-        /* 422 */ "machines/amd64_sysv.mach:299 reg: s64tof.f64(a: rm)\n",
-        /* 423 */ "machines/amd64_sysv.mach:300 reg: f64tos.i64(a: fsrc)\n",
-        /* 424 */ "machines/amd64_sysv.mach:303 reg: fwiden(a: reg)\n",
-        /* 425 */ "machines/amd64_sysv.mach:304 reg: fnarrow(a: reg)\n",
-        /* 426 */ "machines/amd64_sysv.mach:311 stmt: branch(c: test)\n",
-        /* 427 */ "machines/amd64_sysv.mach:312 stmt: table(i: reg)\n",
-        /* 428 */ "machines/amd64_sysv.mach:314 stmt: invoke(f: symbol)\n",
-        /* 429 */ "machines/amd64_sysv.mach:315 stmt: invoke(f: rm)\n",
-        /* 430 */ "machines/amd64_sysv.mach:316 stmt: tailcall(f: symbol)\n",
-        /* 431 */ "machines/amd64_sysv.mach:317 stmt: tailcall(f: reg)\n",
-        /* 432 */ "machines/amd64_sysv.mach:318 stmt: setsp(a: reg)\n",
-        /* 433 */ "machines/amd64_sysv.mach:319 stmt: trap()\n",
+        /* 157 */ "machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)\n",
+        /* 158 */ "machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)\n",
+        /* 159 */ "machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)\n",
+        /* 160 */ "machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)\n",
+        /* 161 */ "machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)\n",
+        /* 162 */ "machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)\n",
+        /* 163 */ "machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)\n",
+        /* 164 */ "machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)\n",
+        /* 165 */ "machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)\n",
+        /* 166 */ "machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)\n",
+        /* 167 */ "machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)\n",
+        /* 168 */ "machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)\n",
+        /* 169 */ "machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)\n",
+        /* 170 */ "machines/amd64_sysv.mach:185 stmt: fence()\n",
+        /* 171 */ "machines/amd64_sysv.mach:189 reg: c: const.i32\n",
+        /* 172 */ "machines/amd64_sysv.mach:190 reg: c: u32.i64\n",
+        /* 173 */ "machines/amd64_sysv.mach:191 reg: c: s32.i64\n",
+        /* 174 */ "machines/amd64_sysv.mach:192 reg: c: const.i64\n",
+        /* 175 */ "machines/amd64_sysv.mach:194 reg: s: got\n",
+        /* 176 */ "machines/amd64_sysv.mach:195 reg: s: tls\n",
+        /* 177 */ "machines/amd64_sysv.mach:196 reg: s: gottls\n",
+        /* 178 */ "machines/amd64_sysv.mach:204 reg: zext8(a: reg)\n",
+        /* 179 */ "machines/amd64_sysv.mach:204 reg: zext8(a: reg)\n",
+        /* 180 */ "machines/amd64_sysv.mach:205 reg: load8u(m: mem)\n",
+        /* 181 */ "machines/amd64_sysv.mach:205 reg: load8u(m: mem)\n",
+        /* 182 */ "machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))\n",
+        /* 183 */ "machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))\n",
+        /* 184 */ "machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)\n",
+        /* 185 */ "machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)\n",
+        /* 186 */ "machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)\n",
+        /* 187 */ "machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)\n",
+        /* 188 */ "machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)\n",
+        /* 189 */ "machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)\n",
+        /* 190 */ "machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
+        /* 191 */ "machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
+        /* 192 */ "machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)\n",
+        /* 193 */ "machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)\n",
+        /* 194 */ "machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)\n",
+        /* 195 */ "machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
+        /* 196 */ "machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
+        /* 197 */ "machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)\n",
+        /* 198 */ "machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
+        /* 199 */ "machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
+        /* 200 */ "machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)\n",
+        /* 201 */ "machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
+        /* 202 */ "machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
+        /* 203 */ "machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)\n",
+        /* 204 */ "machines/amd64_sysv.mach:204 reg: zext16(a: reg)\n",
+        /* 205 */ "machines/amd64_sysv.mach:204 reg: zext16(a: reg)\n",
+        /* 206 */ "machines/amd64_sysv.mach:205 reg: load16u(m: mem)\n",
+        /* 207 */ "machines/amd64_sysv.mach:205 reg: load16u(m: mem)\n",
+        /* 208 */ "machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))\n",
+        /* 209 */ "machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))\n",
+        /* 210 */ "machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)\n",
+        /* 211 */ "machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)\n",
+        /* 212 */ "machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)\n",
+        /* 213 */ "machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)\n",
+        /* 214 */ "machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)\n",
+        /* 215 */ "machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)\n",
+        /* 216 */ "machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
+        /* 217 */ "machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
+        /* 218 */ "machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)\n",
+        /* 219 */ "machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)\n",
+        /* 220 */ "machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)\n",
+        /* 221 */ "machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
+        /* 222 */ "machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
+        /* 223 */ "machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)\n",
+        /* 224 */ "machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
+        /* 225 */ "machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
+        /* 226 */ "machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)\n",
+        /* 227 */ "machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
+        /* 228 */ "machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
+        /* 229 */ "machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)\n",
+        /* 230 */ "machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)\n",
+        /* 231 */ "machines/amd64_sysv.mach:221 reg: trunc(a: reg)\n",
+        /* 232 */ "machines/amd64_sysv.mach:222 reg: sext32(a: rm)\n",
+        /* 233 */ "machines/amd64_sysv.mach:223 reg: zext32(a: reg)\n",
+        /* 234 */ "machines/amd64_sysv.mach:224 reg: zext32(a: reg)\n",
+        /* 235 */ "machines/amd64_sysv.mach:225 reg: load32s(m: mem)\n",
+        /* 236 */ "machines/amd64_sysv.mach:226 reg: load32u(m: mem)\n",
+        /* 237 */ "machines/amd64_sysv.mach:231 test: c: cond\n",
+        /* 238 */ "machines/amd64_sysv.mach:232 cond: ne(t: test, 0)\n",
+        /* 239 */ "machines/amd64_sysv.mach:232 cond: ne(t: test, 0)\n",
+        /* 240 */ "machines/amd64_sysv.mach:233 cond: eq(t: test, 0)\n",
+        /* 241 */ "machines/amd64_sysv.mach:233 cond: eq(t: test, 0)\n",
+        /* 242 */ "machines/amd64_sysv.mach:234 test: zext8(a: reg)\n",
+        /* 243 */ "machines/amd64_sysv.mach:234 test: zext8(a: reg)\n",
+        /* 244 */ "machines/amd64_sysv.mach:235 test: load8u(m: mem)\n",
+        /* 245 */ "machines/amd64_sysv.mach:235 test: load8u(m: mem)\n",
+        /* 246 */ "machines/amd64_sysv.mach:236 test: load16u(m: mem)\n",
+        /* 247 */ "machines/amd64_sysv.mach:236 test: load16u(m: mem)\n",
+        /* 248 */ "machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)\n",
+        /* 249 */ "machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)\n",
+        /* 250 */ "machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)\n",
+        /* 251 */ "machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)\n",
+        /* 252 */ "machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)\n",
+        /* 253 */ "machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)\n",
+        /* 254 */ "machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)\n",
+        /* 255 */ "machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)\n",
+        /* 256 */ "machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)\n",
+        /* 257 */ "machines/amd64_sysv.mach:243 test: a: reg.i32\n",
+        /* 258 */ "machines/amd64_sysv.mach:244 test: load.i32(m: mem)\n",
+        /* 259 */ "machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)\n",
+        /* 260 */ "machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)\n",
+        /* 261 */ "machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)\n",
+        /* 262 */ "machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)\n",
+        /* 263 */ "machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)\n",
+        /* 264 */ "machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)\n",
+        /* 265 */ "machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)\n",
+        /* 266 */ "machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)\n",
+        /* 267 */ "machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)\n",
+        /* 268 */ "machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)\n",
+        /* 269 */ "machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)\n",
+        /* 270 */ "machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)\n",
+        /* 271 */ "machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)\n",
+        /* 272 */ "machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)\n",
+        /* 273 */ "machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)\n",
+        /* 274 */ "machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)\n",
+        /* 275 */ "machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)\n",
+        /* 276 */ "machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)\n",
+        /* 277 */ "machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)\n",
+        /* 278 */ "machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)\n",
+        /* 279 */ "machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)\n",
+        /* 280 */ "machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)\n",
+        /* 281 */ "machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)\n",
+        /* 282 */ "machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)\n",
+        /* 283 */ "machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)\n",
+        /* 284 */ "machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)\n",
+        /* 285 */ "machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)\n",
+        /* 286 */ "machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)\n",
+        /* 287 */ "machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)\n",
+        /* 288 */ "machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)\n",
+        /* 289 */ "machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)\n",
+        /* 290 */ "machines/amd64_sysv.mach:243 test: a: reg.i64\n",
+        /* 291 */ "machines/amd64_sysv.mach:244 test: load.i64(m: mem)\n",
+        /* 292 */ "machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)\n",
+        /* 293 */ "machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)\n",
+        /* 294 */ "machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)\n",
+        /* 295 */ "machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)\n",
+        /* 296 */ "machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)\n",
+        /* 297 */ "machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)\n",
+        /* 298 */ "machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)\n",
+        /* 299 */ "machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)\n",
+        /* 300 */ "machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)\n",
+        /* 301 */ "machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)\n",
+        /* 302 */ "machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)\n",
+        /* 303 */ "machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)\n",
+        /* 304 */ "machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)\n",
+        /* 305 */ "machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)\n",
+        /* 306 */ "machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)\n",
+        /* 307 */ "machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)\n",
+        /* 308 */ "machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)\n",
+        /* 309 */ "machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)\n",
+        /* 310 */ "machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)\n",
+        /* 311 */ "machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)\n",
+        /* 312 */ "machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)\n",
+        /* 313 */ "machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)\n",
+        /* 314 */ "machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)\n",
+        /* 315 */ "machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)\n",
+        /* 316 */ "machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)\n",
+        /* 317 */ "machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)\n",
+        /* 318 */ "machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)\n",
+        /* 319 */ "machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)\n",
+        /* 320 */ "machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)\n",
+        /* 321 */ "machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)\n",
+        /* 322 */ "machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)\n",
+        /* 323 */ "machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)\n",
+        /* 324 */ "machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)\n",
+        /* 325 */ "machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)\n",
+        /* 326 */ "machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)\n",
+        /* 327 */ "machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)\n",
+        /* 328 */ "machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)\n",
+        /* 329 */ "machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)\n",
+        /* 330 */ "machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)\n",
+        /* 331 */ "machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)\n",
+        /* 332 */ "machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)\n",
+        /* 333 */ "machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)\n",
+        /* 334 */ "machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)\n",
+        /* 335 */ "machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)\n",
+        /* 336 */ "machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)\n",
+        /* 337 */ "machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)\n",
+        /* 338 */ "machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)\n",
+        /* 339 */ "machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)\n",
+        /* 340 */ "machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)\n",
+        /* 341 */ "machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)\n",
+        /* 342 */ "machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)\n",
+        /* 343 */ "machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)\n",
+        /* 344 */ "machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)\n",
+        /* 345 */ "machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)\n",
+        /* 346 */ "machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)\n",
+        /* 347 */ "machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)\n",
+        /* 348 */ "machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)\n",
+        /* 349 */ "machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)\n",
+        /* 350 */ "machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)\n",
+        /* 351 */ "machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)\n",
+        /* 352 */ "machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)\n",
+        /* 353 */ "machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)\n",
+        /* 354 */ "machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)\n",
+        /* 355 */ "machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)\n",
+        /* 356 */ "machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)\n",
+        /* 357 */ "machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)\n",
+        /* 358 */ "machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)\n",
+        /* 359 */ "machines/amd64_sysv.mach:262 reg: c: cond\n",
+        /* 360 */ "machines/amd64_sysv.mach:272 reg: load.f32(m: mem)\n",
+        /* 361 */ "machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)\n",
+        /* 362 */ "machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)\n",
+        /* 363 */ "machines/amd64_sysv.mach:275 reg: c: const.f32\n",
+        /* 364 */ "machines/amd64_sysv.mach:276 reg: c: const.f32\n",
+        /* 365 */ "machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)\n",
+        /* 366 */ "machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)\n",
+        /* 367 */ "machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 368 */ "machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 369 */ "machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)\n",
+        /* 370 */ "machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 371 */ "machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 372 */ "machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)\n",
+        /* 373 */ "machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)\n",
+        /* 374 */ "machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)\n",
+        /* 375 */ "machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)\n",
+        /* 376 */ "machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)\n",
+        /* 377 */ "machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)\n",
+        /* 378 */ "machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)\n",
+        /* 379 */ "machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)\n",
+        /* 380 */ "machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 381 */ "machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 382 */ "machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 383 */ "machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 384 */ "machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 385 */ "machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 386 */ "machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 387 */ "machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 388 */ "machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)\n",
+        /* 389 */ "machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)\n",
+        /* 390 */ "machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)\n",
+        /* 391 */ "machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)\n",
+        /* 392 */ "machines/amd64_sysv.mach:272 reg: load.f64(m: mem)\n",
+        /* 393 */ "machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)\n",
+        /* 394 */ "machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)\n",
+        /* 395 */ "machines/amd64_sysv.mach:275 reg: c: const.f64\n",
+        /* 396 */ "machines/amd64_sysv.mach:276 reg: c: const.f64\n",
+        /* 397 */ "machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)\n",
+        /* 398 */ "machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)\n",
+        /* 399 */ "machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 400 */ "machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 401 */ "machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)\n",
+        /* 402 */ "machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 403 */ "machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 404 */ "machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)\n",
+        /* 405 */ "machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)\n",
+        /* 406 */ "machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)\n",
+        /* 407 */ "machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)\n",
+        /* 408 */ "machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)\n",
+        /* 409 */ "machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)\n",
+        /* 410 */ "machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)\n",
+        /* 411 */ "machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)\n",
+        /* 412 */ "machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 413 */ "machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 414 */ "machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 415 */ "machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 416 */ "machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 417 */ "machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 418 */ "machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 419 */ "machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 420 */ "machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)\n",
+        /* 421 */ "machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)\n",
+        /* 422 */ "machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)\n",
+        /* 423 */ "machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)\n",
+        /* 424 */ "machines/amd64_sysv.mach:304 reg: fwiden(a: reg)\n",
+        /* 425 */ "machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)\n",
+        /* 426 */ "machines/amd64_sysv.mach:312 stmt: branch(c: test)\n",
+        /* 427 */ "machines/amd64_sysv.mach:313 stmt: table(i: reg)\n",
+        /* 428 */ "machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)\n",
+        /* 429 */ "machines/amd64_sysv.mach:316 stmt: invoke(f: rm)\n",
+        /* 430 */ "machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)\n",
+        /* 431 */ "machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)\n",
+        /* 432 */ "machines/amd64_sysv.mach:319 stmt: setsp(a: reg)\n",
+        /* 433 */ "machines/amd64_sysv.mach:320 stmt: trap()\n",
         /* 434 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
         /* 435 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
         /* 436 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
@@ -781,65 +781,65 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 468 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
         /* 469 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
         /* 470 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
-        /* 471 */ "machines/amd64_sysv.mach:335 peephole constant(d, 0)\n",
-        /* 472 */ "machines/amd64_sysv.mach:336 peephole leaq(d, based(a, 0))\n",
-        /* 473 */ "machines/amd64_sysv.mach:337 peephole stq(gp(a), m); movq(d, memory(m))\n",
-        /* 474 */ "machines/amd64_sysv.mach:338 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
-        /* 475 */ "machines/amd64_sysv.mach:339 peephole movq(d, gp(d))\n",
-        /* 476 */ "machines/amd64_sysv.mach:340 peephole constant(t, n: s32); stq(gp(t), m)\n",
-        /* 477 */ "machines/amd64_sysv.mach:343 peephole leal(d, based(d, n))\n",
-        /* 478 */ "machines/amd64_sysv.mach:344 peephole leal(d, indexed(d, b, 1, 0))\n",
-        /* 479 */ "machines/amd64_sysv.mach:345 peephole leal(d, indexed(a, d, 1, 0))\n",
-        /* 480 */ "machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
-        /* 481 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
-        /* 482 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
-        /* 483 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addl(d, gp(t))\n",
-        /* 484 */ "machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 485 */ "machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 486 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subl(d, gp(t))\n",
-        /* 487 */ "machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 488 */ "machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 489 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andl(d, gp(t))\n",
-        /* 490 */ "machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 491 */ "machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 492 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orl(d, gp(t))\n",
-        /* 493 */ "machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 494 */ "machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 495 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
-        /* 496 */ "machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 497 */ "machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 498 */ "machines/amd64_sysv.mach:343 peephole leaq(d, based(d, n))\n",
-        /* 499 */ "machines/amd64_sysv.mach:344 peephole leaq(d, indexed(d, b, 1, 0))\n",
-        /* 500 */ "machines/amd64_sysv.mach:345 peephole leaq(d, indexed(a, d, 1, 0))\n",
-        /* 501 */ "machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
-        /* 502 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
-        /* 503 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
-        /* 504 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addq(d, gp(t))\n",
-        /* 505 */ "machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 506 */ "machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 507 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subq(d, gp(t))\n",
-        /* 508 */ "machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 509 */ "machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 510 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andq(d, gp(t))\n",
-        /* 511 */ "machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 512 */ "machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 513 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orq(d, gp(t))\n",
-        /* 514 */ "machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 515 */ "machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 516 */ "machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
-        /* 517 */ "machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 518 */ "machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 519 */ "machines/amd64_sysv.mach:321 to copy gpr(d, s)\n",
-        /* 520 */ "machines/amd64_sysv.mach:322 to spill gpr(r, base, offset)\n",
-        /* 521 */ "machines/amd64_sysv.mach:323 to reload gpr(d, base, offset)\n",
-        /* 522 */ "machines/amd64_sysv.mach:324 to push gpr(r)\n",
-        /* 523 */ "machines/amd64_sysv.mach:325 to pop gpr(d)\n",
-        /* 524 */ "machines/amd64_sysv.mach:326 to copy xmm(d, s)\n",
-        /* 525 */ "machines/amd64_sysv.mach:327 to spill xmm(r, base, offset)\n",
-        /* 526 */ "machines/amd64_sysv.mach:328 to reload xmm(d, base, offset)\n",
-        /* 527 */ "machines/amd64_sysv.mach:329 to offset(d, base, n)\n",
-        /* 528 */ "machines/amd64_sysv.mach:330 to jump(target)\n",
-        /* 529 */ "machines/amd64_sysv.mach:331 to return()\n",
+        /* 471 */ "machines/amd64_sysv.mach:336 peephole constant(d, 0)\n",
+        /* 472 */ "machines/amd64_sysv.mach:337 peephole leaq(d, based(a, 0))\n",
+        /* 473 */ "machines/amd64_sysv.mach:338 peephole stq(gp(a), m); movq(d, memory(m))\n",
+        /* 474 */ "machines/amd64_sysv.mach:339 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
+        /* 475 */ "machines/amd64_sysv.mach:340 peephole movq(d, gp(d))\n",
+        /* 476 */ "machines/amd64_sysv.mach:341 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 477 */ "machines/amd64_sysv.mach:344 peephole leal(d, based(d, n))\n",
+        /* 478 */ "machines/amd64_sysv.mach:345 peephole leal(d, indexed(d, b, 1, 0))\n",
+        /* 479 */ "machines/amd64_sysv.mach:346 peephole leal(d, indexed(a, d, 1, 0))\n",
+        /* 480 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
+        /* 481 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
+        /* 482 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
+        /* 483 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addl(d, gp(t))\n",
+        /* 484 */ "machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 485 */ "machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 486 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subl(d, gp(t))\n",
+        /* 487 */ "machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 488 */ "machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 489 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andl(d, gp(t))\n",
+        /* 490 */ "machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 491 */ "machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 492 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orl(d, gp(t))\n",
+        /* 493 */ "machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 494 */ "machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 495 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
+        /* 496 */ "machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 497 */ "machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 498 */ "machines/amd64_sysv.mach:344 peephole leaq(d, based(d, n))\n",
+        /* 499 */ "machines/amd64_sysv.mach:345 peephole leaq(d, indexed(d, b, 1, 0))\n",
+        /* 500 */ "machines/amd64_sysv.mach:346 peephole leaq(d, indexed(a, d, 1, 0))\n",
+        /* 501 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
+        /* 502 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
+        /* 503 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
+        /* 504 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addq(d, gp(t))\n",
+        /* 505 */ "machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 506 */ "machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 507 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subq(d, gp(t))\n",
+        /* 508 */ "machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 509 */ "machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 510 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andq(d, gp(t))\n",
+        /* 511 */ "machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 512 */ "machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 513 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orq(d, gp(t))\n",
+        /* 514 */ "machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 515 */ "machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 516 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
+        /* 517 */ "machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 518 */ "machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 519 */ "machines/amd64_sysv.mach:322 to copy gpr(d, s)\n",
+        /* 520 */ "machines/amd64_sysv.mach:323 to spill gpr(r, base, offset)\n",
+        /* 521 */ "machines/amd64_sysv.mach:324 to reload gpr(d, base, offset)\n",
+        /* 522 */ "machines/amd64_sysv.mach:325 to push gpr(r)\n",
+        /* 523 */ "machines/amd64_sysv.mach:326 to pop gpr(d)\n",
+        /* 524 */ "machines/amd64_sysv.mach:327 to copy xmm(d, s)\n",
+        /* 525 */ "machines/amd64_sysv.mach:328 to spill xmm(r, base, offset)\n",
+        /* 526 */ "machines/amd64_sysv.mach:329 to reload xmm(d, base, offset)\n",
+        /* 527 */ "machines/amd64_sysv.mach:330 to offset(d, base, n)\n",
+        /* 528 */ "machines/amd64_sysv.mach:331 to jump(target)\n",
+        /* 529 */ "machines/amd64_sysv.mach:332 to return()\n",
     ),
     expand,
     label,
@@ -2159,7 +2159,7 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 3);
             // machines/amd64_sysv.mach:143 reg: a: sum.i32
             improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 68);
-            // machines/amd64_sysv.mach:261 reg: c: cond
+            // machines/amd64_sysv.mach:262 reg: c: cond
             improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 359);
             // machines/amd64_sysv.mach:83 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 0);
@@ -2171,9 +2171,9 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 46);
             // machines/amd64_sysv.mach:108 src: x: rm
             improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 48);
-            // machines/amd64_sysv.mach:230 test: c: cond
+            // machines/amd64_sysv.mach:231 test: c: cond
             improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 237);
-            // machines/amd64_sysv.mach:242 test: a: reg.i32
+            // machines/amd64_sysv.mach:243 test: a: reg.i32
             improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 257);
             break;
         },
@@ -2195,7 +2195,7 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 47);
             // machines/amd64_sysv.mach:108 src: x: rm
             improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 49);
-            // machines/amd64_sysv.mach:242 test: a: reg.i64
+            // machines/amd64_sysv.mach:243 test: a: reg.i64
             improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 290);
             break;
         },
@@ -2222,7 +2222,7 @@ fn label_const_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_ri, 0, 53); }
     // machines/amd64_sysv.mach:113 src: c: const.i32
     if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_src, 0, 54); }
-    // machines/amd64_sysv.mach:188 reg: c: const.i32
+    // machines/amd64_sysv.mach:189 reg: c: const.i32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 10, 171); }
 }
 
@@ -2232,11 +2232,11 @@ fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_ri, 0, 56); }
     // machines/amd64_sysv.mach:113 src: c: const.i64
     if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_src, 0, 57); }
-    // machines/amd64_sysv.mach:189 reg: c: u32.i64
+    // machines/amd64_sysv.mach:190 reg: c: u32.i64
     if let Some(c) = tree.constant(node) && fn_u32(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 172); }
-    // machines/amd64_sysv.mach:190 reg: c: s32.i64
+    // machines/amd64_sysv.mach:191 reg: c: s32.i64
     if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 173); }
-    // machines/amd64_sysv.mach:191 reg: c: const.i64
+    // machines/amd64_sysv.mach:192 reg: c: const.i64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 15, 174); }
 }
 
@@ -2244,9 +2244,9 @@ fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:117 fsrc: c: const.f32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 59); }
-    // machines/amd64_sysv.mach:274 reg: c: const.f32
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 363); }
     // machines/amd64_sysv.mach:275 reg: c: const.f32
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 363); }
+    // machines/amd64_sysv.mach:276 reg: c: const.f32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 364); }
 }
 
@@ -2254,9 +2254,9 @@ fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:117 fsrc: c: const.f64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 61); }
-    // machines/amd64_sysv.mach:274 reg: c: const.f64
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 395); }
     // machines/amd64_sysv.mach:275 reg: c: const.f64
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 395); }
+    // machines/amd64_sysv.mach:276 reg: c: const.f64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 396); }
 }
 
@@ -2388,81 +2388,81 @@ fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:171 reg: mulh.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 109); }
-    // machines/amd64_sysv.mach:171 reg: mulh.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 110); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:171 reg: mulh.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 161); }
-    // machines/amd64_sysv.mach:171 reg: mulh.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 162); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:171 reg: umulh.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 111); }
-    // machines/amd64_sysv.mach:171 reg: umulh.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 112); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:171 reg: umulh.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 163); }
-    // machines/amd64_sysv.mach:171 reg: umulh.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 164); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:166 reg: div.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 105); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:166 reg: div.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 157); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:166 reg: udiv.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 107); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:166 reg: udiv.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 159); }
 }
 
 #[inline(never)]
 fn label_rem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: rem.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 106); }
 }
 
 #[inline(never)]
 fn label_rem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: rem.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 158); }
 }
 
 #[inline(never)]
 fn label_urem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: urem.i32(a: reg, b: rm)
+    // machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 108); }
 }
 
 #[inline(never)]
 fn label_urem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: urem.i64(a: reg, b: rm)
+    // machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 160); }
 }
 
@@ -2488,19 +2488,19 @@ fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 83); }
     // machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 84); }
-    // machines/amd64_sysv.mach:236 test: and(a: reg, c: u8)
+    // machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
-    // machines/amd64_sysv.mach:238 test: and(load8u(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 250); }
-    // machines/amd64_sysv.mach:238 test: and(load16u(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 252); }
-    // machines/amd64_sysv.mach:238 test: and(load(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 254); }
-    // machines/amd64_sysv.mach:244 test: and.i32(a: rm, b: ri)
+    // machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_ri), 259); }
-    // machines/amd64_sysv.mach:244 test: and.i32(a: rm, b: ri)
+    // machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n1, GOAL_rm), 260); }
-    // machines/amd64_sysv.mach:245 test: and(shr.i32(a: reg, n: reg), 1)
+    // machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 261); }
 }
 
@@ -2514,23 +2514,23 @@ fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 135); }
     // machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 136); }
-    // machines/amd64_sysv.mach:219 reg: and.i64(a: reg, 4294967295)
+    // machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(4294967295) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 230); }
-    // machines/amd64_sysv.mach:236 test: and(a: reg, c: u8)
+    // machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
-    // machines/amd64_sysv.mach:238 test: and(load8u(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 251); }
-    // machines/amd64_sysv.mach:238 test: and(load16u(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 253); }
-    // machines/amd64_sysv.mach:238 test: and(load(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 255); }
-    // machines/amd64_sysv.mach:238 test: and(load32u(m: mem), c: u8)
+    // machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 256); }
-    // machines/amd64_sysv.mach:244 test: and.i64(a: rm, b: ri)
+    // machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_ri), 292); }
-    // machines/amd64_sysv.mach:244 test: and.i64(a: rm, b: ri)
+    // machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n1, GOAL_rm), 293); }
-    // machines/amd64_sysv.mach:245 test: and(shr.i64(a: reg, n: reg), 1)
+    // machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 294); }
 }
 
@@ -2656,25 +2656,25 @@ fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:176 reg: clz.i32(a: reg)
+    // machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 114); }
 }
 
 #[inline(never)]
 fn label_clz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:176 reg: clz.i64(a: reg)
+    // machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 166); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:175 reg: ctz.i32(a: reg)
+    // machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 113); }
 }
 
 #[inline(never)]
 fn label_ctz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:175 reg: ctz.i64(a: reg)
+    // machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 165); }
 }
 
@@ -2692,477 +2692,477 @@ fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fadd.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 367); }
-    // machines/amd64_sysv.mach:280 reg: fadd.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 368); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fadd.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 399); }
-    // machines/amd64_sysv.mach:280 reg: fadd.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 400); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fsub.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 369); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fsub.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 401); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fmul.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 370); }
-    // machines/amd64_sysv.mach:280 reg: fmul.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 371); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fmul.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 402); }
-    // machines/amd64_sysv.mach:280 reg: fmul.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 403); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fdiv.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 372); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 reg: fdiv.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 404); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:283 reg: fneg.f32(a: reg)
+    // machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 374); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:283 reg: fneg.f64(a: reg)
+    // machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 406); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: fabs.f32(a: reg)
+    // machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 375); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: fabs.f64(a: reg)
+    // machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 407); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:282 reg: sqrt.f32(a: reg)
+    // machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 373); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:282 reg: sqrt.f64(a: reg)
+    // machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 405); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:232 cond: eq(t: test, 0)
+    // machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 240); }
-    // machines/amd64_sysv.mach:250 cond: eq.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 266); }
-    // machines/amd64_sysv.mach:250 cond: eq.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
-    // machines/amd64_sysv.mach:251 cond: eq.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 268); }
-    // machines/amd64_sysv.mach:251 cond: eq.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 269); }
-    // machines/amd64_sysv.mach:255 cond: eq(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 323); }
-    // machines/amd64_sysv.mach:256 cond: eq(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 325); }
-    // machines/amd64_sysv.mach:257 cond: eq(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 327); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:232 cond: eq(t: test, 0)
+    // machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 241); }
-    // machines/amd64_sysv.mach:250 cond: eq.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 299); }
-    // machines/amd64_sysv.mach:250 cond: eq.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 300); }
-    // machines/amd64_sysv.mach:251 cond: eq.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 301); }
-    // machines/amd64_sysv.mach:251 cond: eq.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 302); }
-    // machines/amd64_sysv.mach:255 cond: eq(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 324); }
-    // machines/amd64_sysv.mach:256 cond: eq(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 326); }
-    // machines/amd64_sysv.mach:257 cond: eq(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 328); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:231 cond: ne(t: test, 0)
+    // machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 238); }
-    // machines/amd64_sysv.mach:250 cond: ne.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 270); }
-    // machines/amd64_sysv.mach:250 cond: ne.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
-    // machines/amd64_sysv.mach:251 cond: ne.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 272); }
-    // machines/amd64_sysv.mach:251 cond: ne.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 273); }
-    // machines/amd64_sysv.mach:255 cond: ne(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 329); }
-    // machines/amd64_sysv.mach:256 cond: ne(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 331); }
-    // machines/amd64_sysv.mach:257 cond: ne(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 333); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:231 cond: ne(t: test, 0)
+    // machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 239); }
-    // machines/amd64_sysv.mach:250 cond: ne.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 303); }
-    // machines/amd64_sysv.mach:250 cond: ne.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 304); }
-    // machines/amd64_sysv.mach:251 cond: ne.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 305); }
-    // machines/amd64_sysv.mach:251 cond: ne.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 306); }
-    // machines/amd64_sysv.mach:255 cond: ne(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 330); }
-    // machines/amd64_sysv.mach:256 cond: ne(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 332); }
-    // machines/amd64_sysv.mach:257 cond: ne(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 334); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: slt.i32(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
-    // machines/amd64_sysv.mach:250 cond: slt.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 274); }
-    // machines/amd64_sysv.mach:251 cond: slt.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 275); }
-    // machines/amd64_sysv.mach:255 cond: slt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 335); }
-    // machines/amd64_sysv.mach:256 cond: slt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 337); }
-    // machines/amd64_sysv.mach:257 cond: slt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 339); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: slt.i64(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 295); }
-    // machines/amd64_sysv.mach:250 cond: slt.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 307); }
-    // machines/amd64_sysv.mach:251 cond: slt.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 308); }
-    // machines/amd64_sysv.mach:255 cond: slt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 336); }
-    // machines/amd64_sysv.mach:256 cond: slt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 338); }
-    // machines/amd64_sysv.mach:257 cond: slt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 340); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: sle.i32(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 263); }
-    // machines/amd64_sysv.mach:250 cond: sle.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 276); }
-    // machines/amd64_sysv.mach:251 cond: sle.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 277); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: sle.i64(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 296); }
-    // machines/amd64_sysv.mach:250 cond: sle.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 309); }
-    // machines/amd64_sysv.mach:251 cond: sle.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 310); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: sgt.i32(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 264); }
-    // machines/amd64_sysv.mach:250 cond: sgt.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 278); }
-    // machines/amd64_sysv.mach:251 cond: sgt.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 279); }
-    // machines/amd64_sysv.mach:255 cond: sgt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 341); }
-    // machines/amd64_sysv.mach:256 cond: sgt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 343); }
-    // machines/amd64_sysv.mach:257 cond: sgt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 345); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: sgt.i64(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 297); }
-    // machines/amd64_sysv.mach:250 cond: sgt.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 311); }
-    // machines/amd64_sysv.mach:251 cond: sgt.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 312); }
-    // machines/amd64_sysv.mach:255 cond: sgt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 342); }
-    // machines/amd64_sysv.mach:256 cond: sgt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 344); }
-    // machines/amd64_sysv.mach:257 cond: sgt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 346); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: sge.i32(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 265); }
-    // machines/amd64_sysv.mach:250 cond: sge.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 280); }
-    // machines/amd64_sysv.mach:251 cond: sge.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 281); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:247 cond: sge.i64(a: reg, 0)
+    // machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 298); }
-    // machines/amd64_sysv.mach:250 cond: sge.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 313); }
-    // machines/amd64_sysv.mach:251 cond: sge.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 314); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: ult.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 282); }
-    // machines/amd64_sysv.mach:251 cond: ult.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 283); }
-    // machines/amd64_sysv.mach:255 cond: ult(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 347); }
-    // machines/amd64_sysv.mach:256 cond: ult(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 349); }
-    // machines/amd64_sysv.mach:257 cond: ult(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 351); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: ult.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 315); }
-    // machines/amd64_sysv.mach:251 cond: ult.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 316); }
-    // machines/amd64_sysv.mach:255 cond: ult(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 348); }
-    // machines/amd64_sysv.mach:256 cond: ult(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 350); }
-    // machines/amd64_sysv.mach:257 cond: ult(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 352); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: ule.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 284); }
-    // machines/amd64_sysv.mach:251 cond: ule.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 285); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: ule.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 317); }
-    // machines/amd64_sysv.mach:251 cond: ule.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 318); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: ugt.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 286); }
-    // machines/amd64_sysv.mach:251 cond: ugt.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 287); }
-    // machines/amd64_sysv.mach:255 cond: ugt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 353); }
-    // machines/amd64_sysv.mach:256 cond: ugt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 355); }
-    // machines/amd64_sysv.mach:257 cond: ugt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 357); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: ugt.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 319); }
-    // machines/amd64_sysv.mach:251 cond: ugt.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 320); }
-    // machines/amd64_sysv.mach:255 cond: ugt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 354); }
-    // machines/amd64_sysv.mach:256 cond: ugt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 356); }
-    // machines/amd64_sysv.mach:257 cond: ugt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 358); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: uge.i32(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 288); }
-    // machines/amd64_sysv.mach:251 cond: uge.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 289); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:250 cond: uge.i64(a: reg, b: src)
+    // machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 321); }
-    // machines/amd64_sysv.mach:251 cond: uge.i64(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 322); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:294 cond: feq.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 384); }
-    // machines/amd64_sysv.mach:294 cond: feq.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 385); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:294 cond: feq.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 416); }
-    // machines/amd64_sysv.mach:294 cond: feq.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 417); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:294 cond: fne.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 386); }
-    // machines/amd64_sysv.mach:294 cond: fne.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 387); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:294 cond: fne.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 418); }
-    // machines/amd64_sysv.mach:294 cond: fne.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 419); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:289 cond: flt.f32(a: fsrc, b: reg)
+    // machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 378); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:289 cond: flt.f64(a: fsrc, b: reg)
+    // machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 410); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 cond: fle.f32(a: fsrc, b: reg)
+    // machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 379); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 cond: fle.f64(a: fsrc, b: reg)
+    // machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 411); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 cond: fgt.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 376); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 cond: fgt.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 408); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 cond: fge.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 377); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 cond: fge.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 409); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 cond: ford.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 380); }
-    // machines/amd64_sysv.mach:291 cond: ford.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 381); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 cond: ford.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 412); }
-    // machines/amd64_sysv.mach:291 cond: ford.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 413); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:292 cond: funo.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 382); }
-    // machines/amd64_sysv.mach:292 cond: funo.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 383); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:292 cond: funo.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 414); }
-    // machines/amd64_sysv.mach:292 cond: funo.f64(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 415); }
 }
 
@@ -3180,165 +3180,165 @@ fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:208 reg: sext8.i32(a: reg)
+    // machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 184); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:208 reg: sext8.i64(a: reg)
+    // machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 186); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:203 reg: zext8(a: reg)
+    // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 178); }
-    // machines/amd64_sysv.mach:233 test: zext8(a: reg)
+    // machines/amd64_sysv.mach:234 test: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:203 reg: zext8(a: reg)
+    // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 179); }
-    // machines/amd64_sysv.mach:233 test: zext8(a: reg)
+    // machines/amd64_sysv.mach:234 test: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:208 reg: sext16.i32(a: reg)
+    // machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 210); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:208 reg: sext16.i64(a: reg)
+    // machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 212); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:203 reg: zext16(a: reg)
+    // machines/amd64_sysv.mach:204 reg: zext16(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 204); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:203 reg: zext16(a: reg)
+    // machines/amd64_sysv.mach:204 reg: zext16(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 205); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:205 reg: sext32(load8u(m: mem))
+    // machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 182); }
-    // machines/amd64_sysv.mach:206 reg: sext32(load8s(m: mem))
+    // machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 183); }
-    // machines/amd64_sysv.mach:205 reg: sext32(load16u(m: mem))
+    // machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 208); }
-    // machines/amd64_sysv.mach:206 reg: sext32(load16s(m: mem))
+    // machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 209); }
-    // machines/amd64_sysv.mach:221 reg: sext32(a: rm)
+    // machines/amd64_sysv.mach:222 reg: sext32(a: rm)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_rm), 232); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:222 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
     // machines/amd64_sysv.mach:223 reg: zext32(a: reg)
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
+    // machines/amd64_sysv.mach:224 reg: zext32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:220 reg: trunc(a: reg)
+    // machines/amd64_sysv.mach:221 reg: trunc(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:303 reg: fwiden(a: reg)
+    // machines/amd64_sysv.mach:304 reg: fwiden(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 424); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:304 reg: fnarrow(a: reg)
+    // machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 425); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: f32tos.i32(a: fsrc)
+    // machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 389); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: f32tos.i64(a: fsrc)
+    // machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 391); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: f64tos.i32(a: fsrc)
+    // machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 421); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: f64tos.i64(a: fsrc)
+    // machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 423); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 reg: s32tof.f32(a: rm)
+    // machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 388); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 reg: s32tof.f64(a: rm)
+    // machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 420); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 reg: s64tof.f32(a: rm)
+    // machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 390); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 reg: s64tof.f64(a: rm)
+    // machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 422); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:277 reg: bitcast.i32(a: reg)
+    // machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 366); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:277 reg: bitcast.i64(a: reg)
+    // machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 398); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:276 reg: bitcast.f32(a: reg)
+    // machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 365); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:276 reg: bitcast.f64(a: reg)
+    // machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 397); }
 }
 
@@ -3348,7 +3348,7 @@ fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 52); }
     // machines/amd64_sysv.mach:141 reg: load.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 66); }
-    // machines/amd64_sysv.mach:243 test: load.i32(m: mem)
+    // machines/amd64_sysv.mach:244 test: load.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 258); }
 }
 
@@ -3358,7 +3358,7 @@ fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 55); }
     // machines/amd64_sysv.mach:141 reg: load.i64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 118); }
-    // machines/amd64_sysv.mach:243 test: load.i64(m: mem)
+    // machines/amd64_sysv.mach:244 test: load.i64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 291); }
 }
 
@@ -3366,7 +3366,7 @@ fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 58); }
-    // machines/amd64_sysv.mach:271 reg: load.f32(m: mem)
+    // machines/amd64_sysv.mach:272 reg: load.f32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 360); }
 }
 
@@ -3374,75 +3374,75 @@ fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 60); }
-    // machines/amd64_sysv.mach:271 reg: load.f64(m: mem)
+    // machines/amd64_sysv.mach:272 reg: load.f64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 392); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: load8s.i32(m: mem)
+    // machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 185); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: load8s.i64(m: mem)
+    // machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 187); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: load8u(m: mem)
+    // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 180); }
-    // machines/amd64_sysv.mach:234 test: load8u(m: mem)
+    // machines/amd64_sysv.mach:235 test: load8u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 244); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: load8u(m: mem)
+    // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 181); }
-    // machines/amd64_sysv.mach:234 test: load8u(m: mem)
+    // machines/amd64_sysv.mach:235 test: load8u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 245); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: load16s.i32(m: mem)
+    // machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 211); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: load16s.i64(m: mem)
+    // machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 213); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: load16u(m: mem)
+    // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 206); }
-    // machines/amd64_sysv.mach:235 test: load16u(m: mem)
+    // machines/amd64_sysv.mach:236 test: load16u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 246); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: load16u(m: mem)
+    // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 207); }
-    // machines/amd64_sysv.mach:235 test: load16u(m: mem)
+    // machines/amd64_sysv.mach:236 test: load16u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 247); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:224 reg: load32s(m: mem)
+    // machines/amd64_sysv.mach:225 reg: load32s(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 235); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:225 reg: load32u(m: mem)
+    // machines/amd64_sysv.mach:226 reg: load32u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 236); }
 }
 
@@ -3496,149 +3496,149 @@ fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:272 stmt: store.f32(v: reg, m: mem)
+    // machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 361); }
-    // machines/amd64_sysv.mach:273 stmt: store.f32(c: const, m: mem)
+    // machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)
     if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 362); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:272 stmt: store.f64(v: reg, m: mem)
+    // machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 393); }
-    // machines/amd64_sysv.mach:273 stmt: store.f64(c: const, m: mem)
+    // machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)
     if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 394); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:211 stmt: store8(v: reg, m: mem)
+    // machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 188); }
-    // machines/amd64_sysv.mach:212 stmt: store8(c: const, m: mem)
+    // machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)
     if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 189); }
-    // machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 190); }
-    // machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 191); }
-    // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 192); }
-    // machines/amd64_sysv.mach:214 stmt: store8(sub(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 193); }
-    // machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 194); }
-    // machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 195); }
-    // machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 196); }
-    // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 197); }
-    // machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 198); }
-    // machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 199); }
-    // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 200); }
-    // machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 201); }
-    // machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 202); }
-    // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 203); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:211 stmt: store16(v: reg, m: mem)
+    // machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 214); }
-    // machines/amd64_sysv.mach:212 stmt: store16(c: const, m: mem)
+    // machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)
     if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 215); }
-    // machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 216); }
-    // machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 217); }
-    // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 218); }
-    // machines/amd64_sysv.mach:214 stmt: store16(sub(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 219); }
-    // machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 220); }
-    // machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 221); }
-    // machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 222); }
-    // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 223); }
-    // machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 224); }
-    // machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 225); }
-    // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 226); }
-    // machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 227); }
-    // machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)
+    // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 228); }
-    // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), c: const), m: mem)
+    // machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 229); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:181 reg: atomic_load.i32(m: mem)
+    // machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 116); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:181 reg: atomic_load.i64(m: mem)
+    // machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 168); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:182 stmt: atomic_store.i32(v: reg, m: mem)
+    // machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 117); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:182 stmt: atomic_store.i64(v: reg, m: mem)
+    // machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 169); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:180 reg: cas.i32(m: mem, old: reg, new: reg)
+    // machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_mem) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 115); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:180 reg: cas.i64(m: mem, old: reg, new: reg)
+    // machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_mem) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 167); }
 }
 
 #[inline(never)]
 fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:184 stmt: fence()
+    // machines/amd64_sysv.mach:185 stmt: fence()
     { best.offer(GOAL_stmt, 10, 170); }
 }
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:311 stmt: branch(c: test)
+    // machines/amd64_sysv.mach:312 stmt: branch(c: test)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 426); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:319 stmt: trap()
+    // machines/amd64_sysv.mach:320 stmt: trap()
     { best.offer(GOAL_stmt, 10, 433); }
 }
 
 #[inline(never)]
 fn label_got_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:193 reg: s: got
+    // machines/amd64_sysv.mach:194 reg: s: got
     { best.offer(GOAL_reg, 20, 175); }
 }
 
@@ -3646,13 +3646,13 @@ fn label_got_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_tls_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:103 mem: s: tls
     { best.offer(GOAL_mem, 0, 43); }
-    // machines/amd64_sysv.mach:194 reg: s: tls
+    // machines/amd64_sysv.mach:195 reg: s: tls
     { best.offer(GOAL_reg, 20, 176); }
 }
 
 #[inline(never)]
 fn label_gottls_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:195 reg: s: gottls
+    // machines/amd64_sysv.mach:196 reg: s: gottls
     { best.offer(GOAL_reg, 20, 177); }
 }
 
@@ -3664,29 +3664,29 @@ fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:314 stmt: invoke(f: symbol)
+    // machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 428); }
-    // machines/amd64_sysv.mach:315 stmt: invoke(f: rm)
+    // machines/amd64_sysv.mach:316 stmt: invoke(f: rm)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost::<GOALS>(_n0, GOAL_rm), 429); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:316 stmt: tailcall(f: symbol)
+    // machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 430); }
-    // machines/amd64_sysv.mach:317 stmt: tailcall(f: reg)
+    // machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 431); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:312 stmt: table(i: reg)
+    // machines/amd64_sysv.mach:313 stmt: table(i: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost::<GOALS>(_n0, GOAL_reg), 427); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:318 stmt: setsp(a: reg)
+    // machines/amd64_sysv.mach:319 stmt: setsp(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 432); }
 }
 
@@ -5071,7 +5071,7 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:166 reg: div.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5080,7 +5080,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: rem.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5089,7 +5089,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:166 reg: udiv.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5098,7 +5098,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: urem.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5107,7 +5107,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: mulh.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5116,7 +5116,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: mulh.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5125,7 +5125,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: umulh.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5134,7 +5134,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: umulh.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5143,7 +5143,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:175 reg: ctz.i32(a: reg)
+// machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)
 #[inline(never)]
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5152,7 +5152,7 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:176 reg: clz.i32(a: reg)
+// machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)
 #[inline(never)]
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5161,7 +5161,7 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:180 reg: cas.i32(m: mem, old: reg, new: reg)
+// machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)
 #[inline(never)]
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -5170,7 +5170,7 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:181 reg: atomic_load.i32(m: mem)
+// machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)
 #[inline(never)]
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5179,7 +5179,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:182 stmt: atomic_store.i32(v: reg, m: mem)
+// machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)
 #[inline(never)]
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5541,7 +5541,7 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:166 reg: div.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5550,7 +5550,7 @@ fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: rem.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5559,7 +5559,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:166 reg: udiv.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5568,7 +5568,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: urem.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5577,7 +5577,7 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: mulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5586,7 +5586,7 @@ fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: mulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5595,7 +5595,7 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: umulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5604,7 +5604,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:171 reg: umulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
 #[inline(never)]
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5613,7 +5613,7 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:175 reg: ctz.i64(a: reg)
+// machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)
 #[inline(never)]
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5622,7 +5622,7 @@ fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:176 reg: clz.i64(a: reg)
+// machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)
 #[inline(never)]
 fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5631,7 +5631,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:180 reg: cas.i64(m: mem, old: reg, new: reg)
+// machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)
 #[inline(never)]
 fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
@@ -5640,7 +5640,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:181 reg: atomic_load.i64(m: mem)
+// machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)
 #[inline(never)]
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5649,7 +5649,7 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:182 stmt: atomic_store.i64(v: reg, m: mem)
+// machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)
 #[inline(never)]
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5658,7 +5658,7 @@ fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:184 stmt: fence()
+// machines/amd64_sysv.mach:185 stmt: fence()
 #[inline(never)]
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -5667,7 +5667,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:188 reg: c: const.i32
+// machines/amd64_sysv.mach:189 reg: c: const.i32
 #[inline(never)]
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -5676,7 +5676,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:189 reg: c: u32.i64
+// machines/amd64_sysv.mach:190 reg: c: u32.i64
 #[inline(never)]
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -5685,7 +5685,7 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:190 reg: c: s32.i64
+// machines/amd64_sysv.mach:191 reg: c: s32.i64
 #[inline(never)]
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -5695,7 +5695,7 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:191 reg: c: const.i64
+// machines/amd64_sysv.mach:192 reg: c: const.i64
 #[inline(never)]
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -5704,7 +5704,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:193 reg: s: got
+// machines/amd64_sysv.mach:194 reg: s: got
 #[inline(never)]
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
@@ -5713,7 +5713,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:194 reg: s: tls
+// machines/amd64_sysv.mach:195 reg: s: tls
 #[inline(never)]
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
@@ -5722,7 +5722,7 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:195 reg: s: gottls
+// machines/amd64_sysv.mach:196 reg: s: gottls
 #[inline(never)]
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
@@ -5731,7 +5731,7 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:203 reg: zext8(a: reg)
+// machines/amd64_sysv.mach:204 reg: zext8(a: reg)
 #[inline(never)]
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5740,7 +5740,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:203 reg: zext8(a: reg)
+// machines/amd64_sysv.mach:204 reg: zext8(a: reg)
 #[inline(never)]
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5749,7 +5749,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: load8u(m: mem)
+// machines/amd64_sysv.mach:205 reg: load8u(m: mem)
 #[inline(never)]
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5758,7 +5758,7 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: load8u(m: mem)
+// machines/amd64_sysv.mach:205 reg: load8u(m: mem)
 #[inline(never)]
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5767,7 +5767,7 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:205 reg: sext32(load8u(m: mem))
+// machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))
 #[inline(never)]
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -5776,7 +5776,7 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:206 reg: sext32(load8s(m: mem))
+// machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))
 #[inline(never)]
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -5785,7 +5785,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:208 reg: sext8.i32(a: reg)
+// machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)
 #[inline(never)]
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5794,7 +5794,7 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: load8s.i32(m: mem)
+// machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)
 #[inline(never)]
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5803,7 +5803,7 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:208 reg: sext8.i64(a: reg)
+// machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)
 #[inline(never)]
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5812,7 +5812,7 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: load8s.i64(m: mem)
+// machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)
 #[inline(never)]
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5821,7 +5821,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:211 stmt: store8(v: reg, m: mem)
+// machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)
 #[inline(never)]
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -5830,7 +5830,7 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:212 stmt: store8(c: const, m: mem)
+// machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)
 #[inline(never)]
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
@@ -5840,7 +5840,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -5849,7 +5849,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(add(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -5858,7 +5858,7 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -5868,7 +5868,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(sub(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -5877,7 +5877,7 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -5887,7 +5887,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -5896,7 +5896,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(and(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -5905,7 +5905,7 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -5915,7 +5915,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -5924,7 +5924,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(or(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -5933,7 +5933,7 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -5943,7 +5943,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -5952,7 +5952,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store8(xor(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -5961,7 +5961,7 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -5971,7 +5971,7 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:203 reg: zext16(a: reg)
+// machines/amd64_sysv.mach:204 reg: zext16(a: reg)
 #[inline(never)]
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5980,7 +5980,7 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:203 reg: zext16(a: reg)
+// machines/amd64_sysv.mach:204 reg: zext16(a: reg)
 #[inline(never)]
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5989,7 +5989,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: load16u(m: mem)
+// machines/amd64_sysv.mach:205 reg: load16u(m: mem)
 #[inline(never)]
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -5998,7 +5998,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: load16u(m: mem)
+// machines/amd64_sysv.mach:205 reg: load16u(m: mem)
 #[inline(never)]
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6007,7 +6007,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:205 reg: sext32(load16u(m: mem))
+// machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))
 #[inline(never)]
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6016,7 +6016,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:206 reg: sext32(load16s(m: mem))
+// machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))
 #[inline(never)]
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
@@ -6025,7 +6025,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:208 reg: sext16.i32(a: reg)
+// machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)
 #[inline(never)]
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6034,7 +6034,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: load16s.i32(m: mem)
+// machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)
 #[inline(never)]
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6043,7 +6043,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:208 reg: sext16.i64(a: reg)
+// machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)
 #[inline(never)]
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6052,7 +6052,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: load16s.i64(m: mem)
+// machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)
 #[inline(never)]
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6061,7 +6061,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:211 stmt: store16(v: reg, m: mem)
+// machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)
 #[inline(never)]
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6070,7 +6070,7 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:212 stmt: store16(c: const, m: mem)
+// machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)
 #[inline(never)]
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
@@ -6080,7 +6080,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -6089,7 +6089,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(add(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -6098,7 +6098,7 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -6108,7 +6108,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(sub(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -6117,7 +6117,7 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -6127,7 +6127,7 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -6136,7 +6136,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(and(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -6145,7 +6145,7 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -6155,7 +6155,7 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -6164,7 +6164,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(or(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -6173,7 +6173,7 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -6183,7 +6183,7 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
@@ -6192,7 +6192,7 @@ fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:214 stmt: store16(xor(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
 #[inline(never)]
 fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
@@ -6201,7 +6201,7 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)
 #[inline(never)]
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
@@ -6211,7 +6211,7 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:219 reg: and.i64(a: reg, 4294967295)
+// machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)
 #[inline(never)]
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6220,7 +6220,7 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:220 reg: trunc(a: reg)
+// machines/amd64_sysv.mach:221 reg: trunc(a: reg)
 #[inline(never)]
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6228,7 +6228,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/amd64_sysv.mach:221 reg: sext32(a: rm)
+// machines/amd64_sysv.mach:222 reg: sext32(a: rm)
 #[inline(never)]
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6237,7 +6237,7 @@ fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:222 reg: zext32(a: reg)
+// machines/amd64_sysv.mach:223 reg: zext32(a: reg)
 #[inline(never)]
 fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6245,7 +6245,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     a
 }
 
-// machines/amd64_sysv.mach:223 reg: zext32(a: reg)
+// machines/amd64_sysv.mach:224 reg: zext32(a: reg)
 #[inline(never)]
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6254,7 +6254,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:224 reg: load32s(m: mem)
+// machines/amd64_sysv.mach:225 reg: load32s(m: mem)
 #[inline(never)]
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6263,7 +6263,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:225 reg: load32u(m: mem)
+// machines/amd64_sysv.mach:226 reg: load32u(m: mem)
 #[inline(never)]
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6272,7 +6272,7 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:230 test: c: cond
+// machines/amd64_sysv.mach:231 test: c: cond
 #[inline(never)]
 fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -6280,7 +6280,7 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     c
 }
 
-// machines/amd64_sysv.mach:231 cond: ne(t: test, 0)
+// machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6288,7 +6288,7 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t
 }
 
-// machines/amd64_sysv.mach:231 cond: ne(t: test, 0)
+// machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6296,7 +6296,7 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t
 }
 
-// machines/amd64_sysv.mach:232 cond: eq(t: test, 0)
+// machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
 #[inline(never)]
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6304,7 +6304,7 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t.opposite()
 }
 
-// machines/amd64_sysv.mach:232 cond: eq(t: test, 0)
+// machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
 #[inline(never)]
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6312,7 +6312,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t.opposite()
 }
 
-// machines/amd64_sysv.mach:233 test: zext8(a: reg)
+// machines/amd64_sysv.mach:234 test: zext8(a: reg)
 #[inline(never)]
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6321,7 +6321,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:233 test: zext8(a: reg)
+// machines/amd64_sysv.mach:234 test: zext8(a: reg)
 #[inline(never)]
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6330,7 +6330,7 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:234 test: load8u(m: mem)
+// machines/amd64_sysv.mach:235 test: load8u(m: mem)
 #[inline(never)]
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6340,7 +6340,7 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:234 test: load8u(m: mem)
+// machines/amd64_sysv.mach:235 test: load8u(m: mem)
 #[inline(never)]
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6350,7 +6350,7 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:235 test: load16u(m: mem)
+// machines/amd64_sysv.mach:236 test: load16u(m: mem)
 #[inline(never)]
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6360,7 +6360,7 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:235 test: load16u(m: mem)
+// machines/amd64_sysv.mach:236 test: load16u(m: mem)
 #[inline(never)]
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6370,7 +6370,7 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:236 test: and(a: reg, c: u8)
+// machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
 #[inline(never)]
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -6380,7 +6380,7 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:236 test: and(a: reg, c: u8)
+// machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
 #[inline(never)]
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -6390,7 +6390,7 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load8u(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6400,7 +6400,7 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load8u(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6410,7 +6410,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load16u(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6420,7 +6420,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load16u(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6430,7 +6430,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
 #[inline(never)]
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6440,7 +6440,7 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
 #[inline(never)]
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6450,7 +6450,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:238 test: and(load32u(m: mem), c: u8)
+// machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6460,7 +6460,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:242 test: a: reg.i32
+// machines/amd64_sysv.mach:243 test: a: reg.i32
 #[inline(never)]
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -6469,7 +6469,7 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:243 test: load.i32(m: mem)
+// machines/amd64_sysv.mach:244 test: load.i32(m: mem)
 #[inline(never)]
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6479,7 +6479,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: and.i32(a: rm, b: ri)
+// machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
 #[inline(never)]
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6488,7 +6488,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: and.i32(a: rm, b: ri)
+// machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
 #[inline(never)]
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6497,7 +6497,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: and(shr.i32(a: reg, n: reg), 1)
+// machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)
 #[inline(never)]
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6506,7 +6506,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:247 cond: slt.i32(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)
 #[inline(never)]
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6515,7 +6515,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:247 cond: sle.i32(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)
 #[inline(never)]
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6524,7 +6524,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:247 cond: sgt.i32(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)
 #[inline(never)]
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6533,7 +6533,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:247 cond: sge.i32(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)
 #[inline(never)]
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6542,7 +6542,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:250 cond: eq.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6551,7 +6551,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:250 cond: eq.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6560,7 +6560,7 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:251 cond: eq.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6569,7 +6569,7 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:251 cond: eq.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
@@ -6578,7 +6578,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ne.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6587,7 +6587,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ne.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6596,7 +6596,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ne.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6605,7 +6605,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ne.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
@@ -6614,7 +6614,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:250 cond: slt.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6623,7 +6623,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:251 cond: slt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6632,7 +6632,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:250 cond: sle.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6641,7 +6641,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sle.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6650,7 +6650,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:250 cond: sgt.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6659,7 +6659,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sgt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6668,7 +6668,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:250 cond: sge.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6677,7 +6677,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sge.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6686,7 +6686,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ult.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6695,7 +6695,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ult.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6704,7 +6704,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ule.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6713,7 +6713,7 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* be */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ule.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6722,7 +6722,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* be */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ugt.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6731,7 +6731,7 @@ fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ugt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6740,7 +6740,7 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:250 cond: uge.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6749,7 +6749,7 @@ fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:251 cond: uge.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6758,7 +6758,7 @@ fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:242 test: a: reg.i64
+// machines/amd64_sysv.mach:243 test: a: reg.i64
 #[inline(never)]
 fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -6767,7 +6767,7 @@ fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:243 test: load.i64(m: mem)
+// machines/amd64_sysv.mach:244 test: load.i64(m: mem)
 #[inline(never)]
 fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6777,7 +6777,7 @@ fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: and.i64(a: rm, b: ri)
+// machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
 #[inline(never)]
 fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6786,7 +6786,7 @@ fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: and.i64(a: rm, b: ri)
+// machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
 #[inline(never)]
 fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6795,7 +6795,7 @@ fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: and(shr.i64(a: reg, n: reg), 1)
+// machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)
 #[inline(never)]
 fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
@@ -6804,7 +6804,7 @@ fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:247 cond: slt.i64(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)
 #[inline(never)]
 fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6813,7 +6813,7 @@ fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:247 cond: sle.i64(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)
 #[inline(never)]
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6822,7 +6822,7 @@ fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:247 cond: sgt.i64(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)
 #[inline(never)]
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6831,7 +6831,7 @@ fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:247 cond: sge.i64(a: reg, 0)
+// machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)
 #[inline(never)]
 fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6840,7 +6840,7 @@ fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:250 cond: eq.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6849,7 +6849,7 @@ fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:250 cond: eq.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6858,7 +6858,7 @@ fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:251 cond: eq.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6867,7 +6867,7 @@ fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:251 cond: eq.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
@@ -6876,7 +6876,7 @@ fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ne.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6885,7 +6885,7 @@ fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ne.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6894,7 +6894,7 @@ fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ne.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6903,7 +6903,7 @@ fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ne.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
@@ -6912,7 +6912,7 @@ fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:250 cond: slt.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6921,7 +6921,7 @@ fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:251 cond: slt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6930,7 +6930,7 @@ fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:250 cond: sle.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6939,7 +6939,7 @@ fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sle.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6948,7 +6948,7 @@ fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:250 cond: sgt.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6957,7 +6957,7 @@ fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sgt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6966,7 +6966,7 @@ fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:250 cond: sge.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6975,7 +6975,7 @@ fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sge.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -6984,7 +6984,7 @@ fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ult.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6993,7 +6993,7 @@ fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ult.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -7002,7 +7002,7 @@ fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ule.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7011,7 +7011,7 @@ fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* be */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ule.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -7020,7 +7020,7 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(8 /* be */)
 }
 
-// machines/amd64_sysv.mach:250 cond: ugt.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7029,7 +7029,7 @@ fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ugt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -7038,7 +7038,7 @@ fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:250 cond: uge.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7047,7 +7047,7 @@ fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:251 cond: uge.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
@@ -7056,7 +7056,7 @@ fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:255 cond: eq(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7066,7 +7066,7 @@ fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:255 cond: eq(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7076,7 +7076,7 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:256 cond: eq(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7086,7 +7086,7 @@ fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:256 cond: eq(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7096,7 +7096,7 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:257 cond: eq(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7106,7 +7106,7 @@ fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:257 cond: eq(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7116,7 +7116,7 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:255 cond: ne(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7126,7 +7126,7 @@ fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:255 cond: ne(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7136,7 +7136,7 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ne(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7146,7 +7146,7 @@ fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ne(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7156,7 +7156,7 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ne(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7166,7 +7166,7 @@ fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ne(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7176,7 +7176,7 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:255 cond: slt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7186,7 +7186,7 @@ fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:255 cond: slt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7196,7 +7196,7 @@ fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: slt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7206,7 +7206,7 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: slt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7216,7 +7216,7 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: slt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7226,7 +7226,7 @@ fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: slt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7236,7 +7236,7 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:255 cond: sgt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7246,7 +7246,7 @@ fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:255 cond: sgt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7256,7 +7256,7 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:256 cond: sgt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7266,7 +7266,7 @@ fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:256 cond: sgt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7276,7 +7276,7 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: sgt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7286,7 +7286,7 @@ fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: sgt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7296,7 +7296,7 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:255 cond: ult(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7306,7 +7306,7 @@ fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:255 cond: ult(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7316,7 +7316,7 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ult(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7326,7 +7326,7 @@ fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ult(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7336,7 +7336,7 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ult(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7346,7 +7346,7 @@ fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ult(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7356,7 +7356,7 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:255 cond: ugt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7366,7 +7366,7 @@ fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:255 cond: ugt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7376,7 +7376,7 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ugt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7386,7 +7386,7 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ugt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7396,7 +7396,7 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ugt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7406,7 +7406,7 @@ fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ugt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7416,7 +7416,7 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:261 reg: c: cond
+// machines/amd64_sysv.mach:262 reg: c: cond
 #[inline(never)]
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -7426,7 +7426,7 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:271 reg: load.f32(m: mem)
+// machines/amd64_sysv.mach:272 reg: load.f32(m: mem)
 #[inline(never)]
 fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7435,7 +7435,7 @@ fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:272 stmt: store.f32(v: reg, m: mem)
+// machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)
 #[inline(never)]
 fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7444,7 +7444,7 @@ fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:273 stmt: store.f32(c: const, m: mem)
+// machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)
 #[inline(never)]
 fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
@@ -7454,7 +7454,7 @@ fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:274 reg: c: const.f32
+// machines/amd64_sysv.mach:275 reg: c: const.f32
 #[inline(never)]
 fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -7463,7 +7463,7 @@ fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:275 reg: c: const.f32
+// machines/amd64_sysv.mach:276 reg: c: const.f32
 #[inline(never)]
 fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -7474,7 +7474,7 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:276 reg: bitcast.f32(a: reg)
+// machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)
 #[inline(never)]
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7483,7 +7483,7 @@ fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:277 reg: bitcast.i32(a: reg)
+// machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)
 #[inline(never)]
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7492,7 +7492,7 @@ fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7501,7 +7501,7 @@ fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7510,7 +7510,7 @@ fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fsub.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7519,7 +7519,7 @@ fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7528,7 +7528,7 @@ fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7537,7 +7537,7 @@ fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fdiv.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7546,7 +7546,7 @@ fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:282 reg: sqrt.f32(a: reg)
+// machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)
 #[inline(never)]
 fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7555,7 +7555,7 @@ fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:283 reg: fneg.f32(a: reg)
+// machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)
 #[inline(never)]
 fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7568,7 +7568,7 @@ fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:284 reg: fabs.f32(a: reg)
+// machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)
 #[inline(never)]
 fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7581,7 +7581,7 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:287 cond: fgt.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7590,7 +7590,7 @@ fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:288 cond: fge.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7599,7 +7599,7 @@ fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:289 cond: flt.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)
 #[inline(never)]
 fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7608,7 +7608,7 @@ fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:290 cond: fle.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)
 #[inline(never)]
 fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7617,7 +7617,7 @@ fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:291 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7626,7 +7626,7 @@ fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:291 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7635,7 +7635,7 @@ fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:292 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7644,7 +7644,7 @@ fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:292 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7653,7 +7653,7 @@ fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:294 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7662,7 +7662,7 @@ fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:294 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7671,7 +7671,7 @@ fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:294 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7680,7 +7680,7 @@ fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:294 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7689,7 +7689,7 @@ fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:299 reg: s32tof.f32(a: rm)
+// machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)
 #[inline(never)]
 fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7698,7 +7698,7 @@ fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:300 reg: f32tos.i32(a: fsrc)
+// machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)
 #[inline(never)]
 fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7707,7 +7707,7 @@ fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:299 reg: s64tof.f32(a: rm)
+// machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)
 #[inline(never)]
 fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7716,7 +7716,7 @@ fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:300 reg: f32tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)
 #[inline(never)]
 fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7725,7 +7725,7 @@ fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:271 reg: load.f64(m: mem)
+// machines/amd64_sysv.mach:272 reg: load.f64(m: mem)
 #[inline(never)]
 fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7734,7 +7734,7 @@ fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:272 stmt: store.f64(v: reg, m: mem)
+// machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)
 #[inline(never)]
 fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7743,7 +7743,7 @@ fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:273 stmt: store.f64(c: const, m: mem)
+// machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)
 #[inline(never)]
 fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
@@ -7753,7 +7753,7 @@ fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:274 reg: c: const.f64
+// machines/amd64_sysv.mach:275 reg: c: const.f64
 #[inline(never)]
 fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -7762,7 +7762,7 @@ fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:275 reg: c: const.f64
+// machines/amd64_sysv.mach:276 reg: c: const.f64
 #[inline(never)]
 fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -7773,7 +7773,7 @@ fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:276 reg: bitcast.f64(a: reg)
+// machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)
 #[inline(never)]
 fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7782,7 +7782,7 @@ fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:277 reg: bitcast.i64(a: reg)
+// machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)
 #[inline(never)]
 fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7791,7 +7791,7 @@ fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7800,7 +7800,7 @@ fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7809,7 +7809,7 @@ fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fsub.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7818,7 +7818,7 @@ fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7827,7 +7827,7 @@ fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7836,7 +7836,7 @@ fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:280 reg: fdiv.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7845,7 +7845,7 @@ fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:282 reg: sqrt.f64(a: reg)
+// machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)
 #[inline(never)]
 fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7854,7 +7854,7 @@ fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:283 reg: fneg.f64(a: reg)
+// machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)
 #[inline(never)]
 fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7867,7 +7867,7 @@ fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:284 reg: fabs.f64(a: reg)
+// machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)
 #[inline(never)]
 fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7880,7 +7880,7 @@ fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:287 cond: fgt.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7889,7 +7889,7 @@ fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:288 cond: fge.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7898,7 +7898,7 @@ fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:289 cond: flt.f64(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)
 #[inline(never)]
 fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7907,7 +7907,7 @@ fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:290 cond: fle.f64(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)
 #[inline(never)]
 fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7916,7 +7916,7 @@ fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:291 cond: ford.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7925,7 +7925,7 @@ fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:291 cond: ford.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7934,7 +7934,7 @@ fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:292 cond: funo.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7943,7 +7943,7 @@ fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:292 cond: funo.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7952,7 +7952,7 @@ fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:294 cond: feq.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7961,7 +7961,7 @@ fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:294 cond: feq.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7970,7 +7970,7 @@ fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:294 cond: fne.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7979,7 +7979,7 @@ fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:294 cond: fne.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -7988,7 +7988,7 @@ fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:299 reg: s32tof.f64(a: rm)
+// machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)
 #[inline(never)]
 fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -7997,7 +7997,7 @@ fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:300 reg: f64tos.i32(a: fsrc)
+// machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)
 #[inline(never)]
 fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8006,7 +8006,7 @@ fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:299 reg: s64tof.f64(a: rm)
+// machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)
 #[inline(never)]
 fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8015,7 +8015,7 @@ fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:300 reg: f64tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)
 #[inline(never)]
 fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8024,7 +8024,7 @@ fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:303 reg: fwiden(a: reg)
+// machines/amd64_sysv.mach:304 reg: fwiden(a: reg)
 #[inline(never)]
 fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8033,7 +8033,7 @@ fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:304 reg: fnarrow(a: reg)
+// machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)
 #[inline(never)]
 fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8042,7 +8042,7 @@ fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:311 stmt: branch(c: test)
+// machines/amd64_sysv.mach:312 stmt: branch(c: test)
 #[inline(never)]
 fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
@@ -8051,7 +8051,7 @@ fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:312 stmt: table(i: reg)
+// machines/amd64_sysv.mach:313 stmt: table(i: reg)
 #[inline(never)]
 fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
@@ -8067,7 +8067,7 @@ fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t7
 }
 
-// machines/amd64_sysv.mach:314 stmt: invoke(f: symbol)
+// machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)
 #[inline(never)]
 fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
@@ -8076,7 +8076,7 @@ fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:315 stmt: invoke(f: rm)
+// machines/amd64_sysv.mach:316 stmt: invoke(f: rm)
 #[inline(never)]
 fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8085,7 +8085,7 @@ fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:316 stmt: tailcall(f: symbol)
+// machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)
 #[inline(never)]
 fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
@@ -8094,7 +8094,7 @@ fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:317 stmt: tailcall(f: reg)
+// machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)
 #[inline(never)]
 fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8103,7 +8103,7 @@ fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:318 stmt: setsp(a: reg)
+// machines/amd64_sysv.mach:319 stmt: setsp(a: reg)
 #[inline(never)]
 fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8112,7 +8112,7 @@ fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:319 stmt: trap()
+// machines/amd64_sysv.mach:320 stmt: trap()
 #[inline(never)]
 fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -8124,7 +8124,7 @@ fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/amd64_sysv.mach:321 to copy gpr(d, s)
+            // machines/amd64_sysv.mach:322 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(519);
                 let _t0 = code.emit(INST_movq, &[d, s.within(Class(0))]);
@@ -8132,7 +8132,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/amd64_sysv.mach:322 to spill gpr(r, base, offset)
+            // machines/amd64_sysv.mach:323 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(520);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
@@ -8141,7 +8141,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/amd64_sysv.mach:323 to reload gpr(d, base, offset)
+            // machines/amd64_sysv.mach:324 to reload gpr(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(521);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
@@ -8150,7 +8150,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Push(Class(0)) => {
-            // machines/amd64_sysv.mach:324 to push gpr(r)
+            // machines/amd64_sysv.mach:325 to push gpr(r)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let r = _o0_0 {
                 code.fire(522);
                 let _t0 = code.emit(INST_159, &[r]);
@@ -8158,7 +8158,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Pop(Class(0)) => {
-            // machines/amd64_sysv.mach:325 to pop gpr(d)
+            // machines/amd64_sysv.mach:326 to pop gpr(d)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let d = _o0_0 {
                 code.fire(523);
                 let _t0 = code.emit(INST_160, &[d]);
@@ -8166,7 +8166,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/amd64_sysv.mach:326 to copy xmm(d, s)
+            // machines/amd64_sysv.mach:327 to copy xmm(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(524);
                 let _t0 = code.emit(INST_movaps, &[d, s]);
@@ -8174,7 +8174,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/amd64_sysv.mach:327 to spill xmm(r, base, offset)
+            // machines/amd64_sysv.mach:328 to spill xmm(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(525);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
@@ -8183,7 +8183,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/amd64_sysv.mach:328 to reload xmm(d, base, offset)
+            // machines/amd64_sysv.mach:329 to reload xmm(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(526);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
@@ -8192,7 +8192,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Offset => {
-            // machines/amd64_sysv.mach:329 to offset(d, base, n)
+            // machines/amd64_sysv.mach:330 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(527);
                 let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
@@ -8201,7 +8201,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Jump => {
-            // machines/amd64_sysv.mach:330 to jump(target)
+            // machines/amd64_sysv.mach:331 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(528);
                 let _t0 = code.emit(INST_161, &[target]);
@@ -8209,7 +8209,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
         }
         Hook::Return => {
-            // machines/amd64_sysv.mach:331 to return()
+            // machines/amd64_sysv.mach:332 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
                 code.fire(529);
                 let _t0 = code.emit(INST_162, &[]);
@@ -8224,13 +8224,13 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_constant => {
-            // machines/amd64_sysv.mach:335 peephole constant(d, 0)
+            // machines/amd64_sysv.mach:336 peephole constant(d, 0)
             if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(471);
                 let _t0 = code.emit(INST_zero, &[d]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:340 peephole constant(t, n: s32); stq(gp(t), m)
+            // machines/amd64_sysv.mach:341 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
                 code.fire(476);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
@@ -8239,26 +8239,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_leaq => {
-            // machines/amd64_sysv.mach:336 peephole leaq(d, based(a, 0))
+            // machines/amd64_sysv.mach:337 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
                 code.fire(472);
                 let _t0 = code.emit(INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:343 peephole leaq(d, based(d, n))
+            // machines/amd64_sysv.mach:344 peephole leaq(d, based(d, n))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
                 code.fire(498);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_addq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:344 peephole leaq(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:345 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(499);
                 let _t0 = code.emit(INST_addq, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:345 peephole leaq(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:346 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(500);
                 let _t0 = code.emit(INST_addq, &[d, a.within(Class(0))]);
@@ -8266,7 +8266,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_stq => {
-            // machines/amd64_sysv.mach:337 peephole stq(gp(a), m); movq(d, memory(m))
+            // machines/amd64_sysv.mach:338 peephole stq(gp(a), m); movq(d, memory(m))
             if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
                 code.fire(473);
                 let _t0 = code.emit(INST_stq, &[a.within(Class(0)), m]);
@@ -8275,110 +8275,110 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_movq => {
-            // machines/amd64_sysv.mach:338 peephole movq(d, memory(m)); movslq(d, gp(d))
+            // machines/amd64_sysv.mach:339 peephole movq(d, memory(m)); movslq(d, gp(d))
             if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
                 code.fire(474);
                 let _t0 = code.emit(INST_movslq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:339 peephole movq(d, gp(d))
+            // machines/amd64_sysv.mach:340 peephole movq(d, gp(d))
             if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
                 code.fire(475);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
+            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(480);
                 let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
+            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(481);
                 let _t0 = code.emit(INST_cmpl, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
+            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(482);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_cmpl, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addl(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addl(d, gp(t))
             if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(483);
                 let _t0 = code.emit(INST_addl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subl(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subl(d, gp(t))
             if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(486);
                 let _t0 = code.emit(INST_subl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andl(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andl(d, gp(t))
             if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(489);
                 let _t0 = code.emit(INST_andl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orl(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orl(d, gp(t))
             if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(492);
                 let _t0 = code.emit(INST_orl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorl(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorl(d, gp(t))
             if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(495);
                 let _t0 = code.emit(INST_xorl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:348 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
+            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(501);
                 let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
+            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(502);
                 let _t0 = code.emit(INST_cmpq, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
+            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(503);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_cmpq, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); addq(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addq(d, gp(t))
             if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(504);
                 let _t0 = code.emit(INST_addq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); subq(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subq(d, gp(t))
             if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(507);
                 let _t0 = code.emit(INST_subq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); andq(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andq(d, gp(t))
             if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(510);
                 let _t0 = code.emit(INST_andq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); orq(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orq(d, gp(t))
             if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(513);
                 let _t0 = code.emit(INST_orq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:352 peephole movq(t, memory(m)); xorq(d, gp(t))
+            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorq(d, gp(t))
             if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(516);
                 let _t0 = code.emit(INST_xorq, &[d, m]);
@@ -8386,20 +8386,20 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_leal => {
-            // machines/amd64_sysv.mach:343 peephole leal(d, based(d, n))
+            // machines/amd64_sysv.mach:344 peephole leal(d, based(d, n))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
                 code.fire(477);
                 let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
                 let _t1 = code.emit(INST_addl, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:344 peephole leal(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:345 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(478);
                 let _t0 = code.emit(INST_addl, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:345 peephole leal(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:346 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(479);
                 let _t0 = code.emit(INST_addl, &[d, a.within(Class(0))]);
@@ -8407,14 +8407,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_addl => {
-            // machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(484);
                 let _t0 = code.emit(INST_addl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(485);
                 let _t0 = code.emit(INST_addl, &[d, b]);
@@ -8423,14 +8423,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_subl => {
-            // machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(487);
                 let _t0 = code.emit(INST_subl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(488);
                 let _t0 = code.emit(INST_subl, &[d, b]);
@@ -8439,14 +8439,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_andl => {
-            // machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(490);
                 let _t0 = code.emit(INST_andl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(491);
                 let _t0 = code.emit(INST_andl, &[d, b]);
@@ -8455,14 +8455,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_orl => {
-            // machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(493);
                 let _t0 = code.emit(INST_orl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(494);
                 let _t0 = code.emit(INST_orl, &[d, b]);
@@ -8471,14 +8471,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_xorl => {
-            // machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(496);
                 let _t0 = code.emit(INST_xorl, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(497);
                 let _t0 = code.emit(INST_xorl, &[d, b]);
@@ -8487,14 +8487,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_addq => {
-            // machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(505);
                 let _t0 = code.emit(INST_addq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(506);
                 let _t0 = code.emit(INST_addq, &[d, b]);
@@ -8503,14 +8503,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_subq => {
-            // machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(508);
                 let _t0 = code.emit(INST_subq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(509);
                 let _t0 = code.emit(INST_subq, &[d, b]);
@@ -8519,14 +8519,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_andq => {
-            // machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(511);
                 let _t0 = code.emit(INST_andq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(512);
                 let _t0 = code.emit(INST_andq, &[d, b]);
@@ -8535,14 +8535,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_orq => {
-            // machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(514);
                 let _t0 = code.emit(INST_orq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(515);
                 let _t0 = code.emit(INST_orq, &[d, b]);
@@ -8551,14 +8551,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_xorq => {
-            // machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(517);
                 let _t0 = code.emit(INST_xorq, &[d, b]);
                 let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:354 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(518);
                 let _t0 = code.emit(INST_xorq, &[d, b]);

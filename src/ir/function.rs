@@ -45,11 +45,18 @@ pub struct BlockData {
     pub edges: SmallVec<[Edge; 2]>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Edge {
     pub to: Block,
     /// One for each parameter of `to`.
     pub args: ValueList,
+}
+
+impl Clone for Edge {
+    /// Copies the arguments at once, where the derived form would take them one by one.
+    fn clone(&self) -> Edge {
+        Edge { to: self.to, args: ValueList::from_slice(&self.args) }
+    }
 }
 
 impl Edge {

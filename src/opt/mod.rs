@@ -34,7 +34,7 @@ mod thread;
 
 use crate::ir::{Costs, Function};
 use context::Context;
-pub use pipeline::{finish, pass_names, prepare};
+pub use pipeline::{batches, finish, pass_names, prepare};
 
 /// Told the name of each pass and the function that it left.
 pub type Observer<'a> = &'a (dyn Fn(&str, &Function) + Sync);

@@ -112,30 +112,43 @@ pub fn prepare(module: &mut Module, settings: &Settings) {
     }
 }
 
-/// The rest of the work on one function.
-pub fn finish(function: &mut Function, globals: &Globals, settings: &Settings) {
+/// The rest of the work on one batch of functions.
+pub fn finish(batch: &mut [Function], globals: &Globals, settings: &Settings) {
     let steps = match settings.level {
         _ if settings.passes.is_some() => &[],
         0 => LEVEL_0,
         1 => LEVEL_1,
         _ => LEVEL_2_LAST,
     };
-    run(steps, function, &mut Context::new(globals, settings));
+    run(steps, &mut jobs(batch, globals, settings));
 }
 
-fn run(steps: &[Step], function: &mut Function, context: &mut Context) {
+pub(super) type Job<'a> = (&'a mut Function, Context<'a>);
+
+pub(super) fn jobs<'a>(batch: &'a mut [Function], globals: &'a Globals, settings: &'a Settings<'a>) -> Vec<Job<'a>> {
+    batch.iter_mut().map(|function| (function, Context::new(globals, settings))).collect()
+}
+
+fn run(steps: &[Step], jobs: &mut [Job<'_>]) {
+    run_on(steps, &mut Vec::from_iter(jobs));
+}
+
+/// Each step takes the whole batch before the next begins.
+fn run_on(steps: &[Step], jobs: &mut [&mut Job<'_>]) {
     for step in steps {
-        let left_work = (step.run)(function, context);
-        if !step.name.is_empty() {
-            context.work_left |= left_work;
-            report(step.name, function, context);
+        let mut unfinished = Vec::new();
+        for job in &mut *jobs {
+            let (function, context) = &mut **job;
+            let left_work = (step.run)(function, context);
+            if !step.name.is_empty() {
+                context.work_left |= left_work;
+                report(step.name, function, context);
+            }
+            unfinished.extend((left_work && !step.then.is_empty()).then_some(&mut **job));
         }
-        if left_work {
-            run(step.then, function, context);
-        }
+        run_on(step.then, &mut unfinished);
     }
 }
-
 fn report(pass: &str, function: &Function, context: &Context) {
     if context.settings.verify
         && let Err(fault) = verify::function(function, context.globals)
@@ -149,29 +162,30 @@ fn report(pass: &str, function: &Function, context: &Context) {
 
 /// Runs `steps` on every function, and learns from the result how the module uses its symbols.
 fn analyse_after(steps: &[Step], module: &mut Module, settings: &Settings) -> CallGraph {
-    let uses = map(&mut module.functions, settings, |function| {
-        let context = &mut Context::new(&module.globals, settings);
-        run(steps, function, context);
-        calls::symbol_uses(function, context)
+    let uses = map(&mut module.functions, settings, |batch| {
+        let mut jobs = jobs(batch, &module.globals, settings);
+        run(steps, &mut jobs);
+        jobs.iter_mut().map(|(function, context)| calls::symbol_uses(function, context)).collect()
     });
     data::note_uses(&mut module.globals, &uses);
     CallGraph::new(module, &uses)
 }
 
 fn inline_then(steps: &[Step], module: &mut Module, graph: &CallGraph, settings: &Settings) {
-    inline::bottom_up(module, graph, settings, |function, context| {
-        report(INLINE, function, context);
-        run(steps, function, context);
+    inline::bottom_up(module, graph, settings, |jobs| {
+        jobs.iter().for_each(|(function, context)| report(INLINE, function, context));
+        run(steps, jobs);
     });
 }
-
 fn run_named(module: &mut Module, names: &[String], settings: &Settings) {
     data::note_definitions(&mut module.globals, settings);
     analyse_after(&[SSA], module, settings);
     for name in names {
         if let Some(&step) = PASSES.iter().find(|step| step.name == name) {
-            let run = |function: &mut _| run(&[step], function, &mut Context::new(&module.globals, settings));
-            map(&mut module.functions, settings, run);
+            map(&mut module.functions, settings, |batch| {
+                run(&[step], &mut jobs(batch, &module.globals, settings));
+                Vec::<()>::new()
+            });
         } else {
             let graph = analyse_after(&[], module, settings);
             inline_then(&[], module, &graph, settings);
@@ -179,11 +193,34 @@ fn run_named(module: &mut Module, names: &[String], settings: &Settings) {
     }
 }
 
-/// Works on each item, in parallel if there are threads. The results are in the order of the items.
-pub(super) fn map<T: Send, R: Send>(items: &mut [T], settings: &Settings, work: impl Fn(&mut T) -> R + Sync) -> Vec<R> {
-    if settings.threads > 1 && items.len() > 1 {
-        items.par_iter_mut().with_max_len(4).map(&work).collect()
+/// Works on each batch, in parallel if there are threads, and joins the results in order.
+pub(super) fn map<R: Send>(
+    functions: &mut [Function],
+    settings: &Settings,
+    work: impl Fn(&mut [Function]) -> Vec<R> + Sync,
+) -> Vec<R> {
+    let batches = batches(functions, settings);
+    if settings.threads > 1 && batches.len() > 1 {
+        batches.into_par_iter().with_max_len(1).flat_map_iter(&work).collect()
     } else {
-        items.iter_mut().map(work).collect()
+        batches.into_iter().flat_map(work).collect()
     }
+}
+
+/// Cuts the functions into runs whose data fits a processor's cache. The compiler's code does not, so it is faster
+/// to take each stage over a run than each function through all the stages. An observer gets them one by one.
+pub fn batches<'a>(mut functions: &'a mut [Function], settings: &Settings) -> Vec<&'a mut [Function]> {
+    const MOST_INSTS: usize = 3000;
+    let most = if settings.observer.is_some() { 1 } else { 32 };
+    let mut batches = Vec::new();
+    while !functions.is_empty() {
+        let mut total = 0;
+        let fits = |function: &&Function| {
+            total += function.insts.len();
+            total <= MOST_INSTS
+        };
+        let count = functions.iter().take(most).take_while(fits).count().max(1);
+        batches.extend(functions.split_off_mut(..count));
+    }
+    batches
 }

@@ -5,7 +5,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 
 use crate::packages;
-use crate::toolchain::{Retile, cargo};
+use crate::toolchain::{Retile, cargo, target_folder};
 
 /// Optimised enough to be quick, with every assertion on.
 const PROFILE: &str = "checked";
@@ -22,17 +22,26 @@ fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
-pub fn test(arguments: &TestArguments) -> Result<()> {
-    packages::install_missing(&Retile::new(None, PROFILE)?.targets(&[])?)?;
+/// Always for the whole workspace, since another choice of packages would build the library again.
+fn cargo_test() -> Command {
     let mut tests = cargo();
-    tests.args(["test", "--workspace", "--no-fail-fast", "--profile", PROFILE]).args(&arguments.filter);
-    run(tests.envs(packages::clang().map(|clang| ("CLANG", clang))))
+    tests.args(["test", "--workspace", "--profile", PROFILE]);
+    tests
 }
 
+pub fn test(arguments: &TestArguments) -> Result<()> {
+    run(cargo_test().arg("--no-run"))?;
+    let built = target_folder().join(PROFILE).join("retile");
+    packages::install_missing(&Retile::new(Some(&built), PROFILE)?.targets(&[])?)?;
+    let mut tests = cargo_test();
+    tests.arg("--no-fail-fast").args(&arguments.filter).env("RETILE", built);
+    run(tests.envs(packages::clang().map(|clang| ("CLANG", clang))))
+}
 pub fn lint() -> Result<()> {
     for arguments in [
         "fmt --all --check",
         "xtask generate --check",
+        "check --workspace",
         "clippy --workspace --all-targets -- -D warnings",
         "clippy --lib --no-default-features -- -D warnings",
         "doc --no-deps --lib",
@@ -44,7 +53,7 @@ pub fn lint() -> Result<()> {
 }
 
 pub fn bless() -> Result<()> {
-    run(cargo().args(["test", "--profile", PROFILE, "--test", "suite", "golden"]).env("UPDATE_GOLDENFILES", "1"))?;
-    eprintln!("Read `git diff tests/golden` before you commit it.");
+    run(cargo_test().arg("golden").env("UPDATE_GOLDENFILES", "1"))?;
+    eprintln!("Read `git diff tests` before you commit it.");
     Ok(())
 }

@@ -142,7 +142,7 @@ fn compile(
     for (index, function) in std::mem::take(&mut module.functions).into_iter().enumerate() {
         let (Some(history), mut text) = (histories.get_mut(&function.name), Vec::new()) else { continue };
         scratch.trace = Some(Trace::default());
-        emitter.function(function, &module.globals, index, &mut scratch, &mut text).map_err(problem)?;
+        emitter.functions(&mut [function], index, &module.globals, &mut scratch, &mut text).map_err(problem)?;
         history.code = scratch.trace.take().map(|trace| (trace, text));
     }
     Ok(histories)

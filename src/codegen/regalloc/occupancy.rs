@@ -92,6 +92,15 @@ impl Occupancy {
 
     #[inline]
     pub fn mark(&mut self, range: Range, units: Units) {
+        if range.to - range.from < FAN as u32 {
+            let (first, last) = (range.from as usize, range.to as usize);
+            self.somewhere[first..=last].iter_mut().for_each(|cell| *cell |= units);
+            for (&base, level) in self.levels[1..].iter().zip(1..) {
+                self.somewhere[base + (first >> (FAN_BITS * level))] |= units;
+                self.somewhere[base + (last >> (FAN_BITS * level))] |= units;
+            }
+            return;
+        }
         let reach = (range.to - range.from + 1).ilog2() / FAN_BITS + 1;
         self.marked_levels = self.marked_levels.max(self.levels.len().min(reach as usize));
         let somewhere = std::cell::Cell::from_mut(&mut self.somewhere[..]).as_slice_of_cells();

@@ -28,7 +28,7 @@ impl Allocation {
         };
         let emitter = Emitter::new(&mut module, machine, Settings::default()).unwrap();
         let (function, globals, mut code) = (&mut module.functions[0], &module.globals, Code::new(machine));
-        opt::finish(function, globals, &settings);
+        opt::finish(std::slice::from_mut(function), globals, &settings);
         let lowered = lower::lower(&emitter, globals, function, &mut None).unwrap();
         let mut graph =
             select::select(&emitter, globals, function, lowered, &mut code, &mut Default::default()).unwrap();

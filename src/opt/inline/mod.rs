@@ -7,7 +7,7 @@ mod splice;
 mod weigh;
 
 use super::calls::{CallGraph, named_symbols};
-use super::pipeline::map;
+use super::pipeline::{Job, jobs, map};
 use super::{Context, Settings};
 use crate::ir::{Function, Module, Op, Value};
 use weigh::{Site, Summary};
@@ -18,23 +18,25 @@ struct Finished {
     summary: Summary,
 }
 
-/// `simplify` is given each function in use, once its calls are inlined.
+/// `simplify` is given the functions in use, in batches, once their calls are inlined.
 pub fn bottom_up(
     module: &mut Module,
     graph: &CallGraph,
     settings: &Settings,
-    simplify: impl Fn(&mut Function, &mut Context) + Sync,
+    simplify: impl Fn(&mut [Job<'_>]) + Sync,
 ) {
     let mut waiting: Vec<_> = std::mem::take(&mut module.functions).into_iter().map(Some).collect();
     let mut finished: Vec<Option<Finished>> = waiting.iter().map(|_| None).collect();
     let mut uses = vec![Vec::new(); waiting.len()];
     for level in graph.levels() {
         let mut functions: Vec<_> = level.iter().filter_map(|&index| waiting[index as usize].take()).collect();
-        let results = map(&mut functions, settings, |function| {
-            let context = &mut Context::new(&module.globals, settings);
-            inline_calls(function, context, graph, &finished);
-            simplify(function, context);
-            (Summary::new(function, context), named_symbols(function))
+        let results = map(&mut functions, settings, |batch| {
+            let mut jobs = jobs(batch, &module.globals, settings);
+            jobs.iter_mut().for_each(|(function, context)| inline_calls(function, context, graph, &finished));
+            simplify(&mut jobs);
+            jobs.iter_mut()
+                .map(|(function, context)| (Summary::new(function, context), named_symbols(function)))
+                .collect()
         });
         for ((&index, function), (summary, used)) in level.iter().zip(functions).zip(results) {
             module.globals.symbols[function.name].facts.only_reads = summary.only_reads;

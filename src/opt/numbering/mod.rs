@@ -126,7 +126,8 @@ impl Numbering<'_> {
     fn visit_block(&mut self, function: &mut Function, block: Block) -> Exit {
         self.block = block;
         if let Some(idom) = self.dominators.idom(block) {
-            let preds: SmallVec<[Pred; 4]> = self.live_preds(block).collect();
+            let mut preds = SmallVec::<[Pred; 4]>::new();
+            self.live_preds(block).for_each(|pred| preds.push(pred));
             let enters = |pred: &Pred| !self.dominators.dominates(block, pred.block);
             if self.exits[idom] == Exit::NotReached || !preds.iter().any(enters) {
                 return Exit::NotReached;

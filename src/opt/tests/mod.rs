@@ -37,7 +37,7 @@ fn optimise(mut module: Module, passes: &str, settings: Settings) -> Module {
     let names: Vec<String> = passes.split_whitespace().map(String::from).collect();
     let settings = Settings { passes: (passes != LEVEL_2).then_some(&names), ..settings };
     prepare(&mut module, &settings);
-    module.functions.iter_mut().for_each(|function| finish(function, &module.globals, &settings));
+    module.functions.iter_mut().for_each(|function| finish(std::slice::from_mut(function), &module.globals, &settings));
     module
 }
 

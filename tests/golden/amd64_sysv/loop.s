@@ -6,8 +6,8 @@ sum_positive:
 	.cfi_startproc
 	testl %esi, %esi
 	jle .LB0_3
-	xorl %ecx, %ecx
 	xorl %eax, %eax
+	xorl %ecx, %ecx
 	.p2align 4,,10
 .LB0_1:
 	movslq %ecx, %rdx
