@@ -75,7 +75,7 @@ impl<'a> Driver<'a> {
         Ok(())
     }
 
-    /// The assembly text, in pieces. This leaves the module's functions lowered, and of no further use.
+    /// The assembly text, in pieces. This empties the module's functions.
     pub fn assemble(&self, module: &mut Module) -> Result<Vec<Vec<u8>>, Problem> {
         let problem = |error: codegen::Error| Problem::new(error.origin, error.message);
         let (pool, settings) = self.prepare(module)?;
@@ -84,7 +84,10 @@ impl<'a> Driver<'a> {
         let compile = |batch: &mut [Function], first, scratch: &mut codegen::Scratch| {
             opt::finish(batch, globals, &settings);
             let mut text = Vec::with_capacity(TEXT_PER_INST * size(batch));
-            emitter.functions(batch, first, globals, scratch, &mut text).map(|()| text).map_err(problem)
+            emitter.functions(batch, first, globals, scratch, &mut text).map_err(problem)?;
+            // The next batch reuses this memory, which is faster than touching more.
+            batch.iter_mut().for_each(|function| (function.insts, function.blocks) = Default::default());
+            Ok::<_, Problem>(text)
         };
 
         let mut pieces = vec![Vec::new()];

@@ -81,7 +81,7 @@ fn declarations() {
         ["registers q0 q1 { overlap t0..t2 }", "must overlap the same number"],
         ["registers q0..q99", "at most 128 registers"],
         ["machine { pointer f32 }", "a pointer is `i32` or `i64`"],
-        ["frame { align 99999999 }", "out of range"],
+        ["frame { align 99999999 }", "has to be from 0 to"],
         ["inst x(out n: s12) \"x {n}\"", "only a register can be written"],
         ["inst x(late d: gpr) \"x {d}\"", "expected `out`, `early out`"],
         ["inst x(a: sp) \"x\"", "`sp` is in no class with types"],
