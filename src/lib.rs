@@ -32,6 +32,7 @@ pub mod build;
 pub mod cli;
 mod codegen;
 mod compile;
+pub mod dataflow;
 mod error;
 #[rustfmt::skip]
 mod generated;
@@ -43,7 +44,6 @@ mod opt;
 mod read;
 mod target;
 
-pub use analysis::dataflow;
 pub use compile::{Level, Options};
 pub use error::{Diagnostic, Error, Location, Severity};
 pub use ir::{Op, Type};

@@ -2,7 +2,6 @@
 
 mod alias;
 mod cfg;
-pub mod dataflow;
 mod dominators;
 mod extended_blocks;
 mod frontiers;

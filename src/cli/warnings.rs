@@ -19,7 +19,7 @@ pub fn report(warnings: &[Warning], target: Target, sources: &Sources) -> Result
     if !warnings.contains(&Warning::Uninitialized) {
         return Ok(());
     }
-    let module = read::read(sources, target.0.layout, &read::Settings { keep_names: true, target: Some(target) })?;
+    let module = read::read(sources, target.0.layout, &read::Settings::as_written(target))?;
     for function in &module.functions {
         let listing = Listing::new(function, &module.globals, sources);
         let mut reported = FxHashSet::default();

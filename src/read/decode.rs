@@ -1,6 +1,6 @@
-//! Files as people save them: byte-order marks, UTF-16, and files that are no program text at all.
+//! What kind of file the input is: which language, or no program text at all.
 
-use super::Language;
+use super::{Language, encoding};
 use crate::error::{Diagnostic, Error};
 
 const EXPECTED: &str = "retile reads QBE IL (.ssa) and LLVM IR text (.ll)";
@@ -22,34 +22,17 @@ const MAGIC_NUMBERS: &[(&[u8], &str, &str)] = &[
     (b"\0\0\xFE\xFF", "UTF-32 text", "save it as UTF-8"),
 ];
 
-/// The file's text without a byte-order mark. UTF-16 becomes UTF-8; in any other encoding, strings keep their bytes.
-pub fn text(name: &str, mut bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
+/// The file's text, or an error that says what else it is.
+pub fn text(name: &str, bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
     let refuse = |kind: &str, help: &str| {
         Err(Diagnostic { help: Some(help.into()), ..Diagnostic::error(format!("{name} is {kind}")) }.into())
     };
     if let Some((_, kind, help)) = MAGIC_NUMBERS.iter().find(|(magic, ..)| bytes.starts_with(magic)) {
         return refuse(kind, help);
     }
-    // Both languages start with an ASCII character, so UTF-16 shows even without a mark.
-    let unit: Option<fn([u8; 2]) -> u16> = match bytes[..] {
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => Some(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Some(u16::from_be_bytes),
-        _ => None,
+    let Some(bytes) = encoding::normalise(bytes) else {
+        return refuse("binary data, or damaged UTF-16 text", EXPECTED);
     };
-    if let Some(unit) = unit {
-        let (pairs, rest) = bytes.as_chunks();
-        match char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<String, _>>() {
-            Ok(text) if rest.is_empty() => bytes = text.into_bytes(),
-            _ => return refuse("binary data, or damaged UTF-16 text", EXPECTED),
-        }
-    }
-    if bytes.starts_with("\u{FEFF}".as_bytes()) {
-        bytes.drain(.."\u{FEFF}".len());
-    }
-    // With carriage returns alone for line ends, the first comment would swallow the file.
-    if memchr::memchr(b'\n', &bytes).is_none() {
-        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
-    }
     let first = first_line(&bytes);
     let is_c = [&b"int "[..], b"void ", b"static ", b"typedef ", b"struct ", b"/*", b"//"];
     if matches!(first, [b'.', b'a'..=b'z' | b'A'..=b'Z', ..]) {

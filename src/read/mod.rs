@@ -1,6 +1,7 @@
 //! Text to IR.
 
 mod decode;
+mod encoding;
 mod il;
 mod llvm;
 mod sources;
@@ -25,6 +26,11 @@ pub struct Settings {
 impl Settings {
     pub fn for_target(target: Target) -> Settings {
         Settings { keep_names: false, target: Some(target) }
+    }
+
+    /// For whatever shows the program to its author.
+    pub fn as_written(target: Target) -> Settings {
+        Settings { keep_names: true, target: Some(target) }
     }
 }
 

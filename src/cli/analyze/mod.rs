@@ -85,7 +85,7 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     }
     let sources = input::load(std::slice::from_ref(&arguments.file))?;
     let target = targets::choose_for(arguments.target.as_deref(), &sources)?;
-    let module = read::read(&sources, target.0.layout, &read::Settings { keep_names: true, target: Some(target) })?;
+    let module = read::read(&sources, target.0.layout, &read::Settings::as_written(target))?;
     let listed = |function| (function, Listing::new(function, &module.globals, &sources));
     let mut listings: Vec<_> = module.functions.iter().map(listed).collect();
     if let Some(name) = &arguments.function {

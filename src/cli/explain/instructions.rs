@@ -5,13 +5,11 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
+use super::inference::Inferred;
 use super::names;
 use crate::codegen::trace::Trace;
 use crate::ir::Globals;
 use crate::machine::{MInst, Machine, Opcode, Operand, Reg, RegOperand, Role, Template, VReg};
-
-/// The values of the register operands that do not name their own, by their place in the pool.
-pub type Inferred = FxHashMap<usize, Vec<VReg>>;
 
 pub struct Speller<'a> {
     pub machine: &'a Machine,

@@ -1,6 +1,7 @@
 //! `retile explain`: a record of every stage of a compilation, as JSON or as a page that draws it.
 
 mod code;
+mod inference;
 mod instructions;
 mod names;
 mod passes;
@@ -78,7 +79,7 @@ struct History {
 pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     let sources = input::load(std::slice::from_ref(&arguments.file))?;
     let target = targets::choose_for(arguments.target.as_deref(), &sources)?;
-    let mut module = read::read(&sources, target.0.layout, &read::Settings { keep_names: true, target: Some(target) })?;
+    let mut module = read::read(&sources, target.0.layout, &read::Settings::as_written(target))?;
     let wanted = choose(&module, arguments.function.as_deref())?;
     let level = [Level::O0, Level::O1, Level::O2][usize::from(arguments.level)];
     let options = Options { level, threads: 1, pic: read::is_for_shared_library(&sources), ..Options::default() };

@@ -1,10 +1,10 @@
 //! Machine files: from text to a checked [`Machine`].
 
 mod check;
+#[path = "../../../src/read/encoding.rs"]
+mod encoding;
 pub mod expr;
 pub mod label;
-#[cfg(test)]
-mod least_cost;
 pub mod model;
 #[path = "../../../src/machine/numbers.rs"]
 pub mod numbers;

@@ -1,8 +1,11 @@
 //! The text of machine files, places in it, and the errors that point at them.
 
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+use super::encoding;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
@@ -49,9 +52,12 @@ pub struct Sources {
 
 impl Sources {
     /// Reads the file `relative` of the machines folder.
-    pub fn load(&mut self, folder: &Path, relative: &Path) -> std::io::Result<usize> {
+    pub fn load(&mut self, folder: &Path, relative: &Path) -> io::Result<usize> {
         let path = folder.join(relative);
-        let text = decode(&std::fs::read(&path)?);
+        let bytes = encoding::normalise(fs::read(&path)?);
+        let bytes = bytes.ok_or_else(|| io::Error::other("it is binary data, or damaged UTF-16 text"))?;
+        // Only comments may be in a legacy encoding, so loss is harmless.
+        let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n");
         let label = format!("machines/{}", relative.to_string_lossy().replace('\\', "/"));
         self.files.push(SourceFile { path, label, text });
         Ok(self.files.len() - 1)
@@ -79,17 +85,4 @@ impl Sources {
         });
         reports.collect::<Vec<_>>().join("\n\n")
     }
-}
-
-/// UTF-16 is told by its mark or its zero bytes. Only comments may be in a legacy encoding, so loss is harmless.
-fn decode(bytes: &[u8]) -> String {
-    let wide = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect::<Vec<_>>())
-    };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => wide(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => wide(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
-    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
 }

@@ -2,6 +2,7 @@
 //! other, and then the rules; within a stage every fault is collected.
 
 mod declarations;
+mod directives;
 mod instructions;
 mod patterns;
 mod peepholes;
@@ -15,7 +16,7 @@ use super::settings;
 use super::source::{Checked, Fault, Span};
 use super::syntax::{Item, Word};
 
-pub use instructions::DIRECTIVES;
+pub use directives::DIRECTIVES;
 pub use patterns::orientations;
 pub use steps::class_of_register;
 #[cfg(test)]
@@ -62,7 +63,7 @@ pub fn machine(items: &[Item], name: &str, start: Span, pairs: Option<usize>) ->
     stage(&mut machine, items, |machine, item| match item {
         Item::Mode { name, forms } => instructions::mode(machine, name, forms),
         Item::Inst(signature) => instructions::named(machine, signature),
-        Item::Directive { name, params, assembly } => instructions::directive(machine, name, params, assembly),
+        Item::Directive { name, params, assembly } => directives::directive(machine, name, params, assembly),
         _ => Ok(()),
     })?;
     let mut faults = rules::all(&mut machine, items);

@@ -4,7 +4,7 @@ use super::steps::{Body, condition_member, describe, kind_of_param};
 use crate::machine::expr::{Expr, Scope};
 use crate::machine::model::{Hook, Kind, Machine, OperandPattern, Param, Peephole};
 use crate::machine::source::Checked;
-use crate::machine::syntax::{Action, Term, TermKind, Word};
+use crate::machine::syntax::{Action, StepKind, Term, TermKind, Word};
 
 /// Each verb with its operands: `w` is a register of the hook's class that it writes and `r` one that it
 /// reads, `W` and `R` the same for a pointer, `n` a number and `l` a label.
@@ -111,7 +111,7 @@ pub fn peephole(machine: &mut Machine, action: &Action) -> Checked<()> {
         let (index, _, instruction) = machine.instructions.get_full(&name.text).ok_or_else(unknown)?;
         window.push((index, binder.of_params(name, &instruction.params, args)?));
     }
-    if action.steps.iter().any(|step| matches!(step.kind, crate::machine::syntax::StepKind::Inline(_))) {
+    if action.steps.iter().any(|step| matches!(step.kind, StepKind::Inline(_))) {
         return Err(action.span.fault("a peephole gives named instructions, which say what they read and write"));
     }
     let (scope, guards) = binder.finish(action)?;

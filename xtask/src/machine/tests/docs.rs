@@ -1,3 +1,5 @@
+//! The manual agrees with the reader and the checks.
+
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -11,12 +13,9 @@ fn every_snippet_parses() {
     let (folder, mut count) = (fixtures::repository().join("machines"), 0);
     for entry in std::fs::read_dir(fixtures::repository().join("docs")).unwrap() {
         let label = format!("docs/{}", entry.unwrap().file_name().display());
-        for snippet in if label.ends_with(".md") {
-            snippets(&read(&label)).into_iter().map(String::from).collect()
-        } else {
-            vec![]
-        } {
-            let file = SourceFile { path: Path::new(&label).into(), label: label.clone(), text: snippet };
+        let page = if label.ends_with(".md") { read(&label) } else { String::new() };
+        for snippet in snippets(&page) {
+            let file = SourceFile { path: Path::new(&label).into(), label: label.clone(), text: snippet.into() };
             let (mut sources, mut items) = (Sources { files: vec![file] }, Vec::new());
             parse::parse(&mut sources, &folder, 0, &mut items)
                 .unwrap_or_else(|fault| panic!("{}", sources.render(&[fault])));

@@ -1,3 +1,5 @@
+//! Machine files in every encoding, and damaged ones.
+
 use fastrand::Rng;
 use rayon::prelude::*;
 

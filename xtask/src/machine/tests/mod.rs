@@ -5,6 +5,7 @@ mod docs;
 #[path = "../../../tests/tools/fixtures.rs"]
 mod fixtures;
 mod input;
+mod least_cost;
 
 use super::Loaded;
 

@@ -12,10 +12,10 @@ use fastrand::Rng;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::expr::Expr;
-use super::model::{GoalId, Pattern, PatternKind, REG, Rule};
-use super::operators::Type;
-use super::{Loaded, Machine};
+use crate::machine::expr::Expr;
+use crate::machine::model::{GoalId, Pattern, PatternKind, REG, Rule};
+use crate::machine::operators::Type;
+use crate::machine::{Loaded, Machine};
 use crate::toolchain::{Retile, output, repository};
 
 const FUNCTIONS: usize = 150;
@@ -225,7 +225,7 @@ fn the_chosen_cover_is_the_cheapest_of_all() {
     let text: String = (0..FUNCTIONS).map(|index| Writer { rng, lines: Vec::new() }.function(index)).collect();
     std::fs::write(&input, text + "data $global = { l 0 }\n").unwrap();
     for target in retile.targets(&[]).unwrap() {
-        let loaded = super::load(&repository().join("machines"), &target.name).unwrap();
+        let loaded = crate::machine::load(&repository().join("machines"), &target.name).unwrap();
         let arguments = ["explain", "-O0", "--format", "json", "-t", &target.name];
         let report: Value =
             serde_json::from_str(&output(retile.command().args(arguments).arg(input.path())).unwrap()).unwrap();

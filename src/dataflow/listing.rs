@@ -111,7 +111,7 @@ impl Listing {
     pub fn parse(target: Target, file_name: &str, text: impl Into<Vec<u8>>) -> Result<Vec<Listing>, Error> {
         let mut sources = Sources::default();
         sources.add(file_name, text.into())?;
-        let module = read::read(&sources, target.0.layout, &read::Settings { keep_names: true, target: Some(target) })?;
+        let module = read::read(&sources, target.0.layout, &read::Settings::as_written(target))?;
         Ok(module.functions.iter().map(|function| Listing::new(function, &module.globals, &sources)).collect())
     }
 
