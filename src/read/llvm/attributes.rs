@@ -6,7 +6,7 @@
 use super::cursor::{decimal, show};
 use super::types::{FOREIGN_FLOATS, Ty};
 use super::{Reader, Result};
-use crate::ir::Visibility;
+use crate::ir::{MAX_ALIGN, Visibility};
 
 /// What matters about a parameter, an argument or a result.
 #[derive(Clone, Copy, Default)]
@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
             }
             b"byval" => {
                 self.cursor.expect(b'(')?;
-                passing.by_value = Some(self.any_type()?);
+                passing.by_value = Some(self.object_type()?);
                 self.cursor.expect(b')')?;
             }
             _ => {
@@ -112,8 +112,8 @@ impl<'a> Reader<'a> {
     pub fn alignment(&mut self) -> Result<u32> {
         let start = self.cursor;
         let align = self.cursor.number()?;
-        if !align.is_power_of_two() || align > 1 << 28 {
-            return Err(start.error("an alignment is a power of two, up to 2^28"));
+        if !align.is_power_of_two() || align > MAX_ALIGN.into() {
+            return Err(start.error(format!("an alignment is a power of two, up to 2^{}", MAX_ALIGN.ilog2())));
         }
         Ok(align as u32)
     }

@@ -1,6 +1,6 @@
 //! Global variables, aliases, and the special lists of constructors and of symbols to keep.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cursor::{show, unescape};
 use super::operand::Operand;
@@ -49,6 +49,23 @@ struct Relocation {
     offset: i64,
 }
 
+/// For each alias so far, a later link of its chain.
+#[derive(Default)]
+pub struct AliasChains(FxHashMap<Symbol, Symbol>);
+
+impl AliasChains {
+    /// Adds an alias, unless that would close a cycle.
+    fn link(&mut self, alias: Symbol, mut target: Symbol) -> bool {
+        while let Some(&next) = self.0.get(&target) {
+            // Halving each chain that is walked keeps the total time near-linear.
+            let after = self.0.get(&next).copied().unwrap_or(next);
+            self.0.insert(target, after);
+            target = after;
+        }
+        target != alias && self.0.insert(alias, target).is_none()
+    }
+}
+
 impl<'a> Reader<'a> {
     pub fn variable_or_alias(&mut self, entity: &Entity<'a>) -> Result<()> {
         let read_only = match self.cursor.word() {
@@ -59,7 +76,7 @@ impl<'a> Reader<'a> {
             b"addrspace" => return Err(entity.rest.error("address spaces are not supported")),
             _ => return Err(entity.rest.expected("`global`, `constant` or `alias`")),
         };
-        let ty = self.any_type()?;
+        let ty = self.object_type()?;
         match entity.name {
             b"llvm.global_ctors" => return self.constructors(ty, ".init_array"),
             b"llvm.global_dtors" => return self.constructors(ty, ".fini_array"),
@@ -189,7 +206,7 @@ impl<'a> Reader<'a> {
         let address = self.operand(self.pointer)?.value();
         let (target, offset) = self.symbol_and_offset(address, at)?;
         let global = self.globals.get(entity.name).ok_or_else(|| entity.rest.error("this name is reserved"))?;
-        if !self.module.globals.symbols[target].defined || target == global.symbol {
+        if !self.module.globals.symbols[target].defined || !self.alias_chains.link(global.symbol, target) {
             return Err(Error::new(at, format!("the alias `@{}` has to name a definition", show(entity.name))));
         }
         self.module.globals.aliases.push(Alias { name: global.symbol, export: !global.internal, target, offset });

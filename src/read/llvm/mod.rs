@@ -42,6 +42,7 @@ use super::{MAX_PROBLEMS, Problem, Settings};
 use crate::ir::{AbiType, Aggregate, Block, Function, Layout, Linkage, Module, Origin, Signature, Symbol, Value};
 use attributes::Traits;
 use cursor::{Cursor, show};
+use data::AliasChains;
 use layout::DataLayout;
 use locals::Locals;
 use metadata::Metadata;
@@ -90,6 +91,7 @@ struct Reader<'a> {
     metadata: Metadata<'a>,
     label_numbers: FxHashMap<Symbol, FxHashMap<&'a [u8], i64>>,
     kept: FxHashSet<Symbol>,
+    alias_chains: AliasChains,
     /// Internal functions that C could not call, each with the error to give if its address is taken.
     private_conventions: Vec<(&'a [u8], Error)>,
 
@@ -125,6 +127,7 @@ pub fn read(text: &[u8], base: u32, module: &mut Module, settings: &Settings) ->
         metadata: Metadata::default(),
         label_numbers: FxHashMap::default(),
         kept: FxHashSet::default(),
+        alias_chains: AliasChains::default(),
         private_conventions: Vec::new(),
         function: scratch_function(layout),
         in_function: false,

@@ -10,7 +10,7 @@ use super::layout::DataLayout;
 use super::type_syntax::NamedType;
 use super::types::Types;
 use super::{Error, Reader, Result};
-use crate::ir::{Symbol, Visibility};
+use crate::ir::{Symbol, Visibility, is_valid_name};
 
 /// A function, variable or alias.
 #[derive(Clone, Copy)]
@@ -163,7 +163,7 @@ impl<'a> Reader<'a> {
         if decimal(&name).is_some() {
             name.splice(..0, *b"unnamed.");
         }
-        if name.is_empty() || name.iter().any(u8::is_ascii_control) {
+        if !is_valid_name(&name) {
             return Err(Error::new(entity.name_offset, "a symbol's name cannot be empty or hold control characters"));
         }
         let symbol = self.symbol_for(name, traits.internal, private);

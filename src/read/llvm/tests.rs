@@ -131,6 +131,8 @@ fn nesting_and_size_are_bounded() {
     refuse(&format!("@g = global i8 {}", "add (i8 ".repeat(deep)), 1, "nest at most");
     refuse("%t = type {%t}\n@g = global %t undef", 1, "nest at most");
     refuse("@g = global [4294967296 x [4294967296 x i8]] undef", 1, "too large");
+    refuse("@g = global [2000000000000 x i8] undef", 1, "above the limit");
+    refuse(&in_function("call void %p(ptr byval([2000000000000 x i8]) %p)"), 2, "above the limit");
     refuse(&in_function("%x = load [1000000000 x i8], ptr %p"), 2, "more than 1024 scalars");
     accept(&in_function("%x = load [1000000000000 x {}], ptr %p\nstore [1000000000000 x {}] %x, ptr %p"));
 }
@@ -140,6 +142,14 @@ fn an_internal_function_may_take_any_type_until_its_address_escapes() {
     let function = "define internal <4 x i32> @f(<4 x i32> %v) {\nret <4 x i32> %v\n}\n";
     accept(function);
     refuse(&format!("{function}@g = global ptr @f"), 1, "as an argument or a result is not supported, in function `f`");
+}
+
+#[test]
+fn a_chain_of_aliases_has_to_end() {
+    let chain = "@a = alias i8, ptr @b\n@b = alias i8, ptr @c\n";
+    accept(&format!("{chain}@c = global i8 0"));
+    refuse(&format!("{chain}@c = alias i8, ptr @a"), 3, "the alias `@c` has to name a definition");
+    refuse("@a = alias i8, ptr @a", 1, "the alias `@a` has to name a definition");
 }
 
 #[test]

@@ -53,6 +53,16 @@ impl Reader<'_> {
         self.checked_size(ty)
     }
 
+    /// The type of something that lies in memory as a whole.
+    pub fn object_type(&mut self) -> Result<Ty> {
+        let (start, ty) = (self.cursor, self.any_type()?);
+        let (size, limit) = (self.types.get(ty).size, self.module.globals.layout.max_size());
+        if size > limit {
+            return Err(start.error(format!("a size of {size} bytes is above the limit of {limit}")));
+        }
+        Ok(ty)
+    }
+
     #[inline]
     pub fn checked_size(&self, ty: Ty) -> Result<Ty> {
         if self.types.parts(ty) > MOST_PARTS as usize {
