@@ -3,6 +3,7 @@
 #[path = "../../../tests/programs/catalog.rs"]
 mod catalog;
 mod chart;
+mod counter;
 mod growth;
 mod il;
 mod measure;
@@ -36,7 +37,7 @@ pub struct Arguments {
 enum Suite {
     /// Compile time and memory on six extreme shapes of input, at two sizes ten times apart
     Growth(growth::Arguments),
-    /// Real C programs through clang: run time and code size against gcc, compile time against LLVM
+    /// Real C programs through clang: run time, code size and executed instructions against gcc, compile time against LLVM
     Programs(programs::Arguments),
     /// A folder of IL: compile time, memory and code size against QBE
     Il(il::Arguments),

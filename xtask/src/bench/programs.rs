@@ -1,6 +1,6 @@
 //! Real C programs. retile and LLVM's tools start from the same IR, and gcc from the C.
 //!
-//! Times are taken on this machine's own target. Every target gets code sizes.
+//! Times are taken on this machine's own target. Every target gets code sizes, and on request counts of instructions.
 
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -15,6 +15,7 @@ use rayon::prelude::*;
 use tempfile::TempDir;
 
 use super::catalog::{PROGRAMS, Program};
+use super::counter::Counter;
 use super::measure::{Usage, assemble, best_of, code_kilobytes};
 use super::table::Table;
 use crate::toolchain::{self, Retile, Target, llvm_tool, output};
@@ -38,6 +39,9 @@ pub struct Arguments {
     /// How much work each program does
     #[arg(long, value_name = "N", default_value_t = 10)]
     scale: u32,
+    /// Count the instructions that each target executes under qemu, and time nothing
+    #[arg(long, conflicts_with = "back_ends")]
+    instructions: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -84,15 +88,20 @@ pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Tabl
     let names = || arguments.back_ends.iter().map(|back_end| back_end.name());
     let mut running = Table::new("Seconds of processor time to run", ["gcc -O2"].into_iter().chain(names()));
     let mut compiling = Table::new("Seconds of processor time from IR to assembly, on one thread", names());
-    let mut sizes = Table::new("Code size of retile -O2, gcc -O2 = 1", targets.iter().map(|target| &target.name));
+    let for_each_target = |title: &str| Table::new(title, targets.iter().map(|target| &target.name));
+    let mut sizes = for_each_target("Code size of retile -O2, gcc -O2 = 1");
+    let mut counts = for_each_target("Millions of instructions that gcc -O2's code executes");
+    let mut executed = for_each_target("Executed instructions of retile -O2, gcc -O2 = 1");
     for program in PROGRAMS.iter().filter(is_wanted) {
-        let mut size_ratios = Vec::new();
+        let (mut size_ratios, mut pairs) = (Vec::new(), Vec::new());
         for target in &targets {
             bench.progress.set_message(format!("{} for {}: gcc and clang", program.name, target.name));
             let (reference, ir) = bench.front_ends(program, target)?;
             let (_, objects) = bench.compile(BackEnd::RetileO2, target, &ir, 1)?;
             size_ratios.push(code_kilobytes(target, &objects)? / code_kilobytes(target, &reference)?);
-            if target.is_host {
+            if arguments.instructions {
+                pairs.push(bench.count(program, target, [&reference, &objects])?);
+            } else if target.is_host {
                 let (run_times, compile_times) = bench.time(program, target, &reference, &ir)?;
                 running.push(program.name, run_times);
                 compiling.push(program.name, compile_times);
@@ -100,13 +109,18 @@ pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Tabl
             bench.progress.inc(1);
         }
         sizes.push(program.name, size_ratios);
+        if arguments.instructions {
+            counts.push(program.name, pairs.iter().map(|[gcc, _]| gcc / 1e6));
+            executed.push(program.name, pairs.iter().map(|[gcc, ours]| ours / gcc));
+        }
     }
     bench.progress.finish_and_clear();
 
     let code_speeds = running.against_first("Speed of the code, gcc -O2 = 1", |gcc, other| gcc / other);
     let title = format!("Compile speed, {} = 1", compiling.columns[0]);
     let compile_speeds = compiling.against_first(title, |first, other| first / other);
-    let mut tables = vec![running, code_speeds, compiling, compile_speeds, sizes.summed_up()];
+    let mut tables =
+        vec![running, code_speeds, compiling, compile_speeds, sizes.summed_up(), counts, executed.summed_up()];
     tables.retain(|table| !table.rows.is_empty() && !table.columns.is_empty());
     Ok(tables)
 }
@@ -154,6 +168,19 @@ impl Bench<'_> {
         }
         let objects = assemblies.par_iter().map(|assembly| assemble(target, assembly)).collect::<Result<_>>()?;
         Ok((usages.into_iter().sum(), objects))
+    }
+
+    /// The instructions that gcc's build executes, and those that retile's does.
+    fn count(&self, program: &Program, target: &Target, builds: [&[PathBuf]; 2]) -> Result<[f64; 2]> {
+        self.progress.set_message(format!("{} for {}: counting", program.name, target.name));
+        let (counter, binary) = (Counter::new(target, self.scratch.path())?, self.scratch.path().join("program"));
+        let execute = |objects: &[PathBuf]| {
+            output(target.linker(&binary).arg("-static").args(objects).arg("-lm"))?;
+            counter.run(&binary, &self.arguments.scale.to_string())
+        };
+        let ((gcc, expected), (ours, found)) = (execute(builds[0])?, execute(builds[1])?);
+        ensure!(found == expected, "{} for {} does not print what gcc's build does", program.name, target.name);
+        Ok([gcc as f64, ours as f64])
     }
 
     /// The seconds to run, from gcc's build on, and the seconds to compile.
