@@ -5,7 +5,8 @@ use std::fs;
 use libtest_mimic::Trial;
 use serde_json::Value;
 
-use crate::tools::{Folder, Toolchain, finish, in_repository, output, retile, trials};
+use crate::harness::trials;
+use crate::tools::{Folder, Toolchain, finish, in_repository, output, retile};
 
 pub fn trials() -> Vec<Trial> {
     trials!["analysis", &[];

@@ -7,7 +7,8 @@ use std::process::{Command, Stdio};
 use libtest_mimic::Trial;
 use retile::Target;
 
-use crate::tools::{Folder, Toolchain, finish, host_tools, in_repository, output, retile, trial, trials};
+use crate::harness::{trial, trials};
+use crate::tools::{Folder, Toolchain, finish, host_tools, in_repository, output, retile};
 
 const GREETING: &str = "Hello, world! 10! is 3628800.\n";
 

@@ -7,7 +7,8 @@ use libtest_mimic::Trial;
 use retile::Target;
 use serde_json::{Value, json};
 
-use crate::tools::{Folder, LEVELS, files, finish, in_repository, output, retile, trials};
+use crate::harness::trials;
+use crate::tools::{Folder, LEVELS, files, finish, in_repository, output, retile};
 
 const BROWSER: &str = "chromium";
 

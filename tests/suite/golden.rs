@@ -5,7 +5,8 @@ use std::io::Write;
 use libtest_mimic::Trial;
 use retile::Target;
 
-use crate::tools::{files, in_repository, output, retile, trial};
+use crate::harness::trial;
+use crate::tools::{files, in_repository, output, retile};
 
 pub fn trials() -> Vec<Trial> {
     let for_input = |(name, path): (String, std::path::PathBuf)| {

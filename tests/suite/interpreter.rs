@@ -4,7 +4,8 @@
 use libtest_mimic::Trial;
 use retile::Target;
 
-use crate::tools::{Folder, Toolchain, finish, host_tools, output, retile, trials};
+use crate::harness::trials;
+use crate::tools::{Folder, Toolchain, finish, host_tools, output, retile};
 
 pub fn trials() -> Vec<Trial> {
     let mut all = trials!["interpreter", &[];

@@ -9,7 +9,8 @@ use libtest_mimic::Trial;
 use retile::build::{AbiType, FunctionBuilder};
 use retile::{Error, Module, Op, Options, Target, Type};
 
-use crate::tools::{Folder, Toolchain, output, trial, trials};
+use crate::harness::{trial, trials};
+use crate::tools::{Folder, Toolchain, output, retile};
 
 fn any_target() -> Target {
     Target::all().next().unwrap()
@@ -114,6 +115,21 @@ fn errors_are_values() {
     assert!(matches!(full, Err(Error::Io(error)) if error.kind() == io::ErrorKind::WriteZero));
 }
 
+fn llvm_flags_ask_for_a_shared_library() {
+    let text = "!llvm.module.flags = !{!0}\n!0 = !{i32 8, !\"PIC Level\", i32 2}\n\
+                @own = internal thread_local global i8 0\n\
+                define i8 @f() {\n%a = load volatile i8, ptr @own\nret i8 %a\n}";
+    let folder = Folder::new();
+    let path = folder.write("shared.ll", text);
+    let mut differs = false;
+    for target in Target::all() {
+        let compile = |text: &str| assembly(Module::parse(target, "shared.ll", text).unwrap());
+        assert_eq!(compile(text), output(retile().args(["-t", target.name()]).arg(&path)).into_bytes());
+        differs |= compile(text) != compile(&text.replace("PIC Level", "other"));
+    }
+    assert!(differs, "the flag changes no target's code");
+}
+
 fn many_threads_compile_at_once() {
     let module = Module::parse(any_target(), "hello.ssa", include_str!("../../examples/hello.ssa")).unwrap();
     let alone = assembly(module.clone());
@@ -125,7 +141,8 @@ fn many_threads_compile_at_once() {
 }
 
 pub fn trials() -> Vec<Trial> {
-    let mut trials = trials!("library", &[]; mistakes_are_errors, errors_are_values, many_threads_compile_at_once);
+    let mut trials = trials!("library", &[];
+        mistakes_are_errors, errors_are_values, llvm_flags_ask_for_a_shared_library, many_threads_compile_at_once);
     for toolchain in Toolchain::all() {
         let (Toolchain(target), name, tools) = (toolchain, toolchain.name(), toolchain.tools());
         trials.push(trial(format!("library::tiny_language::{name}"), &tools, move || tiny_language(target)));

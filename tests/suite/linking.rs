@@ -2,7 +2,8 @@
 
 use libtest_mimic::Trial;
 
-use crate::tools::{Folder, LEVELS, Toolchain, output, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, LEVELS, Toolchain, output};
 
 const LIBRARY: &str = r#"
 export data $numbers = { w 1 2 3 }

@@ -1,11 +1,11 @@
 //! Every test that runs the compiler from outside. They share one binary because linking is slow.
 
 mod analysis;
-mod calls;
 mod cli;
 mod explain;
 mod generated;
 mod golden;
+mod harness;
 mod interpreter;
 mod library;
 mod linking;
@@ -18,7 +18,6 @@ mod tools;
 fn main() -> std::process::ExitCode {
     let groups = [
         analysis::trials,
-        calls::trials,
         cli::trials,
         explain::trials,
         generated::trials,

@@ -8,7 +8,8 @@ use fastrand::Rng;
 use libtest_mimic::Trial;
 use retile::{Error, Level, Module, Options, Target};
 
-use crate::tools::{files, trial};
+use crate::harness::trial;
+use crate::tools::files;
 
 const NUMBERS: [&str; 10] =
     ["0", "1", "-1", "3", "64", "4096", "2147483647", "4294967296", "9223372036854775807", "18446744073709551616"];

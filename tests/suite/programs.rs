@@ -7,9 +7,10 @@ use std::fs;
 
 use libtest_mimic::Trial;
 
-use crate::tools::{Folder, LEVELS, Toolchain, files, output, retile, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, LEVELS, Toolchain, files, output, retile};
 
-pub fn expected_output(text: &str) -> String {
+fn expected_output(text: &str) -> String {
     let expected: String = text.lines().filter_map(|line| line.strip_prefix("#> ")).flat_map(|it| [it, "\n"]).collect();
     assert!(!expected.is_empty(), "the program expects no output");
     expected

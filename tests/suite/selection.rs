@@ -5,7 +5,8 @@ use retile::Target;
 use serde_json::Value;
 
 use crate::explain::{list, record};
-use crate::tools::{Folder, output, retile, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, output, retile};
 
 type Test = fn(Target);
 

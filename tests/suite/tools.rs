@@ -7,37 +7,10 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
-use libtest_mimic::Trial;
 use retile::Target;
 use tempfile::TempDir;
 
 pub const LEVELS: [&str; 3] = ["-O0", "-O1", "-O2"];
-
-/// A test that fails by panicking. It is ignored where one of `tools` is missing, unless `CI` is `true`.
-pub fn trial(name: impl Into<String>, tools: &[String], test: impl FnOnce() + Send + 'static) -> Trial {
-    let missing = tools.iter().find(|tool| !is_installed(tool)).cloned();
-    let ignored = missing.is_some() && std::env::var("CI").as_deref() != Ok("true");
-    let run = move || match missing {
-        Some(tool) => Err(format!("`{tool}` is not installed; `cargo xtask test` installs it").into()),
-        None => {
-            test();
-            Ok(())
-        }
-    };
-    Trial::test(name, run).with_ignored_flag(ignored)
-}
-
-/// One trial for each function named, all needing the same tools.
-macro_rules! trials {
-    ($group:literal, $tools:expr; $($test:ident),* $(,)?) => {
-        vec![$(crate::tools::trial(concat!($group, "::", stringify!($test)), $tools, $test)),*]
-    };
-}
-pub(crate) use trials;
-
-pub fn is_installed(tool: &str) -> bool {
-    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(tool).is_file())
-}
 
 pub fn retile() -> Command {
     Command::new(env!("CARGO_BIN_EXE_retile"))

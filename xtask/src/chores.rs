@@ -37,6 +37,7 @@ pub fn test(arguments: &TestArguments) -> Result<()> {
     tests.arg("--no-fail-fast").args(&arguments.filter).env("RETILE", built);
     run(tests.envs(packages::clang().map(|clang| ("CLANG", clang))))
 }
+
 pub fn lint() -> Result<()> {
     for arguments in [
         "fmt --all --check",

@@ -20,9 +20,8 @@ enum Need {
 
 /// A clang that is new enough.
 pub fn clang() -> Option<OsString> {
-    let numbered = (OLDEST_CLANG..40).rev().map(|version| format!("clang-{version}").into());
     let mut names =
-        std::env::var_os("CLANG").into_iter().chain([llvm_tool("clang").get_program().into()]).chain(numbered);
+        std::env::var_os("CLANG").into_iter().chain([llvm_tool("clang").get_program().into(), "clang".into()]);
     let version =
         |name: &OsString| output(Command::new(name).arg("-dumpversion")).ok()?.split('.').next()?.parse().ok();
     names.find(|name| version(name) >= Some(OLDEST_CLANG))

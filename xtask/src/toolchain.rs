@@ -34,7 +34,7 @@ pub struct Retile {
 impl Retile {
     /// The binary that the user names, or else one built with this Cargo profile.
     pub fn new(named: Option<&Path>, profile: &str) -> Result<Retile> {
-        let built = target_folder().join(if profile == "dev" { "debug" } else { profile }).join("retile");
+        let built = target_folder().join(profile).join("retile");
         if named.is_none() {
             let status = cargo().args(["build", "--bin", "retile", "--profile", profile]).status()?;
             ensure!(status.success(), "retile does not build");

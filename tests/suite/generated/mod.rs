@@ -5,7 +5,8 @@ mod sizes;
 
 use libtest_mimic::Trial;
 
-use crate::tools::{Folder, LEVELS, Toolchain, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, LEVELS, Toolchain};
 
 /// Appends a line of IL.
 macro_rules! emit {

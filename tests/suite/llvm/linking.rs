@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use libtest_mimic::Trial;
 
 use super::{assert_same_lines, tools, translate};
-use crate::tools::{Folder, Toolchain, in_repository, output, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, Toolchain, in_repository, output};
 
 #[derive(Clone, Copy, Debug)]
 enum Linking {

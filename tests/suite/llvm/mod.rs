@@ -9,7 +9,8 @@ use std::process::Command;
 
 use libtest_mimic::Trial;
 
-use crate::tools::{Folder, Toolchain, files, in_repository, output, retile, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, Toolchain, files, in_repository, output, retile};
 
 pub fn trials() -> Vec<Trial> {
     let mut trials = Vec::new();
@@ -42,7 +43,7 @@ pub fn trials() -> Vec<Trial> {
 /// `$CLANG`, or else `clang` or the newest `clang-N` that is installed.
 fn clang_name() -> String {
     let names = ["clang".to_owned()].into_iter().chain((15..40).rev().map(|version| format!("clang-{version}")));
-    let installed = || names.into_iter().find(|name| crate::tools::is_installed(name));
+    let installed = || names.into_iter().find(|name| crate::harness::is_installed(name));
     std::env::var("CLANG").ok().or_else(installed).unwrap_or_else(|| "clang".into())
 }
 

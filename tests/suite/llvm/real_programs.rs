@@ -7,7 +7,8 @@ use libtest_mimic::Trial;
 use retile::Target;
 
 use super::{assert_same_lines, tools, translate};
-use crate::tools::{Folder, Toolchain, in_repository, output, trial};
+use crate::harness::trial;
+use crate::tools::{Folder, Toolchain, in_repository, output};
 use catalog::{PROGRAMS, Program};
 
 /// Clang's level for each program. Most of the time is clang's, so the other targets get a selection.

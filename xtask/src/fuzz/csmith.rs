@@ -13,6 +13,7 @@ use indicatif::ProgressBar;
 use rayon::prelude::*;
 use tempfile::TempDir;
 
+use super::Shared;
 use crate::toolchain::{self, Retile, Target, output};
 
 /// Pairs of clang's flags and retile's level. Most leave the optimising to retile.
@@ -39,24 +40,11 @@ pub struct Arguments {
     /// The seed of the first program; the others count up from it [default: a random one]
     #[arg(long)]
     seed: Option<u32>,
-    /// Only these targets
-    #[arg(short, long, value_delimiter = ',')]
-    target: Vec<String>,
+    #[command(flatten)]
+    shared: Shared,
     /// Use csmith's own limits on size, which takes several times as long
     #[arg(long)]
     large: bool,
-    /// Stop after this many failures
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    failures: usize,
-    /// Use at most this many processors [default: all]
-    #[arg(short, long, value_name = "N")]
-    jobs: Option<usize>,
-    /// The binary to test [default: one built with the `checked` profile]
-    #[arg(long, value_name = "PATH")]
-    retile: Option<PathBuf>,
-    /// Where failing programs go [default: target/fuzz]
-    #[arg(long, value_name = "FOLDER")]
-    output: Option<PathBuf>,
     /// The folder of csmith.h
     #[arg(long, value_name = "FOLDER", default_value = "/usr/include/csmith")]
     include: PathBuf,
@@ -81,16 +69,16 @@ struct Campaign<'a> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let has_csmith = arguments.include.join("csmith.h").exists();
     ensure!(has_csmith, "this needs csmith and its headers: Debian's packages `csmith` and `libcsmith-dev`");
-    let retile = Retile::new(arguments.retile.as_deref(), "checked")?;
-    let targets = retile.targets(&arguments.target)?.into_iter().map(|target| (target, 0.into())).collect();
+    let retile = arguments.shared.retile()?;
+    let targets = retile.targets(&arguments.shared.target)?.into_iter().map(|target| (target, 0.into())).collect();
     let first = arguments.seed.unwrap_or_else(|| fastrand::u32(..1_000_000_000));
     let seeds = first..first.checked_add(arguments.count).context("the seed is too large")?;
     println!("{} programs from seed {first}", arguments.count);
 
     let progress = toolchain::progress(seeds.len());
     let campaign = Campaign { arguments, retile, targets, failures: 0.into(), progress };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.jobs.unwrap_or(0)).build()?;
-    let wanted = seeds.take_while(|_| campaign.failures.load(Relaxed) < arguments.failures);
+    let pool = arguments.shared.pool()?;
+    let wanted = seeds.take_while(|_| campaign.failures.load(Relaxed) < arguments.shared.failures);
     pool.install(|| wanted.par_bridge().try_for_each(|seed| campaign.try_seed(seed)))?;
     campaign.progress.finish_and_clear();
     for (target, agreed) in &campaign.targets {
@@ -165,8 +153,7 @@ impl Campaign<'_> {
 
     /// Saves the program as C and as LLVM IR, and returns the path of the latter.
     fn keep(&self, folder: &Path, name: &str) -> Result<PathBuf> {
-        let home = self.arguments.output.clone().unwrap_or_else(|| toolchain::target_folder().join("fuzz"));
-        fs::create_dir_all(&home)?;
+        let home = self.arguments.shared.output_folder()?;
         for extension in ["c", "ll"] {
             fs::copy(folder.join("program").with_extension(extension), home.join(name).with_extension(extension))?;
         }

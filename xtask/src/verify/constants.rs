@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
+use super::evaluate::float_bits;
 use crate::machine::Machine;
 use crate::machine::expr::Expr;
 use crate::machine::operators::Type;
@@ -45,10 +46,6 @@ const FLOATS: [f64; 22] = [
     f64::INFINITY,
     f64::NAN,
 ];
-
-pub fn float_bits(value: f64, ty: Type) -> i64 {
-    if ty == Type::F32 { ty.wrap((value as f32).to_bits().into()) } else { value.to_bits() as i64 }
-}
 
 /// An operand that is often at an edge of its type.
 pub fn operand(ty: Type, rng: &mut Rng) -> i64 {

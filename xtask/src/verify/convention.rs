@@ -120,7 +120,7 @@ pub fn check(tools: &Tools<'_>, loaded: &Loaded, seed: u64, folder: &Path) -> Re
     let object = tools.object(folder, "convention", &format!("{c}void (*tries[])(void) = {{ {tries}0 }};\n"))?;
 
     let mut outcome = Outcome { signatures: signatures.all.len(), ..Outcome::default() };
-    for level in ["-O0", "-O2"] {
+    for level in ["-O0", "-O1", "-O2"] {
         let build = tools.build(&(signatures.il_types() + &functions.concat() + SINGLES), &[level], &[&object])?;
         outcome.applied.extend(build.functions.values().flat_map(|function| &function.applied));
         if let Some(refusal) = build.refusals.first() {

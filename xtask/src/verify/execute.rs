@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use super::blame::{Failure, Trial};
 use super::build::{Build, Refusal, Tools};
+use super::evaluate::float;
 use super::grow::Grammar;
 use super::operands::{self, ANCHORS, AREA_BYTES, MAX_FRAME_BYTES, Run, WINDOW_BYTES};
 use super::probe::{MODES, Probe, cell};
@@ -165,7 +166,7 @@ fn show(machine: &Machine, tree: &Pattern) -> String {
     let kids: Vec<_> = tree.kids().iter().map(|kid| show(machine, kid)).collect();
     match &tree.kind {
         PatternKind::Apply(op, _) => format!("{}({})", machine.operators[*op].spelt(tree.ty), kids.join(", ")),
-        PatternKind::Literal(bits) if tree.ty.is_float() => format!("{:?}", operands::float(*bits, tree.ty)),
+        PatternKind::Literal(bits) if tree.ty.is_float() => format!("{:?}", float(*bits, tree.ty)),
         PatternKind::Literal(number) => number.to_string(),
         PatternKind::Leaf(..) => operands::name(machine, tree).replace(ANCHORS[0], "symbol"),
         _ => tree.name().unwrap_or_default().into(),
@@ -174,11 +175,7 @@ fn show(machine: &Machine, tree: &Pattern) -> String {
 
 fn value(bits: i64, ty: Type) -> String {
     let hex = if ty.bits() == 32 { format!("{:#x}", bits as u32) } else { format!("{bits:#x}") };
-    if ty.is_float() {
-        format!("{hex} ({:?})", operands::float(bits, ty))
-    } else {
-        format!("{hex} ({})", ty.wrap(bits))
-    }
+    if ty.is_float() { format!("{hex} ({:?})", float(bits, ty)) } else { format!("{hex} ({})", ty.wrap(bits)) }
 }
 
 /// What the target did wrong in one run, and the particulars.
@@ -221,7 +218,7 @@ fn difference(
         .chain(views.into_iter().zip(cell::VIEWS..).map(|((ty, what), cell)| ((ty, cell), what)));
     for ((ty, cell), what) in observed {
         let pair = cells(cell);
-        if pair[0] != pair[1] && !(ty.is_float() && pair.iter().all(|&bits| operands::float(bits, ty).is_nan())) {
+        if pair[0] != pair[1] && !(ty.is_float() && pair.iter().all(|&bits| float(bits, ty).is_nan())) {
             return both(what, pair.map(|bits| value(bits, ty)));
         }
     }

@@ -8,6 +8,7 @@ mod blame;
 mod build;
 mod constants;
 mod convention;
+mod evaluate;
 mod execute;
 mod grow;
 mod operands;
@@ -16,6 +17,7 @@ mod probe;
 mod programs;
 mod signatures;
 mod windows;
+mod writer;
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -9,7 +9,7 @@ use super::probe::{MAX_BYSTANDERS, Probe, Setting};
 use super::windows;
 use crate::machine::expr::Expr;
 use crate::machine::model::{self, Hook, Pattern, PatternKind, Peephole, REG};
-use crate::machine::operators::{OpId, Type};
+use crate::machine::operators::{OpId, Shape, Type};
 
 /// Trees grown for one probe, before its aim is given up.
 const TRIES: usize = 12;
@@ -69,7 +69,7 @@ impl Planner<'_, '_> {
         let machine = self.grower.grammar.machine;
         let shapes = &machine.operators[op].operands;
         for constant in 0..=shapes.len() {
-            let operand = |(index, shape): (usize, &crate::machine::operators::Shape)| {
+            let operand = |(index, shape): (usize, &Shape)| {
                 let name = format!("a{index}");
                 let kind =
                     if index == constant { PatternKind::Constant(name, None) } else { PatternKind::Goal(name, REG) };
@@ -108,7 +108,7 @@ impl Planner<'_, '_> {
         for numbers in &solutions.borders {
             self.vary(Seed { rule: None, ..seed }, plain(), (0, 0), 2 * FEW_RUNS, &mut |_| with(numbers));
         }
-        for _ in 0..solutions.inside.len().ilog2().min(6) {
+        for _ in 0..solutions.inside.len().checked_ilog2().unwrap_or(0).min(6) {
             self.vary(seed, plain(), (0, 0), 2 * FEW_RUNS, anything);
         }
 

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use fastrand::Rng;
 
 /// How the IL passes it, how the IL stores it, and its name in C.
-const SCALARS: [(&str, &str, &str); 10] = [
+const SCALARS: [(&str, &str, &str); 11] = [
     ("sb", "b", "signed char"),
     ("ub", "b", "unsigned char"),
     ("sh", "h", "short"),
@@ -16,6 +16,7 @@ const SCALARS: [(&str, &str, &str); 10] = [
     ("p", "p", "char *"),
     ("d", "d", "double"),
     ("s", "s", "float"),
+    ("w", "w", "int"),
 ];
 /// Those that a variadic call does not widen.
 const UNPROMOTED: std::ops::Range<usize> = 4..9;
@@ -25,7 +26,12 @@ const POINTER: Ty = Ty::Scalar(7);
 const DOUBLE: Ty = Ty::Scalar(8);
 const FLOAT: Ty = Ty::Scalar(9);
 
-const AGGREGATES: usize = 48;
+/// The aggregates at which conventions tend to change their ways. Each field is a scalar or an earlier one of these,
+/// perhaps with a count. `|` makes a union and `^` aligns to 16.
+const EDGES: &str = ", sb, ub*3, sh*3, ub*5, ub*7, ub*9, ub*15, ub*17, w w, w l, l l, l*3, w*9, \
+                     s, d, s s, s*3, s*4, s*5, d d, d*4, s d, s w, d w, sb d, s s w, p s, \
+                     | s w, | s*2 d, | d*2 d, | l*2 d, ^ l, ^ d d, 14 16, 0 d 15";
+const RANDOM_AGGREGATES: usize = 48;
 const RANDOM_SIGNATURES: usize = 60;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -81,8 +87,9 @@ pub struct Signatures {
 
 impl Signatures {
     pub fn new(rng: &mut Rng) -> Signatures {
-        let aggregates = (0..AGGREGATES).map(|index| aggregate(index, rng)).collect();
-        let (scalars, aggregate_types) = ((0..SCALARS.len()).map(Ty::Scalar), (0..AGGREGATES).map(Ty::Aggregate));
+        let random = (0..RANDOM_AGGREGATES).map(|index| aggregate(index, rng));
+        let aggregates: Vec<_> = random.chain(EDGES.split(',').map(edge)).collect();
+        let (scalars, aggregate_types) = ((0..SCALARS.len()).map(Ty::Scalar), (0..aggregates.len()).map(Ty::Aggregate));
         let mut all = Vec::new();
         for ty in [POINTER, DOUBLE].into_iter().chain(scalars) {
             all.push(Signature { params: vec![ty; 18], fixed: None, result: ty });
@@ -98,7 +105,7 @@ impl Signatures {
         for round in 0..RANDOM_SIGNATURES {
             let share = rng.u8(..4);
             let any = |rng: &mut Rng| match rng.u8(..6) {
-                draw if draw < share => Ty::Aggregate(rng.usize(..AGGREGATES)),
+                draw if draw < share => Ty::Aggregate(rng.usize(..aggregates.len())),
                 5 => [FLOAT, DOUBLE][rng.usize(..2)],
                 _ => Ty::Scalar(rng.usize(..SCALARS.len())),
             };
@@ -161,6 +168,18 @@ impl Signatures {
         let fields: String = aggregate.fields.iter().map(field).collect();
         format!("{align}{} {{ {fields}}}", if aggregate.is_union { "union" } else { "struct" })
     }
+}
+
+/// One of [`EDGES`], which come after the random ones.
+fn edge(text: &str) -> Aggregate {
+    let field = |word: &str| {
+        let (name, count) = word.split_once('*').unwrap_or((word, "1"));
+        let earlier = || Ty::Aggregate(RANDOM_AGGREGATES + name.parse::<usize>().expect("a scalar or a number"));
+        let ty = SCALARS.iter().position(|scalar| scalar.0 == name).map_or_else(earlier, Ty::Scalar);
+        (ty, count.parse().expect("a count"))
+    };
+    let fields = text.trim_start_matches([' ', '|', '^']).split_whitespace().map(field).collect();
+    Aggregate { fields, is_union: text.contains('|'), is_over_aligned: text.contains('^') }
 }
 
 /// The kinds take turns: bytes of odd sizes, floats of one type, two fields, and anything at all.

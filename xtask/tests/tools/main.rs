@@ -1,13 +1,23 @@
 //! The porter's tools, through their command line.
 
 mod fixtures;
+#[path = "../../../tests/suite/harness.rs"]
+mod harness;
 mod variants;
 
 use std::fs;
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, ExitCode};
 
 use fixtures::{edit, empty_project, faults, line_of, tiny};
+use harness::trials;
+
+fn main() -> ExitCode {
+    let mut trials = trials!("tools", &[];
+        new_writes_a_skeleton_and_overwrites_nothing, generate_finds_stale_code_and_writes_nothing_from_a_faulty_file);
+    trials.extend(variants::trials());
+    libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials).exit_code()
+}
 
 /// Whether the task succeeds on this project, and all that it prints.
 fn xtask(root: &Path, arguments: &[&str]) -> (bool, String) {
@@ -22,7 +32,6 @@ fn fails_with(root: &Path, arguments: &[&str], message: &str) -> String {
     printed
 }
 
-#[test]
 fn new_writes_a_skeleton_and_overwrites_nothing() {
     let project = empty_project();
     let (root, path) = (project.path(), project.path().join("machines/mips.mach"));
@@ -38,7 +47,6 @@ fn new_writes_a_skeleton_and_overwrites_nothing() {
     fails_with(root, &["new", "odd", "--triple", "a\"b"], "is not a triple");
 }
 
-#[test]
 fn generate_finds_stale_code_and_writes_nothing_from_a_faulty_file() {
     let project = empty_project();
     let (root, machine) = (project.path(), project.path().join("machines/tiny.mach"));

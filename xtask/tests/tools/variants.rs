@@ -7,11 +7,29 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+use libtest_mimic::Trial;
+
 use crate::fixtures::{copy_folder, edit, faults, line_of, read, repository, tiny};
+use crate::harness::trials;
 use crate::xtask;
 
+/// Making the project takes this compiler, whichever of its machines a test is about.
+const RISCV_GCC: &str = "riscv64-linux-gnu-gcc";
+
+pub fn trials() -> Vec<Trial> {
+    let riscv = [RISCV_GCC, "qemu-riscv64"].map(String::from);
+    let x86 = [RISCV_GCC, "x86_64-linux-gnu-gcc", "qemu-x86_64"].map(String::from);
+    let groups = [
+        trials!("variants", &[RISCV_GCC.into()]; raising_a_cost_changes_the_cover),
+        trials!("variants", &riscv;
+            each_planted_fault_is_traced_to_its_line, the_walk_through_passes, a_machine_without_floats_passes),
+        trials!("variants", &x86; a_machine_without_conditional_moves_passes, a_machine_with_few_registers_passes),
+    ];
+    groups.into_iter().flatten().collect()
+}
+
 /// A name, an edit of the walk through's machine, the text on the line to blame, and a part of the message.
-const MUTANTS: [[&str; 5]; 10] = [
+const MUTANTS: [[&str; 5]; 11] = [
     ["mnemonic", "\"fcvt.$f.l ", "\"fcvt.$f.lu ", "fcvt.$f.lu", "gives a wrong result"],
     ["misspelt", "\"fcvt.d.s ", "\"fcvt.d.z ", "fcvt.d.z", "the assembler refuses"],
     ["swapped", "\"sltu {d}, {a}, {b}\"", "\"sltu {d}, {b}, {a}\"", "reg: uge(", "gives a wrong result"],
@@ -22,6 +40,7 @@ const MUTANTS: [[&str; 5]; 10] = [
     ["peephole", "m + n)", "m - n)", "peephole addi", "`peephole addi"],
     ["far_jump", "\"jump {target}, t6\"", "\"jump {target}+2, t6\" \"ebreak\"", "to jump_far", "`to jump_far"],
     ["idle", "", "peephole addi(d, zero, 7) => addi(d, zero, 7)", "peephole addi", "never fired"],
+    ["unsolved", "", "reg: mul(a: reg, c: const) if c * c == 2 => a", "c * c", "never fired"],
 ];
 
 /// Names that mean something in Rust or in the generated code.
@@ -56,8 +75,8 @@ fn without_floats(folder: &Path) -> String {
     let (script, routines) = (folder.join("soft-gcc"), folder.join("softfloat.o"));
     fs::create_dir_all(folder.join("gnu")).unwrap();
     fs::write(folder.join("gnu/stubs-lp64.h"), "").unwrap();
-    let compile = format!("riscv64-linux-gnu-gcc -mabi=lp64 -I'{}'", folder.display());
-    let link = format!("riscv64-linux-gnu-gcc -Wl,--no-warn-mismatch '{}'", routines.display());
+    let compile = format!("{RISCV_GCC} -mabi=lp64 -I'{}'", folder.display());
+    let link = format!("{RISCV_GCC} -Wl,--no-warn-mismatch '{}'", routines.display());
     let text = format!("#!/bin/sh\ncase \" $* \" in *' -c '*) exec {compile} \"$@\";; esac\nexec {link} \"$@\"\n");
     fs::write(&script, text).unwrap();
     fs::set_permissions(&script, fs::Permissions::from_mode(0o755)).unwrap();
@@ -140,7 +159,6 @@ fn verify(name: &str, options: &[&str]) -> (bool, String) {
     xtask(&PROJECT.root, &[&["verify", name, "--retile", &PROJECT.retile], options].concat())
 }
 
-#[test]
 fn each_planted_fault_is_traced_to_its_line() {
     for [name, old, new, place, message] in MUTANTS {
         let text = edit(&tiny(), old, new);
@@ -165,27 +183,22 @@ fn passes(name: &str) {
     assert!(succeeds && printed.contains("rules fired"), "{printed}");
 }
 
-#[test]
 fn the_walk_through_passes() {
     passes("tiny");
 }
 
-#[test]
 fn a_machine_without_conditional_moves_passes() {
     passes("no_select");
 }
 
-#[test]
 fn a_machine_with_few_registers_passes() {
     passes("few_registers");
 }
 
-#[test]
 fn a_machine_without_floats_passes() {
     passes("no_floats");
 }
 
-#[test]
 fn raising_a_cost_changes_the_cover() {
     let source = PROJECT.root.join("increment.ssa");
     fs::write(&source, "export function l $f(l %a) {\n@start\n%b =l add %a, 5\nret %b\n}\n").unwrap();

@@ -19,6 +19,7 @@ use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
+use super::Shared;
 use crate::toolchain::{self, Retile, Target};
 use check::{Bench, Check, Failure, Route};
 
@@ -31,9 +32,8 @@ pub struct Arguments {
     /// The seed of the first program; the others count up from it [default: a random one]
     #[arg(long)]
     seed: Option<u64>,
-    /// Only these targets
-    #[arg(short, long, value_delimiter = ',')]
-    target: Vec<String>,
+    #[command(flatten)]
+    shared: Shared,
     /// Only these levels
     #[arg(short = 'O', value_name = "LEVEL", value_delimiter = ',', default_value = "0,1,2")]
     #[arg(value_parser = clap::value_parser!(u8).range(0..=2))]
@@ -44,18 +44,6 @@ pub struct Arguments {
     /// How many programs go into one module
     #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u64).range(1..))]
     batch: u64,
-    /// Stop after this many failures
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    failures: usize,
-    /// Use at most this many processors [default: all]
-    #[arg(short, long, value_name = "N")]
-    jobs: Option<usize>,
-    /// The binary to test [default: one built with the `checked` profile]
-    #[arg(long, value_name = "PATH")]
-    retile: Option<PathBuf>,
-    /// Where shrunk programs go [default: target/fuzz]
-    #[arg(long, value_name = "FOLDER")]
-    output: Option<PathBuf>,
     /// Check this IL file, which must be a whole program, and shrink it if it fails
     #[arg(long, value_name = "FILE", conflicts_with_all = ["seed", "count"])]
     file: Option<PathBuf>,
@@ -80,8 +68,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if arguments.print {
         return Ok(std::io::Write::write_all(&mut std::io::stdout(), generate::module(&seeds).as_bytes())?);
     }
-    let retile = Retile::new(arguments.retile.as_deref(), "checked")?;
-    let (targets, progress) = (retile.targets(&arguments.target)?, toolchain::progress(seeds.len()));
+    let retile = arguments.shared.retile()?;
+    let (targets, progress) = (retile.targets(&arguments.shared.target)?, toolchain::progress(seeds.len()));
     let campaign = Campaign { arguments, retile, targets, progress, passed: 0.into(), failures: Mutex::default() };
     if let Some(file) = &arguments.file {
         let text = fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))?;
@@ -95,7 +83,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
 
     println!("{} programs from seed {first}", seeds.len());
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.jobs.unwrap_or(0)).build()?;
+    let pool = arguments.shared.pool()?;
     let batch = seeds.len().div_ceil(pool.current_num_threads()).clamp(1, arguments.batch as usize);
     let batches = seeds.chunks(batch).enumerate().par_bridge();
     pool.install(|| batches.try_for_each(|(index, seeds)| campaign.run_batch(index, seeds)))?;
@@ -151,7 +139,7 @@ impl Campaign<'_> {
     }
 
     fn run_batch(&self, index: usize, all: &[u64]) -> Result<()> {
-        if self.failure_count() >= self.arguments.failures {
+        if self.failure_count() >= self.arguments.shared.failures {
             return Ok(());
         }
         let bench = Bench::new(&self.retile)?;
@@ -176,8 +164,8 @@ impl Campaign<'_> {
             break;
         }
         let mut failures = self.failures.lock().expect("no thread panics");
-        let is_new =
-            failures.len() < self.arguments.failures && !(failure.is_message() && failures.contains(&failure.kind));
+        let is_new = failures.len() < self.arguments.shared.failures
+            && !(failure.is_message() && failures.contains(&failure.kind));
         failures.push(failure.kind.clone());
         drop(failures);
         if is_new {
@@ -188,9 +176,8 @@ impl Campaign<'_> {
     }
 
     fn report(&self, bench: &Bench, name: &str, text: String, check: Check, failure: &Failure) -> Result<()> {
-        let folder = self.arguments.output.clone().unwrap_or_else(|| toolchain::target_folder().join("fuzz"));
+        let folder = self.arguments.shared.output_folder()?;
         let path = folder.join(format!("{name}-{}-O{}.ssa", check.target.name, check.level));
-        fs::create_dir_all(&folder)?;
         fs::write(&path, &text)?;
         self.progress.suspend(|| println!("{name} fails `{check}`: {}; shrinking {}", failure.kind, path.display()));
 
