@@ -6,6 +6,7 @@ mod compile;
 mod explain;
 mod input;
 mod interpret;
+mod manual;
 mod output;
 mod run;
 mod targets;
@@ -93,15 +94,9 @@ pub fn main() -> ExitCode {
         Some(Command::Explain(arguments)) => explain::main(&arguments).map(succeed),
         Some(Command::Targets) => output::print(targets::table()).map(succeed),
         Some(Command::Completions { shell }) => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "retile", &mut script);
-            output::print(script).map(succeed)
+            output::print(manual::completions(Arguments::command(), shell)).map(succeed)
         }
-        Some(Command::Man) => {
-            let mut page = Vec::new();
-            clap_mangen::Man::new(Arguments::command()).render(&mut page).expect("a vector takes any bytes");
-            output::print(page).map(succeed)
-        }
+        Some(Command::Man) => output::print(manual::page(Arguments::command())).map(succeed),
     };
     outcome.unwrap_or_else(|failure| {
         if matches!(failure, Failure::ClosedPipe) {

@@ -206,7 +206,10 @@ fn bad_usage_has_status_two() {
 fn it_describes_itself() {
     assert_contains(&output(retile().arg("-h")), "Examples:");
     assert_eq!(output(retile().arg("--version")), format!("retile {}\n", env!("CARGO_PKG_VERSION")));
-    assert_contains(&output(retile().arg("man")), ".TH retile 1");
+    let page = output(retile().arg("man"));
+    [".TH retile 1", ".SH RETILE INTERPRET", "fuel", "Exit status"]
+        .iter()
+        .for_each(|part| assert_contains(&page, part));
     assert_contains(&output(retile().args(["completions", "bash"])), "--time-passes");
     let table = output(retile().arg("targets"));
     assert!(table.lines().map(|line| line.split(' ').next().unwrap()).eq(Target::all().map(Target::name)), "{table}");
