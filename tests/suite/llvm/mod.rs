@@ -100,7 +100,9 @@ const SMALL_PROGRAM: &str = "int puts(const char *);\n\nint main(void) {\n    pu
 fn triple_picks_the_target(toolchain: Toolchain) {
     let folder = Folder::new();
     let translated = translate(toolchain, &folder.write("small.c", SMALL_PROGRAM), &[], &folder);
-    assert_eq!(output(retile().arg(&translated)), output(retile().args(["-t", toolchain.name()]).arg(&translated)));
+    // Of several targets with one triple, it picks the first.
+    let first = Toolchain::all().find(|other| other.0.triple() == toolchain.0.triple()).unwrap();
+    assert_eq!(output(retile().arg(&translated)), output(retile().args(["-t", first.name()]).arg(&translated)));
     assert_eq!(output(retile().arg("run").arg(&translated)), "hello\n");
 }
 

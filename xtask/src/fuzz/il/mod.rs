@@ -10,6 +10,7 @@ mod tidy;
 
 use std::collections::HashMap;
 use std::fs;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -66,7 +67,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let first = arguments.seed.unwrap_or_else(|| fastrand::u64(..1_000_000_000));
     let seeds: Vec<u64> = (first..first.checked_add(arguments.count).context("the seed is too large")?).collect();
     if arguments.print {
-        return Ok(std::io::Write::write_all(&mut std::io::stdout(), generate::module(&seeds).as_bytes())?);
+        return match io::stdout().write_all(generate::module(&seeds).as_bytes()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+            _ => Ok(()),
+        };
     }
     let retile = arguments.shared.retile()?;
     let (targets, progress) = (retile.targets(&arguments.shared.target)?, toolchain::progress(seeds.len()));
