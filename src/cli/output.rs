@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use tempfile::NamedTempFile;
+
 use super::Failure;
 
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
@@ -41,12 +43,26 @@ fn write_file(path: &Path, pieces: &[impl AsRef<[u8]>]) -> io::Result<()> {
         Ok(temporary) => {
             temporary.as_file().set_permissions(metadata.permissions())?;
             write_all(temporary.as_file(), pieces)?;
-            temporary.persist(&path).map(drop).map_err(|failure| failure.error)
+            replace(temporary, &path)
         }
         // A file may be writable where its folder is not.
         Err(error) if error.kind() == ErrorKind::PermissionDenied => write_all(File::create(path)?, pieces),
         Err(error) => Err(error),
     }
+}
+
+/// Puts the temporary in the place of `path`, at one stroke.
+fn replace(temporary: NamedTempFile, path: &Path) -> io::Result<()> {
+    // Renaming over a file makes ext4 start writing to the disk, which takes as long as a small compile.
+    // After an exchange, the temporary's name is the old file's, and goes with it.
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        if renameat_with(CWD, temporary.path(), CWD, path, RenameFlags::EXCHANGE).is_ok() {
+            return Ok(());
+        }
+    }
+    temporary.persist(path).map(drop).map_err(|failure| failure.error)
 }
 
 /// The ordinary file with contents that `path` leads to. Devices, pipes, and links to open

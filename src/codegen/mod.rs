@@ -107,7 +107,8 @@ impl<'a> Emitter<'a> {
             regalloc::allocate(graph, code, self.settings.optimise, &mut scratch.regalloc);
             if let Some(before) = before {
                 let unsound = |why| fault(function, format!("internal error: the register allocation is wrong: {why}"));
-                regalloc::check(graph, code, &before, Some(&scratch.regalloc)).map_err(unsound)?;
+                let allocator = self.settings.optimise.then_some(&scratch.regalloc);
+                regalloc::check(graph, code, &before, allocator).map_err(unsound)?;
             }
             trace.iter_mut().for_each(|trace| trace.after_allocation(graph, code));
         }

@@ -307,6 +307,24 @@ impl Code {
         self.push(opcode, start, MInst::NO_RULE);
     }
 
+    /// Emits a [`Opcode::Spill`] or a [`Opcode::Reload`].
+    #[inline]
+    pub fn access_slot(&mut self, opcode: Opcode, class: Class, reg: Reg, slot: u32) {
+        let role = if opcode == Opcode::Spill { Role::Use } else { Role::Out };
+        self.pseudo(opcode, &[Operand::assigned(VReg::NONE, reg, class, role), Operand::Number(slot.into())]);
+    }
+
+    pub fn copy(&mut self, class: Class, to: Reg, from: Reg) {
+        let operand = |reg, role| Operand::assigned(VReg::NONE, reg, class, role);
+        self.pseudo(Opcode::Copy, &[operand(to, Role::Out), operand(from, Role::Use)]);
+    }
+
+    /// Moves the instructions to `input`, for a stage that writes them anew.
+    pub fn take_insts(&mut self, input: &mut Vec<MInst>) {
+        std::mem::swap(&mut self.insts, input);
+        self.insts.clear();
+    }
+
     #[inline]
     fn push(&mut self, opcode: Opcode, start: usize, rule: u16) {
         let len = (self.pool.len() - start) as u8;

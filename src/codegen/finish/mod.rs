@@ -24,8 +24,7 @@ pub fn finish(graph: &mut Graph, code: &mut Code, settings: Settings<'_>, scratc
     let frame = frame::Frame::new(graph, code.machine, usage.written, settings.keep_frame_pointer);
     let wrapping = wrap::place_frame(graph, code, usage, &frame, settings);
     let order = layout::order(graph, code, &wrapping, settings.optimise);
-    std::mem::swap(&mut code.insts, &mut scratch.insts);
-    code.insts.clear();
+    code.take_insts(&mut scratch.insts);
     linear::write(graph, code, &scratch.insts, &order, &wrapping, &frame, settings.optimise);
     if settings.optimise {
         peephole::run(graph, code, &mut scratch.insts, &mut scratch.window);

@@ -10,8 +10,7 @@ const FUEL_PER_INST: usize = 4;
 pub fn run(graph: &Graph, code: &mut Code, pending: &mut Vec<MInst>, window: &mut Window) {
     let machine = code.machine;
 
-    std::mem::swap(&mut code.insts, pending);
-    code.insts.clear();
+    code.take_insts(pending);
     let (mut live, mut fuel) = (Live::default(), FUEL_PER_INST * pending.len());
     while let Some(inst) = pending.pop() {
         window.stack.push((inst, live));

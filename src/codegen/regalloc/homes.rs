@@ -21,8 +21,6 @@ const BY_REGION: Reg = Reg(u8::MAX - 1);
 const SAVE_COST: f32 = 1.5;
 /// The least that a preserved register costs, since it makes the code longer.
 const MIN_SAVE_COST: f32 = 0.02;
-/// How many registers of each class a quick plan leaves to the values that live in one block.
-const LEFT_TO_LOCALS: usize = 3;
 
 pub struct Homes {
     by_leader: IndexVec<VReg, Reg>,
@@ -102,18 +100,10 @@ pub struct Claim {
     pub weight: f32,
 }
 
-pub fn plan(
-    graph: &Graph,
-    code: &Code,
-    live: &Liveness,
-    bundles: &Bundles,
-    occupancy: &mut Occupancy,
-    optimise: bool,
-) -> Homes {
+pub fn plan(graph: &Graph, code: &Code, live: &Liveness, bundles: &Bundles, occupancy: &mut Occupancy) -> Homes {
     let machine = code.machine;
     occupancy.reset(2 * code.insts.len() + 1);
 
-    let is_planned = |vreg: VReg| optimise || bundles.leader[vreg] != vreg || !live.is_local(graph, vreg);
     let mut wishes: Vec<_> = live
         .fixed
         .iter()
@@ -128,21 +118,18 @@ pub fn plan(
     let homes = Homes {
         by_leader: index_vec![Reg::NONE; live.info.len()],
         regions: Vec::new(),
-        regions_of: index_vec![0; if optimise { live.info.len() } else { 0 }],
+        regions_of: index_vec![0; live.info.len()],
         open: !machine.convention.preserved_units,
     };
     let wishes = Groups::new(live.info.len(), wishes.iter().copied());
-    let busy_in_block = index_vec![0; if optimise { graph.blocks.len() } else { 0 }];
+    let busy_in_block = index_vec![0; graph.blocks.len()];
     let mut planner =
         Planner { machine, graph, live, bundles, occupancy, homes, wishes, busy_in_block, save_cost: SAVE_COST };
     live.taken.iter().for_each(|&(position, busy)| planner.take(Range { from: position, to: position }, busy));
 
     let mut claims: Vec<(u64, Claim)> = Vec::new();
     for leader in live.info.indices().filter(|&vreg| bundles.leader[vreg] == vreg && live.info[vreg].ranges.len() > 0) {
-        if let Some(claim) = Some(leader)
-            .filter(|&leader| bundles.members(leader).any(is_planned))
-            .and_then(|leader| planner.claim(leader))
-        {
+        if let Some(claim) = planner.claim(leader) {
             let length: u32 = bundles.ranges(live, leader).iter().map(|range| range.to - range.from + 1).sum();
             // Worth comes first, but a short life stands in the way of fewer others.
             let priority = claim.weight / (length as f32).sqrt().sqrt();
@@ -151,14 +138,11 @@ pub fn plan(
         }
     }
     claims.sort_unstable_by_key(|entry| entry.0);
-    if optimise {
-        let mut regions = Regions::new(&mut planner, code);
-        claims.into_iter().for_each(|(_, claim)| regions.place(&mut planner, claim));
-        regions.place_idle(&mut planner);
-        planner.homes.regions.iter_mut().for_each(|regions| regions.sort_unstable_by_key(|region| region.0.from));
-    } else {
-        claims.into_iter().for_each(|(_, claim)| planner.place_quickly(claim));
-    }
+    let mut regions = Regions::new(&mut planner, code);
+    claims.into_iter().for_each(|(_, claim)| regions.place(&mut planner, claim));
+    regions.place_idle(&mut planner);
+    planner.homes.regions.iter_mut().for_each(|regions| regions.sort_unstable_by_key(|region| region.0.from));
+
     planner.homes
 }
 
@@ -188,16 +172,6 @@ impl Planner<'_> {
         {
             let units = Units { busy: 0, wanted: self.machine.units(reg) };
             self.bundles.ranges(self.live, leader).iter().for_each(|&range| self.occupancy.mark(range, units));
-        }
-    }
-
-    fn place_quickly(&mut self, claim: Claim) {
-        let ranges = self.bundles.ranges(self.live, claim.leader);
-        let mut units = self.occupancy.over_all(ranges);
-        units.wanted |=
-            claim.class.order.iter().take(LEFT_TO_LOCALS).fold(0, |all, &reg| all | self.machine.units(reg));
-        if let Some(reg) = self.choose(claim, units, Reg::NONE) {
-            self.assign_whole(claim.leader, reg);
         }
     }
 
@@ -237,7 +211,7 @@ impl Planner<'_> {
     fn take(&mut self, range: Range, busy: u64) {
         self.occupancy.mark(range, Units { busy, wanted: 0 });
         let blocks = self.live.block_at(range.from).index()..=self.live.block_at(range.to).index();
-        self.busy_in_block.raw.get_mut(blocks).into_iter().flatten().for_each(|units| *units |= busy);
+        self.busy_in_block.raw[blocks].iter_mut().for_each(|units| *units |= busy);
     }
 
     fn occupy(&mut self, ranges: &[Range], reg: Reg) {

@@ -15,7 +15,7 @@ use super::slots::Slots;
 use crate::analysis::Groups;
 use crate::codegen::graph::{Graph, Span};
 use crate::ir::Block;
-use crate::machine::{Class, ClassInfo, Code, MInst, Machine, Opcode, Operand, Reg, Role, VReg};
+use crate::machine::{ClassInfo, Code, MInst, Machine, Opcode, Operand, Reg, VReg};
 
 /// A value in a register.
 #[derive(Clone, Copy)]
@@ -290,24 +290,9 @@ impl<'a> Local<'a> {
     pub fn store(&mut self, vreg: VReg) {
         if !self.values[vreg].stored && !self.live.info[vreg].is_constant {
             let slot = self.slot(vreg);
-            self.emit_slot(Opcode::Spill, self.code.classes[vreg], self.values[vreg].reg, slot);
+            self.code.access_slot(Opcode::Spill, self.code.classes[vreg], self.values[vreg].reg, slot);
             self.values[vreg].stored = true;
         }
-    }
-
-    pub fn emit_slot(&mut self, opcode: Opcode, class: Class, reg: Reg, slot: u32) {
-        let role = if opcode == Opcode::Spill { Role::Use } else { Role::Out };
-        self.code.pseudo(opcode, &[Operand::assigned(VReg::NONE, reg, class, role), Operand::Number(slot.into())]);
-    }
-
-    pub fn emit_copy(&mut self, class: Class, to: Reg, from: Reg) {
-        self.code.pseudo(
-            Opcode::Copy,
-            &[
-                Operand::assigned(VReg::NONE, to, class, Role::Out),
-                Operand::assigned(VReg::NONE, from, class, Role::Use),
-            ],
-        );
     }
 
     pub fn emit_constant(&mut self, vreg: VReg, to: Reg) {
@@ -331,9 +316,9 @@ impl<'a> Local<'a> {
             Reg::NONE if self.live.info[vreg].is_constant => self.emit_constant(vreg, to),
             Reg::NONE => {
                 let slot = self.slot(vreg);
-                self.emit_slot(Opcode::Reload, self.code.classes[vreg], to, slot);
+                self.code.access_slot(Opcode::Reload, self.code.classes[vreg], to, slot);
             }
-            from => self.emit_copy(self.code.classes[vreg], to, from),
+            from => self.code.copy(self.code.classes[vreg], to, from),
         }
     }
 
@@ -415,9 +400,7 @@ impl<'a> Local<'a> {
             let is_guest = self.home(victim) != reg;
             best = best.max(Some((distance << (u32::from(is_cheap) + u32::from(is_guest)), reg)));
         }
-        let (_, reg) = best.unwrap_or_else(|| {
-            panic!("an instruction of {} needs more registers than its class has", self.machine.name)
-        });
+        let (_, reg) = best.unwrap_or_else(|| super::too_few_registers(self.machine));
         self.vacate(reg, avoid | needed)
     }
 

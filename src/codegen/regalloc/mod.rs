@@ -7,6 +7,7 @@
 //! Last, each edge gets the moves that take one block's final state to the next block's first.
 //!
 //! The plan is only advice, so the local half never fails and nothing is iterated.
+//! [`quick`] takes the place of both halves at `-O0`.
 //!
 //! Positions: `2i` is the gap before instruction `i`, and `2i + 1` the instruction itself.
 
@@ -20,6 +21,7 @@ mod local;
 mod moves;
 mod occupancy;
 mod operands;
+mod quick;
 mod regions;
 mod slots;
 #[cfg(test)]
@@ -28,29 +30,23 @@ mod tests;
 pub use check::{Holders, check, holders};
 
 use super::graph::Graph;
-use crate::machine::{Code, MInst};
+use crate::machine::{Code, MInst, Machine};
 
 #[derive(Default)]
 pub struct Scratch {
     live: liveness::Liveness,
     occupancy: occupancy::Occupancy,
-    spare_insts: Vec<MInst>,
+    quick: quick::Scratch,
+    /// The instructions as selection left them.
+    input: Vec<MInst>,
 }
 
 /// Gives every register operand its register, and adds the copies, spills and reloads that this needs.
 pub fn allocate(graph: &mut Graph, code: &mut Code, optimise: bool, scratch: &mut Scratch) {
-    let Scratch { live, occupancy, spare_insts } = scratch;
-    live.compute(graph, code);
-    // After a second return, a place must still hold the value that it held at the first.
-    let bundles = bundles::Bundles::new(graph, code, live, !graph.frame.returns_twice);
-    let homes = homes::plan(graph, code, live, &bundles, occupancy, optimise);
-    std::mem::swap(&mut code.insts, spare_insts);
-    code.insts.clear();
-    let mut local = local::Local::new(graph, code, spare_insts, live, &bundles, &homes, occupancy);
-    let (bodies, detours, slots) = local.run();
-    for (block, (insts, live_in)) in graph.blocks.iter_mut().zip(bodies) {
-        (block.insts, block.live_in) = (insts, live_in);
-    }
+    let (detours, slots) = match optimise {
+        true => allocate_by_plan(graph, code, scratch),
+        false => quick::allocate(graph, code, &mut scratch.input, &mut scratch.quick),
+    };
     for edges::Detour { edge, insts, live_in } in detours {
         let old = graph.edges[edge];
         let detour = graph.add_jump_block(insts, old.to, old.args, old.frequency, live_in);
@@ -59,4 +55,23 @@ pub fn allocate(graph: &mut Graph, code: &mut Code, optimise: bool, scratch: &mu
         graph.edges[edge].args = Default::default();
     }
     graph.frame.spill_slots = slots.share(code, !graph.frame.returns_twice);
+}
+
+fn allocate_by_plan(graph: &mut Graph, code: &mut Code, scratch: &mut Scratch) -> (Vec<edges::Detour>, slots::Slots) {
+    let Scratch { live, occupancy, input, .. } = scratch;
+    live.compute(graph, code);
+    // After a second return, a place must still hold the value that it held at the first.
+    let bundles = bundles::Bundles::new(graph, code, live, !graph.frame.returns_twice);
+    let homes = homes::plan(graph, code, live, &bundles, occupancy);
+    code.take_insts(input);
+    let (bodies, detours, slots) = local::Local::new(graph, code, input, live, &bundles, &homes, occupancy).run();
+    for (block, (insts, live_in)) in graph.blocks.iter_mut().zip(bodies) {
+        (block.insts, block.live_in) = (insts, live_in);
+    }
+    (detours, slots)
+}
+
+#[cold]
+fn too_few_registers(machine: &Machine) -> ! {
+    panic!("an instruction of {} needs more registers than its class has", machine.name)
 }

@@ -132,18 +132,18 @@ impl Local<'_> {
         let free = self.first_outside(info, keep | reserved | !self.open);
         let reg = free.or(self.first_outside(info, reserved)).unwrap_or(info.order[0]);
         let refuge = free.is_none().then(|| self.slots.temporary(0));
-        refuge.into_iter().for_each(|refuge| self.emit_slot(Opcode::Spill, class, reg, refuge));
+        refuge.into_iter().for_each(|refuge| self.code.access_slot(Opcode::Spill, class, reg, refuge));
         self.make(class, from, Target::Register(reg));
         self.make(class, Source::Register(reg), Target::Slot(slot));
-        refuge.into_iter().for_each(|refuge| self.emit_slot(Opcode::Reload, class, reg, refuge));
+        refuge.into_iter().for_each(|refuge| self.code.access_slot(Opcode::Reload, class, reg, refuge));
     }
 
     /// One move with a register at one end at least.
     fn make(&mut self, class: Class, from: Source, to: Target) {
         match (from, to) {
-            (Source::Register(from), Target::Register(to)) => self.emit_copy(class, to, from),
-            (Source::Register(from), Target::Slot(slot)) => self.emit_slot(Opcode::Spill, class, from, slot),
-            (Source::Slot(slot), Target::Register(to)) => self.emit_slot(Opcode::Reload, class, to, slot),
+            (Source::Register(from), Target::Register(to)) => self.code.copy(class, to, from),
+            (Source::Register(from), Target::Slot(slot)) => self.code.access_slot(Opcode::Spill, class, from, slot),
+            (Source::Slot(slot), Target::Register(to)) => self.code.access_slot(Opcode::Reload, class, to, slot),
             (Source::Constant(vreg), Target::Register(to)) => self.emit_constant(vreg, to),
             _ => unreachable!("a move between slots goes through a register"),
         }

@@ -8,9 +8,6 @@ use crate::codegen::graph::{Graph, LoopId, LoopSpan, MBlock, MEdge, Span};
 use crate::codegen::lower::Lowered;
 use crate::ir::{Block, Function, Op};
 
-/// Beyond this, even a quick compile finds the loops, since liveness steps over them.
-const MAX_BLOCKS_WITHOUT_LOOPS: usize = 200;
-
 /// The graph without instructions, the IR block of each of its blocks, and the block that dominates each loop.
 pub fn graph(
     emitter: &Emitter<'_>,
@@ -39,7 +36,7 @@ pub fn graph(
         reserved: machine.units(base) | frame_pointer.map_or(0, |reg| machine.units(reg)),
     };
     let mut number: IndexVec<Block, Block> = index_vec![Block::NONE; function.blocks.len()];
-    let hosts = if cfg.has_cycle() && (emitter.settings.optimise || cfg.rpo().len() > MAX_BLOCKS_WITHOUT_LOOPS) {
+    let hosts = if cfg.has_cycle() && emitter.settings.optimise {
         number_by_loops(function, &cfg, &mut graph, &mut number)
     } else {
         cfg.rpo().iter().enumerate().for_each(|(index, &block)| number[block] = Block::new(index));

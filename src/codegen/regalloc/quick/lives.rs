@@ -1,0 +1,91 @@
+//! What the quick allocator knows of each value beforehand, from one scan and with no dataflow.
+//!
+//! A definition comes before its uses in the code. So a value is live only from there to its last use, unless an
+//! edge leads back into that stretch: then it may be live to the end of the run of cycles that overlap there.
+
+use index_vec::IndexVec;
+
+use crate::codegen::graph::Graph;
+use crate::codegen::regalloc::liveness::{Range, entry_of, exit_of};
+use crate::ir::Block;
+use crate::machine::{Code, Reg, Role, VReg};
+
+#[derive(Clone, Copy)]
+pub struct Life {
+    pub defined: u32,
+    /// The position of its last use in the code, or 0 if it has none.
+    pub last_use: u32,
+    /// Some block reads it that does not define it.
+    pub is_global: bool,
+    /// A register that some instruction wants it in.
+    pub hint: Reg,
+}
+
+#[derive(Default)]
+pub struct Lives {
+    pub of: IndexVec<VReg, Life>,
+    /// For each block, how many edges lead to it, and the first and the last position at which one starts.
+    pub arrivals: IndexVec<Block, (u32, Range)>,
+    /// By ascending target: each position that an edge goes back to, and the end of its run of cycles.
+    cycles: Vec<Range>,
+}
+
+impl Lives {
+    pub fn compute(&mut self, graph: &Graph, code: &Code) {
+        self.of.clear();
+        self.of.resize(code.classes.len(), Life { defined: 0, last_use: 0, is_global: false, hint: Reg::NONE });
+        self.arrivals.clear();
+        self.arrivals.resize(graph.blocks.len(), (0, Range { from: u32::MAX, to: 0 }));
+        let lives = &mut self.of[..];
+        for (block, data) in graph.blocks.iter_enumerated() {
+            let (entry, exit) = (entry_of(graph, block), exit_of(graph, block));
+            let read = |life: &mut Life, position| {
+                life.last_use = position;
+                life.is_global |= life.defined < entry;
+            };
+            graph.list(data.params).iter().for_each(|&param| lives[param].defined = entry);
+            for (inst, position) in code.insts[data.insts.range()].iter().zip((entry + 1..).step_by(2)) {
+                for operand in code.registers(inst) {
+                    if let Some(life) = lives.get_mut(operand.input()) {
+                        read(life, position);
+                        life.hint = life.hint.min(operand.reg);
+                    }
+                    if operand.role != Role::Use && operand.vreg != VReg::NONE {
+                        lives[operand.vreg].defined = position;
+                    }
+                }
+            }
+            for edge in graph.edges_of(block) {
+                // An argument is read after the block's last instruction.
+                graph.list(edge.args).iter().for_each(|&arg| read(&mut lives[arg], exit + 1));
+                let (count, starts) = &mut self.arrivals[edge.to];
+                (*count, *starts) = (*count + 1, Range { from: starts.from.min(exit), to: exit + 1 });
+            }
+        }
+        self.find_cycles(graph);
+    }
+
+    fn find_cycles(&mut self, graph: &Graph) {
+        self.cycles.clear();
+        let arrivals = self.arrivals.iter_enumerated();
+        let spans = arrivals.map(|(block, (_, starts))| Range { from: entry_of(graph, block), to: starts.to });
+        let mut end = 0;
+        for span in spans.filter(|span| span.from < span.to) {
+            end = span.to.max(end);
+            self.cycles.push(Range { from: span.from, to: end });
+        }
+        for index in (1..self.cycles.len()).rev() {
+            if self.cycles[index].from <= self.cycles[index - 1].to {
+                self.cycles[index - 1].to = self.cycles[index].to;
+            }
+        }
+    }
+
+    /// The positions outside which the value is sure to be dead.
+    pub fn extent(&self, vreg: VReg) -> Range {
+        let Life { defined, last_use, .. } = self.of[vreg];
+        let earlier = &self.cycles[..self.cycles.partition_point(|cycle| cycle.from <= last_use)];
+        let cycle = earlier.last().filter(|cycle| cycle.from > defined);
+        Range { from: defined, to: cycle.map_or(last_use, |cycle| cycle.to.max(last_use)) }
+    }
+}
