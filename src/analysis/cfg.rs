@@ -1,11 +1,15 @@
 //! The control-flow graph: predecessors, and the orders that one depth-first search gives.
 
+use std::sync::OnceLock;
+
 use index_vec::{IndexVec, index_vec};
 
 use super::Groups;
 use crate::ir::{Block, Function};
 
 const UNREACHED: u32 = u32::MAX;
+/// During the search, marks the blocks on the path from the entry.
+const OPEN: u32 = 1;
 
 /// The edge `function[block].edges[edge]`, seen from its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +22,8 @@ pub struct Pred {
 pub struct Cfg {
     succ_starts: Vec<u32>,
     succs: Vec<Block>,
-    preds: Groups<Pred>,
+    /// Code generation often needs only the order.
+    preds: OnceLock<Groups<Pred>>,
     rpo: Vec<Block>,
     rpo_index: IndexVec<Block, u32>,
     has_cycle: bool,
@@ -41,39 +46,40 @@ impl Cfg {
         let mut rpo = Vec::with_capacity(count);
         let mut search = Vec::with_capacity(count);
         let mut stack = Vec::with_capacity(count);
-        rpo_index[Block::ENTRY] = 0;
+        let mut has_cycle = false;
+        rpo_index[Block::ENTRY] = OPEN;
         search.push((Block::ENTRY, 0));
         stack.push((Block::ENTRY, 0, succ_starts[1]));
         // Edges are followed last to first, which puts a first edge's target first in reverse postorder.
         while let Some(&mut (block, position, ref mut next)) = stack.last_mut() {
             if *next == succ_starts[block.index()] {
                 rpo.push(block);
+                rpo_index[block] = 0;
                 stack.pop();
                 continue;
             }
             *next -= 1;
             let to = succs[*next as usize];
+            has_cycle |= rpo_index[to] == OPEN;
             if rpo_index[to] == UNREACHED {
-                rpo_index[to] = 0;
+                rpo_index[to] = OPEN;
                 stack.push((to, search.len() as u32, succ_starts[to.index() + 1]));
                 search.push((to, position));
             }
         }
         rpo.reverse();
-        let (mut edges, mut has_cycle) = (Vec::with_capacity(succs.len()), false);
         for (index, &block) in rpo.iter().enumerate() {
             rpo_index[block] = index as u32;
         }
-        for &block in &rpo {
-            let start = succ_starts[block.index()];
-            for at in start..succ_starts[block.index() + 1] {
-                let to = succs[at as usize];
-                has_cycle |= rpo_index[to] <= rpo_index[block];
-                edges.push((to, Pred { block, edge: at - start }));
-            }
+        Cfg { succ_starts, succs, preds: OnceLock::new(), rpo, rpo_index, has_cycle, search }
+    }
+
+    fn find_preds(&self) -> Groups<Pred> {
+        let mut edges = Vec::with_capacity(self.succs.len());
+        for &block in &self.rpo {
+            edges.extend(self.succs(block).iter().zip(0..).map(|(&to, edge)| (to, Pred { block, edge })));
         }
-        let preds = Groups::new(count, edges.iter().map(|&(to, pred)| (to.index(), pred)));
-        Cfg { succ_starts, succs, preds, rpo, rpo_index, has_cycle, search }
+        Groups::new(self.block_count(), edges.iter().map(|&(to, pred)| (to.index(), pred)))
     }
 
     #[inline]
@@ -114,7 +120,7 @@ impl Cfg {
     /// One entry for each edge from a reachable block, in reverse postorder of their sources.
     #[inline]
     pub fn preds(&self, block: Block) -> &[Pred] {
-        self.preds.get(block.index())
+        self.preds.get_or_init(|| self.find_preds()).get(block.index())
     }
 
     /// The target of each edge.

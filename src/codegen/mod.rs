@@ -11,7 +11,7 @@ pub mod trace;
 
 use crate::ir::{Function, Globals, Module, Origin, Symbol};
 use crate::machine::{Code, Machine};
-use emit::Names;
+use emit::{Names, Templates};
 use lower::Aggregates;
 
 /// Called with a stage's name as the stage ends.
@@ -50,7 +50,6 @@ pub struct Scratch {
     finish: finish::Scratch,
     /// Where there is one, it records the next batch, which has to be one function.
     pub trace: Option<trace::Trace>,
-    templates: emit::Templates,
 }
 
 /// What the functions of one module share while they compile.
@@ -62,6 +61,7 @@ pub struct Emitter<'a> {
     memcpy: Symbol,
     aggregates: Aggregates,
     names: Names,
+    templates: Templates,
 }
 
 impl<'a> Emitter<'a> {
@@ -69,7 +69,8 @@ impl<'a> Emitter<'a> {
         let runtime = machine.runtime.iter().map(|name| module.globals.intern(name.as_bytes())).collect();
         let memcpy = module.globals.intern(b"memcpy");
         let names = Names::new(module, machine)?;
-        Ok(Emitter { machine, settings, runtime, memcpy, aggregates: Aggregates::new(&module.globals), names })
+        let (aggregates, templates) = (Aggregates::new(&module.globals), Templates::new(machine));
+        Ok(Emitter { machine, settings, runtime, memcpy, aggregates, names, templates })
     }
 
     /// Appends the text of a batch of functions, the first of which is the module's number `first`.
@@ -118,7 +119,7 @@ impl<'a> Emitter<'a> {
         }
         done("finish");
         for (index, (function, graph, code)) in (first..).zip(jobs) {
-            emit::function(self, globals, function, index, &graph, code, (&mut scratch.templates, text));
+            emit::function(self, globals, function, index, &graph, code, text);
             trace.iter_mut().for_each(|trace| trace.at_end(self, function.clone(), index, code));
         }
         done("emit");

@@ -6,6 +6,7 @@ use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::leaves::Leaves;
 use super::{AbiType, Block, Inst, Layout, Linkage, Op, Origin, Shape, Signature, Slot, Symbol, Type, Value};
 
 pub type ValueList = SmallVec<[Value; 4]>;
@@ -26,7 +27,7 @@ pub struct Function {
     pub assignments: Vec<(Value, Value)>,
     /// The input's own names, where the reader was asked to keep them.
     pub names: Option<Box<Names>>,
-    leaves: FxHashMap<u128, Value>,
+    leaves: Leaves,
     /// For each call, the callee and then the arguments.
     call_operands: Vec<Value>,
     /// Parallel to `call_operands`, with the result's type in the callee's place.
@@ -112,7 +113,7 @@ impl Function {
             slots: IndexVec::new(),
             assignments: Vec::new(),
             names: None,
-            leaves: FxHashMap::default(),
+            leaves: Leaves::default(),
             call_operands: Vec::new(),
             call_types: Vec::new(),
             case_lists: Vec::new(),
@@ -128,7 +129,7 @@ impl Function {
     pub fn reserve(&mut self, insts: usize, blocks: usize) {
         self.insts.raw.reserve_exact(insts);
         self.blocks.raw.reserve_exact(blocks);
-        self.leaves.reserve((insts / 6).min(100));
+        self.leaves.reserve(&self.insts, insts / 3);
     }
 
     pub fn add_block(&mut self) -> Block {
@@ -168,8 +169,7 @@ impl Function {
     /// The one value for this leaf: equal leaves are the same [`Value`].
     #[inline]
     pub fn leaf(&mut self, op: Op, ty: Type, base: u32, number: i64) -> Value {
-        let inst = Inst::leaf(op, ty, base, ty.wrap(number));
-        *self.leaves.entry(inst.key()).or_insert_with(|| self.insts.push(inst))
+        self.leaves.intern(&mut self.insts, Inst::leaf(op, ty, base, ty.wrap(number)))
     }
 
     #[inline]

@@ -14,6 +14,7 @@
 mod costs;
 mod function;
 mod inst;
+mod leaves;
 mod module;
 mod operator;
 pub mod print;

@@ -240,65 +240,76 @@ impl Code {
 
     /// Emits an instruction of the machine, and gives its first output.
     pub fn emit(&mut self, index: u16, args: &[Operand]) -> Operand {
-        let start = self.pool.len();
-        let (result, mut pending) = self.place(self.machine.instructions[usize::from(index)].params, args);
-        // Fields are copied behind the parameters, and the fields of a form among them behind those.
-        let mut at = start;
-        while pending > 0 {
-            if let Operand::Form { form, at: fields } = self.pool[at] {
-                self.pool[at] = Operand::Form { form, at: self.pool.len() as u32 };
-                for field in self.field_range(form, fields) {
-                    let field = self.pool[field];
-                    pending += usize::from(matches!(field, Operand::Form { .. }));
-                    self.pool.push(field);
-                }
-                pending -= 1;
+        let (start, mut result) = (self.pool.len(), Operand::Nothing);
+        let mut forms = 0u64;
+        for (at, (param, arg)) in self.machine.instructions[usize::from(index)].params.iter().zip(args).enumerate() {
+            forms |= u64::from(matches!(arg, Operand::Form { .. })) << at;
+            let placed = self.constrain(param, arg);
+            if let (Operand::Nothing, Operand::Reg(RegOperand { vreg, reg, role, .. })) = (result, placed)
+                && !matches!(role, Role::Use | Role::Temp)
+            {
+                result = if vreg == VReg::NONE { Operand::register(reg) } else { Operand::virtual_register(vreg) };
             }
-            at += 1;
+            self.pool.push(placed);
+        }
+        while forms != 0 {
+            self.adopt_fields(start + forms.trailing_zeros() as usize);
+            forms &= forms - 1;
         }
         self.push(Opcode::Real(index), start, self.rule);
         result
     }
 
+    /// Copies the fields of the form at `at` to the end of the pool, and then those of any form among them.
+    #[inline(always)]
+    fn adopt_fields(&mut self, at: usize) {
+        let end = self.pool.len();
+        let Operand::Form { form, at: fields } = &mut self.pool[at] else { return };
+        let (form, fields) = (*form, std::mem::replace(fields, end as u32));
+        let mut is_nested = false;
+        for field in self.field_range(form, fields) {
+            let field = self.pool[field];
+            is_nested |= matches!(field, Operand::Form { .. });
+            self.pool.push(field);
+        }
+        if is_nested {
+            self.adopt_nested_fields(end);
+        }
+    }
+
+    #[cold]
+    fn adopt_nested_fields(&mut self, start: usize) {
+        (start..self.pool.len()).for_each(|at| self.adopt_fields(at));
+    }
+
     #[inline(never)]
     pub fn form(&mut self, form: u16, args: &[Operand]) -> Operand {
         let at = self.pool.len() as u32;
-        self.place(self.machine.forms[usize::from(form)].params, args);
+        for (param, arg) in self.machine.forms[usize::from(form)].params.iter().zip(args) {
+            let placed = self.constrain(param, arg);
+            self.pool.push(placed);
+        }
         Operand::Form { form, at }
     }
 
-    /// Adds operands to the pool under their parameters' constraints. Gives the first output, and how many are forms.
-    #[inline]
-    fn place(&mut self, params: &[Param], args: &[Operand]) -> (Operand, usize) {
-        let (mut result, mut forms) = (Operand::Nothing, 0);
-        let (machine, classes) = (self.machine, &mut self.classes);
-        self.pool.extend(params.iter().zip(args).map(|(&Param { role, class, fixed }, &arg)| {
-            let mut fresh = || classes.push(machine.class(class).main);
-            let (vreg, source, reg) = match arg {
-                Operand::Nothing => (fresh(), VReg::NONE, fixed),
-                Operand::Reg(given) if class == Param::OTHER.class => {
-                    return Operand::assigned(
-                        if given.reg == Reg::NONE { given.vreg } else { VReg::NONE },
-                        given.reg,
-                        given.class,
-                        Role::Use,
-                    );
-                }
-                Operand::Reg(given) if given.reg != Reg::NONE => (VReg::NONE, VReg::NONE, given.reg),
-                Operand::Reg(given) if role == Role::InOut => (fresh(), given.vreg, fixed),
-                Operand::Reg(given) => (given.vreg, VReg::NONE, fixed),
-                other => {
-                    forms += usize::from(matches!(other, Operand::Form { .. }));
-                    return other;
-                }
-            };
-            if !matches!(role, Role::Use | Role::Temp) && matches!(result, Operand::Nothing) {
-                result = if vreg == VReg::NONE { Operand::register(reg) } else { Operand::virtual_register(vreg) };
+    /// An operand under its parameter's constraints.
+    #[inline(always)]
+    fn constrain(&mut self, &Param { role, class, fixed }: &Param, arg: &Operand) -> Operand {
+        let mut fresh = || self.classes.push(self.machine.class(class).main);
+        let (vreg, source, reg) = match arg {
+            Operand::Reg(given) if class == Param::OTHER.class => {
+                let vreg = if given.reg == Reg::NONE { given.vreg } else { VReg::NONE };
+                return Operand::assigned(vreg, given.reg, given.class, Role::Use);
             }
-            Operand::Reg(RegOperand { vreg, source, reg, class, role })
-        }));
-        (result, forms)
+            Operand::Reg(given) if given.reg != Reg::NONE => (VReg::NONE, VReg::NONE, given.reg),
+            Operand::Reg(given) if role == Role::InOut => (fresh(), given.vreg, fixed),
+            Operand::Reg(given) => (given.vreg, VReg::NONE, fixed),
+            Operand::Nothing => (fresh(), VReg::NONE, fixed),
+            other => return *other,
+        };
+        Operand::Reg(RegOperand { vreg, source, reg, class, role })
     }
+
     /// Emits one of the engine's own instructions.
     #[inline]
     pub fn pseudo(&mut self, opcode: Opcode, operands: &[Operand]) {

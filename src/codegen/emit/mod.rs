@@ -12,7 +12,7 @@ pub use templates::Templates;
 use super::Emitter;
 use super::graph::Graph;
 use crate::ir::{Function, Globals, LineEntry};
-use crate::machine::{Code, MInst, Opcode, Operand, Unwind};
+use crate::machine::{Code, MInst, Opcode, Operand};
 use text::{Arg, Writer};
 
 pub fn function(
@@ -22,7 +22,7 @@ pub fn function(
     index: usize,
     graph: &Graph,
     code: &Code,
-    (templates, text): (&mut Templates, &mut Vec<u8>),
+    text: &mut Vec<u8>,
 ) {
     let directives = &emitter.machine.directives;
     let out = &mut Writer::new(emitter, globals, index, text);
@@ -54,23 +54,10 @@ pub fn function(
         );
     }
     for inst in &code.insts {
-        let (number, template) = match inst.opcode {
-            Opcode::Real(opcode) => {
-                if !globals.lines.is_empty() {
-                    set_line(out, line_of(inst));
-                }
-                (6 + usize::from(opcode), emitter.machine.instructions[usize::from(opcode)].text)
-            }
-            Opcode::Label => (0, directives.label),
-            Opcode::AlignLoop => (1, directives.align_loop),
-            Opcode::Unwind(Unwind::Frame) => (2, directives.unwind_frame),
-            Opcode::Unwind(Unwind::Offset) => (3, directives.unwind_offset),
-            Opcode::Unwind(Unwind::Saved) => (4, directives.unwind_saved),
-            Opcode::Unwind(Unwind::Restored) => (5, directives.unwind_restored),
-            other => unreachable!("{other:?} is gone before emission"),
-        };
-        // Odd keys are those of forms.
-        out.instruction(templates, (2 * number, template), code, inst.range().start, 0);
+        if !globals.lines.is_empty() && matches!(inst.opcode, Opcode::Real(_)) {
+            set_line(out, line_of(inst));
+        }
+        out.instruction(emitter.templates.instruction(inst.opcode), &code.pool, inst.range().start, 0);
         if let Some(rule) = catalogue.get(usize::from(inst.rule)) {
             out.comment_on_last_line(rule);
         }

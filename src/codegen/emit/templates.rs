@@ -1,9 +1,12 @@
 //! Instruction templates, cut once into pieces that can each be copied with one fixed-size move.
 
-use crate::codegen::graph::Span;
-use crate::machine::{Machine, Template};
+use std::sync::OnceLock;
+
+use crate::machine::{Machine, Opcode, Template, Unwind};
 
 const WIDTH: usize = 16;
+/// How many of the engine's own opcodes have text.
+const PSEUDO_OPCODES: usize = 6;
 
 /// Text short enough to copy whole and then cut to length, which beats a call to copy exactly.
 #[derive(Clone, Copy, Default)]
@@ -19,12 +22,17 @@ impl Short {
         Some(Short { bytes, len: text.len() as u8 })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, text: &mut Vec<u8>) {
-        let end = text.len() + usize::from(self.len);
-        text.extend_from_slice(&self.bytes);
-        text.truncate(end);
+        write_prefix(text, &self.bytes, self.len.into());
     }
+}
+
+#[inline(always)]
+pub fn write_prefix<const N: usize>(text: &mut Vec<u8>, bytes: &[u8; N], length: usize) {
+    let end = text.len() + length;
+    text.extend_from_slice(bytes);
+    text.truncate(end);
 }
 
 /// Some text, and then perhaps an operand in a view.
@@ -34,64 +42,75 @@ pub struct Piece {
     pub operand: Option<(u8, u8)>,
 }
 
-pub fn pieces(template: Template) -> impl Iterator<Item = Piece> {
-    let mut rest = template.as_bytes();
-    std::iter::from_fn(move || {
-        let mut piece = Piece { text: Short::default(), operand: None };
-        while usize::from(piece.text.len) < WIDTH && piece.operand.is_none() {
-            match *rest {
-                [] if piece.text.len == 0 => return None,
-                [] => break,
-                [b'{', index, _, view, _, ..] if index != b'{' => {
-                    (piece.operand, rest) = (Some((index - b'0', view - b'0')), &rest[5..])
-                }
-                [byte, ..] => {
-                    piece.text.bytes[usize::from(piece.text.len)] = byte;
-                    piece.text.len += 1;
-                    rest = &rest[1 + usize::from(byte == b'{')..];
-                }
-            }
-        }
-        Some(piece)
-    })
+/// The text at the start of a template, the operand and view that follow it, and the rest.
+#[inline]
+pub fn split(template: &[u8]) -> (&[u8], Option<(u8, u8)>, &[u8]) {
+    let (text, rest) = template.split_at(template.iter().position(|&byte| byte == b'{').unwrap_or(template.len()));
+    match rest {
+        [_, b'{', rest @ ..] => (&template[..=text.len()], None, rest),
+        [_, index, _, view, _, rest @ ..] => (text, Some((index - b'0', view - b'0')), rest),
+        _ => (text, None, &[]),
+    }
+}
+
+fn cut(template: Template) -> Box<[Piece]> {
+    let (mut pieces, mut rest) = (Vec::with_capacity(4), template.as_bytes());
+    while !rest.is_empty() {
+        let (text, operand);
+        (text, operand, rest) = split(rest);
+        let (whole, last) = text.split_at(text.len().saturating_sub(1) / WIDTH * WIDTH);
+        let piece = |text, operand| Short::new(text).map(|text| Piece { text, operand });
+        pieces.extend(whole.chunks(WIDTH).filter_map(|text| piece(text, None)).chain(piece(last, operand)));
+    }
+    pieces.into()
 }
 
 /// The pieces of the instructions and forms that have been printed so far, and the registers' names.
-#[derive(Default)]
 pub struct Templates {
-    pub pieces: Vec<Piece>,
-    /// By a number of the caller's choosing.
-    cut: Vec<Span>,
+    machine: &'static Machine,
+    instructions: Vec<OnceLock<Box<[Piece]>>>,
+    forms: Vec<OnceLock<Box<[Piece]>>>,
     /// By view, then by register. `None` for a long name.
     registers: Vec<Option<Short>>,
 }
 
 impl Templates {
-    #[inline]
-    pub fn get(&mut self, key: usize, template: Template) -> Span {
-        match self.cut.get(key) {
-            Some(&span) if span.end > 0 => span,
-            _ => self.add(key, template),
+    pub fn new(machine: &'static Machine) -> Templates {
+        let uncut = |count| std::iter::repeat_with(OnceLock::new).take(count).collect();
+        let in_view = |view: usize| machine.registers.iter().map(move |it| Short::new(it.texts[view].as_bytes()));
+        Templates {
+            machine,
+            instructions: uncut(PSEUDO_OPCODES + machine.instructions.len()),
+            forms: uncut(machine.forms.len()),
+            registers: (0..machine.registers[0].texts.len()).flat_map(in_view).collect(),
         }
     }
 
-    #[cold]
-    fn add(&mut self, key: usize, template: Template) -> Span {
-        let start = self.pieces.len();
-        self.pieces.extend(pieces(template));
-        self.cut.resize(self.cut.len().max(key + 1), Span::default());
-        self.cut[key] = Span::new(start, self.pieces.len());
-        self.cut[key]
+    #[inline]
+    pub fn instruction(&self, opcode: Opcode) -> &[Piece] {
+        let directives = &self.machine.directives;
+        let (number, template) = match opcode {
+            Opcode::Real(index) => {
+                (PSEUDO_OPCODES + usize::from(index), &self.machine.instructions[usize::from(index)].text)
+            }
+            Opcode::Label => (0, &directives.label),
+            Opcode::AlignLoop => (1, &directives.align_loop),
+            Opcode::Unwind(Unwind::Frame) => (2, &directives.unwind_frame),
+            Opcode::Unwind(Unwind::Offset) => (3, &directives.unwind_offset),
+            Opcode::Unwind(Unwind::Saved) => (4, &directives.unwind_saved),
+            Opcode::Unwind(Unwind::Restored) => (5, &directives.unwind_restored),
+            other => unreachable!("{other:?} is gone before emission"),
+        };
+        self.instructions[number].get_or_init(|| cut(template))
     }
 
     #[inline]
-    pub fn register(&mut self, machine: &Machine, reg: usize, view: usize) -> Option<&Short> {
-        if self.registers.is_empty() {
-            let views = 0..machine.registers[0].texts.len();
-            self.registers.extend(views.flat_map(|view| {
-                machine.registers.iter().map(move |register| Short::new(register.texts[view].as_bytes()))
-            }));
-        }
-        self.registers[view * machine.registers.len() + reg].as_ref()
+    pub fn form(&self, form: u16) -> &[Piece] {
+        self.forms[usize::from(form)].get_or_init(|| cut(self.machine.forms[usize::from(form)].text))
+    }
+
+    #[inline]
+    pub fn register(&self, reg: u8, view: u8) -> Option<&Short> {
+        self.registers[usize::from(view) * self.machine.registers.len() + usize::from(reg)].as_ref()
     }
 }

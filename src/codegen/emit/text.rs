@@ -1,9 +1,9 @@
 //! Fills in the machine's templates.
 
-use super::templates::{Templates, pieces};
+use super::templates::{Piece, split, write_prefix};
 use crate::codegen::Emitter;
 use crate::ir::{Globals, Section, Symbol, Visibility};
-use crate::machine::{Code, Operand, Template};
+use crate::machine::{Operand, Template};
 
 /// An operand of a directive.
 #[derive(Clone, Copy)]
@@ -31,42 +31,38 @@ impl<'a> Writer<'a> {
         Writer { emitter, globals, stem, text }
     }
 
-    /// An instruction or form whose operands start at `at` in the pool. `key` tells its template from the others
-    /// in `cache`, and `outer` is the view of the operand that it is.
-    pub fn instruction(
-        &mut self,
-        cache: &mut Templates,
-        (key, template): (usize, Template),
-        code: &Code,
-        at: usize,
-        outer: u8,
-    ) {
-        for index in cache.get(key, template).range() {
-            let piece = &cache.pieces[index];
+    /// An instruction or form whose operands start at `at` in the pool. `outer` is the view of the operand that it is.
+    #[inline(always)]
+    pub fn instruction(&mut self, pieces: &[Piece], pool: &[Operand], at: usize, outer: u8) {
+        let templates = &self.emitter.templates;
+        for piece in pieces {
             piece.text.write(self.text);
             let Some((index, view)) = piece.operand else { continue };
             let view = if view == 0 { outer } else { view };
-            match code.pool[at + usize::from(index)] {
-                Operand::Form { form, at } => {
-                    let form = usize::from(form);
-                    self.instruction(cache, (2 * form + 1, code.machine.forms[form].text), code, at as usize, view);
-                }
-                Operand::Number(number) => self.number(number),
-                operand => match operand
-                    .as_reg()
-                    .and_then(|operand| cache.register(code.machine, operand.reg.0.into(), view.into()))
-                {
+            match &pool[at + usize::from(index)] {
+                Operand::Reg(operand) => match templates.register(operand.reg.0, view) {
                     Some(name) => name.write(self.text),
-                    None => self.operand(operand, view),
+                    None => self.operand(Operand::Reg(*operand), view),
                 },
+                &Operand::Form { form, at } => self.form(templates.form(form), pool, at as usize, view),
+                &Operand::Number(number) => self.number(number),
+                &operand => self.operand(operand, view),
             }
         }
     }
 
+    #[inline(never)]
+    fn form(&mut self, pieces: &[Piece], pool: &[Operand], at: usize, view: u8) {
+        self.instruction(pieces, pool, at, view);
+    }
+
     pub fn directive(&mut self, template: Template, args: &[Arg<'_>]) {
-        for piece in pieces(template) {
-            piece.text.write(self.text);
-            piece.operand.into_iter().for_each(|(index, view)| self.argument(args[usize::from(index)], view));
+        let mut rest = template.as_bytes();
+        while !rest.is_empty() {
+            let (text, operand);
+            (text, operand, rest) = split(rest);
+            self.text.extend_from_slice(text);
+            operand.into_iter().for_each(|(index, view)| self.argument(args[usize::from(index)], view));
         }
     }
 
@@ -112,13 +108,21 @@ impl<'a> Writer<'a> {
         text.bytes().for_each(|byte| self.text.push(byte));
     }
 
-    #[inline]
+    #[inline(always)]
     fn number(&mut self, number: i64) {
-        match u8::try_from(number) {
-            Ok(digit @ 0..10) => self.text.push(b'0' + digit),
-            Ok(digits @ 10..100) => self.text.extend_from_slice(&[b'0' + digits / 10, b'0' + digits % 10]),
-            _ => self.short(itoa::Buffer::new().format(number)),
+        match number {
+            0..100 => {
+                let (tens, units, is_one_digit) = (number as u16 / 10, number as u16 % 10, usize::from(number < 10));
+                let digits = (0x3030 | tens | units << 8) >> (8 * is_one_digit);
+                write_prefix(self.text, &digits.to_le_bytes(), 2 - is_one_digit);
+            }
+            _ => self.long_number(number),
         }
+    }
+
+    #[inline(never)]
+    fn long_number(&mut self, number: i64) {
+        self.short(itoa::Buffer::new().format(number));
     }
 
     fn label(&mut self, kind: &str, number: u32) {

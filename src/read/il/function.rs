@@ -4,6 +4,7 @@ use super::control::{Label, Phi, PhiArgument};
 use super::names::{Name, NameTable};
 use super::scanner::{Failed, Result};
 use super::temporaries::{Temp, TempId};
+use super::usual::Forms;
 use super::{Properties, Reader};
 use crate::ir::{AbiType, Block, Function, LineEntry, Origin, Signature, Value};
 
@@ -12,7 +13,9 @@ use crate::ir::{AbiType, Block, Function, LineEntry, Origin, Signature, Value};
 pub struct Scratch<'a> {
     pub temp_names: NameTable<'a>,
     pub temps: index_vec::IndexVec<TempId, Temp>,
+    /// Those that a later one of the same temporary has replaced.
     pub definitions: Vec<(Value, TempId)>,
+    pub forms: Forms,
     pub label_names: NameTable<'a>,
     pub labels: Vec<Label>,
     pub phis: Vec<Phi>,
@@ -134,8 +137,9 @@ impl<'a> Body<'a, '_, '_> {
         // A line that cannot be read might have been a label or a jump.
         let mut lost = false;
         loop {
+            self.reader.scan.skip_lines();
+            self.usual_lines();
             let scan = &mut self.reader.scan;
-            scan.skip_lines();
             self.origin = scan.origin();
             let outcome = match scan.peek() {
                 b'@' => self.label(),

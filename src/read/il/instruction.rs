@@ -4,6 +4,7 @@ use super::function::{Body, State};
 use super::keyword::{self, Keyword};
 use super::scanner::{Failed, Result, show};
 use super::temporaries::Operand;
+use super::usual::Form;
 use crate::ir::{AbiType, Block, Call, Flags, Inst, LineEntry, Op, Properties, Shape, SlotData, Type, Value};
 
 impl<'a> Body<'a, '_, '_> {
@@ -124,6 +125,12 @@ impl<'a> Body<'a, '_, '_> {
             }
             Op::Vastart if !self.function.signature.variadic => {
                 return Err(self.fail("`vastart` needs a function whose parameters end with `...`"));
+            }
+            Op::Blit | Op::Vastart => {}
+            _ if flags == Flags::NONE && !widened && matches!(info.operands.len(), 1 | 2) => {
+                let operand =
+                    |index| info.operands.get(index).map_or(Type::Void, |it: &Shape| it.resolve(controlling, layout));
+                self.scratch.forms.learn(word, ty, Form { op, operands: [operand(0), operand(1)] });
             }
             _ => {}
         }

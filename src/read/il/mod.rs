@@ -15,6 +15,7 @@ mod scanner;
 mod temporaries;
 #[cfg(test)]
 mod tests;
+mod usual;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -9,7 +9,7 @@ use std::hash::Hasher;
 #[derive(Clone, Copy)]
 pub struct Name<'a> {
     /// The bytes of a name of up to 8. For a longer one, a hash with [`HASHED`] set. Never 0.
-    key: u64,
+    pub key: u64,
     pub text: &'a [u8],
 }
 
@@ -37,8 +37,8 @@ impl<'a> Name<'a> {
 /// Numbers names from 0 in the order met. Open addressing, at most half full.
 #[derive(Default)]
 pub struct NameTable<'a> {
-    /// A key and its name's number, or a key of 0.
-    entries: Vec<(u64, u32)>,
+    /// Each is a name's number, or `u32::MAX`.
+    entries: Vec<u32>,
     names: Vec<Name<'a>>,
 }
 
@@ -50,23 +50,28 @@ impl<'a> NameTable<'a> {
 
     fn empty_entries(&mut self, at_least: usize) {
         self.entries.clear();
-        self.entries.resize(at_least.max(16).next_power_of_two(), (0, 0));
+        self.entries.resize(at_least.max(16).next_power_of_two(), u32::MAX);
     }
 
     /// The name's number, and whether it is new.
     #[inline(always)]
     pub fn intern(&mut self, name: Name<'a>) -> (u32, bool) {
-        let place = match self.find(name) {
-            Ok(number) => return (number, false),
-            Err(place) => place,
-        };
+        match self.find(name) {
+            Ok(number) => (number, false),
+            Err(place) => (self.add(name, place), true),
+        }
+    }
+
+    /// `place` is what [`NameTable::find`] has just said.
+    #[inline(always)]
+    pub fn add(&mut self, name: Name<'a>, place: usize) -> u32 {
         let number = self.names.len() as u32;
-        self.entries[place] = (name.key, number);
+        self.entries[place] = number;
         self.names.push(name);
         if 2 * self.names.len() > self.entries.len() {
             self.grow();
         }
-        (number, true)
+        number
     }
 
     pub fn text(&self, number: usize) -> &'a [u8] {
@@ -75,17 +80,15 @@ impl<'a> NameTable<'a> {
 
     /// The name's number, or else the empty place where it belongs.
     #[inline(always)]
-    fn find(&self, name: Name<'a>) -> Result<u32, usize> {
+    pub fn find(&self, name: Name<'_>) -> Result<u32, usize> {
         let product = u128::from(name.key) * 0x9E37_79B9_7F4A_7C15;
         let mut place = ((product >> 64) as u64 ^ (product as u64).rotate_left(32)) as usize;
         loop {
             place &= self.entries.len() - 1;
-            let (key, number) = self.entries[place];
-            if key == name.key && (key & HASHED == 0 || self.names[number as usize].text == name.text) {
+            let number = self.entries[place];
+            let Some(known) = self.names.get(number as usize) else { return Err(place) };
+            if known.key == name.key && (name.key & HASHED == 0 || known.text == name.text) {
                 return Ok(number);
-            }
-            if key == 0 {
-                return Err(place);
             }
             place += 1;
         }
@@ -96,7 +99,7 @@ impl<'a> NameTable<'a> {
         self.empty_entries(2 * self.entries.len());
         for (number, &name) in self.names.iter().enumerate() {
             if let Err(place) = self.find(name) {
-                self.entries[place] = (name.key, number as u32);
+                self.entries[place] = number as u32;
             }
         }
     }

@@ -24,15 +24,20 @@ static IN_WORD: [bool; 256] = {
 };
 
 #[inline(always)]
-fn word_length(text: &[u8]) -> usize {
+pub fn word_length(text: &[u8]) -> usize {
     let ends = |byte: &u8| !IN_WORD[usize::from(*byte)];
     // A fixed count of bytes unrolls, and needs no check for the end of the text.
     let short = text.first_chunk::<8>().and_then(|chunk| chunk.iter().position(ends));
     short.unwrap_or_else(|| long_word_length(text))
 }
 
+#[inline(always)]
+pub fn is_word(text: &[u8]) -> bool {
+    text.iter().all(|&byte| IN_WORD[usize::from(byte)])
+}
+
 fn long_word_length(text: &[u8]) -> usize {
-    let in_word = |chunk: &&[u8; 4]| chunk.iter().all(|&byte| IN_WORD[usize::from(byte)]);
+    let in_word = |chunk: &&[u8; 4]| is_word(*chunk);
     let whole = 4 * text.as_chunks().0.iter().take_while(in_word).count();
     whole + text[whole..].iter().take_while(|&&byte| IN_WORD[usize::from(byte)]).count()
 }
@@ -83,7 +88,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline]
-    fn rest(&self) -> &'a [u8] {
+    pub fn rest(&self) -> &'a [u8] {
         &self.text[self.at..]
     }
 
@@ -115,11 +120,8 @@ impl<'a> Scanner<'a> {
     /// About how many lines and how many labels there are before the next `}`.
     pub fn size_of_body(&self) -> (usize, usize) {
         let body = &self.rest()[..memchr::memchr(b'}', self.rest()).unwrap_or(0)];
-        // Counting in bytes lets the compiler use vector instructions.
-        let chunks = body.chunks(255).zip(body.get(1..).unwrap_or_default().chunks(255));
-        let labels =
-            chunks.map(|(a, b)| a.iter().zip(b).map(|(&a, &b)| u8::from((a == b'\n') & (b == b'@'))).sum::<u8>());
-        (memchr::memchr_iter(b'\n', body).count(), 1 + labels.map(usize::from).sum::<usize>())
+        let labels = memchr::memchr_iter(b'@', body).filter(|&at| body[..at].ends_with(b"\n"));
+        (memchr::memchr_iter(b'\n', body).count(), 1 + labels.count())
     }
 
     /// Skips blanks, line ends and comments.

@@ -9,7 +9,7 @@
 
 use super::function::Body;
 use super::names::Name;
-use super::scanner::{Failed, Result, show};
+use super::scanner::{Failed, Result, is_word, show};
 use crate::ir::{Block, Inst, Op, Origin, Symbol, SymbolData, Type, Value, ids};
 
 ids!(TempId);
@@ -29,6 +29,18 @@ pub struct Temp {
 }
 
 impl Temp {
+    #[inline]
+    fn new(first_seen: Origin) -> Temp {
+        let (latest, block, variable) = (Value::NONE, Block::NONE, Value::NONE);
+        Temp { first_seen, ty: Type::Void, faulty: false, in_later_block: false, latest, block, variable }
+    }
+
+    /// Whether a use in `block` can take the latest definition.
+    #[inline]
+    fn is_direct_in(&self, block: Block) -> bool {
+        self.block == block || self.block == Block::ENTRY && !self.in_later_block
+    }
+
     pub fn forget_values(&mut self) {
         (self.latest, self.block, self.variable) = (Value::NONE, Block::NONE, Value::NONE);
     }
@@ -49,15 +61,7 @@ impl<'a> Body<'a, '_, '_> {
     pub fn temp(&mut self, name: Name<'a>, origin: Origin) -> TempId {
         let (number, is_new) = self.scratch.temp_names.intern(name);
         if is_new {
-            self.scratch.temps.push(Temp {
-                first_seen: origin,
-                ty: Type::Void,
-                faulty: false,
-                in_later_block: false,
-                latest: Value::NONE,
-                block: Block::NONE,
-                variable: Value::NONE,
-            });
+            self.scratch.temps.push(Temp::new(origin));
         }
         TempId::from_raw(number)
     }
@@ -93,8 +97,42 @@ impl<'a> Body<'a, '_, '_> {
             return self.reassign(id, value);
         }
         (temp.ty, temp.latest, temp.block, temp.in_later_block) = (ty, value, self.block, self.block != Block::ENTRY);
-        self.scratch.definitions.push((value, id));
         Ok(())
+    }
+
+    /// Emits `inst` as a definition, unless that would take a conversion or be an error.
+    #[inline(always)]
+    pub fn define_plainly(&mut self, name: Name<'a>, inst: Inst) -> Option<()> {
+        match self.scratch.temp_names.find(name) {
+            Err(place) => {
+                is_word(name.text).then(|| self.scratch.temp_names.add(name, place))?;
+                let (ty, latest, block) = (inst.ty, self.emit(inst), self.block);
+                self.scratch.temps.push(Temp {
+                    ty,
+                    latest,
+                    block,
+                    in_later_block: block != Block::ENTRY,
+                    ..Temp::new(inst.origin)
+                });
+                Some(())
+            }
+            Ok(number) => {
+                let id = Some(TempId::from_raw(number)).filter(|&id| self.scratch.temps[id].ty == inst.ty)?;
+                let value = self.emit(inst);
+                self.reassign(id, value).ok()
+            }
+        }
+    }
+
+    /// The value of a temporary that is defined, and has the type `ty`.
+    #[inline(always)]
+    pub fn plain_value(&mut self, name: Name<'_>, ty: Type) -> Option<Value> {
+        let id = TempId::from_raw(self.scratch.temp_names.find(name).ok()?);
+        match &self.scratch.temps[id] {
+            temp if temp.ty != ty => None,
+            temp if temp.is_direct_in(self.block) => Some(temp.latest),
+            _ => Some(self.variable(id, ty)).filter(|&variable| self.function[variable].ty == ty),
+        }
     }
 
     #[inline(never)]
@@ -121,8 +159,8 @@ impl<'a> Body<'a, '_, '_> {
             value = self.convert(self.block, Op::Copy, ty, value);
         }
         let temp = &mut self.scratch.temps[id];
+        self.scratch.definitions.extend((temp.latest != Value::NONE).then_some((temp.latest, id)));
         (temp.latest, temp.block) = (value, self.block);
-        self.scratch.definitions.push((value, id));
         Ok(())
     }
 
@@ -194,7 +232,7 @@ impl<'a> Body<'a, '_, '_> {
         match operand {
             Operand::Temp(id) => {
                 let temp = &self.scratch.temps[id];
-                let direct = temp.block == block || temp.block == Block::ENTRY && !temp.in_later_block;
+                let direct = temp.is_direct_in(block);
                 let value = if direct && !self.reader.keep_names { temp.latest } else { self.variable(id, ty) };
                 if self.function[value].ty == ty { Ok(value) } else { self.narrow(id, value, ty, block, origin) }
             }
@@ -258,6 +296,9 @@ impl<'a> Body<'a, '_, '_> {
     pub fn finish_temporaries(&mut self) {
         for id in self.scratch.temps.indices() {
             let temp = &self.scratch.temps[id];
+            if temp.ty != Type::Void && temp.variable == Value::NONE && !self.reader.keep_names {
+                continue;
+            }
             if temp.ty == Type::Void {
                 if !temp.faulty && !self.reader.gave_up() {
                     let defined = self.scratch.temps.iter_enumerated().filter(|(_, it)| it.ty != Type::Void);
@@ -272,6 +313,7 @@ impl<'a> Body<'a, '_, '_> {
             }
             let temp = &self.scratch.temps[id];
             self.misjudged |= temp.variable != Value::NONE && self.function[temp.variable].ty != temp.ty;
+            self.scratch.definitions.extend((temp.latest != Value::NONE).then_some((temp.latest, id)));
         }
         for &(value, id) in &self.scratch.definitions {
             let variable = self.scratch.temps[id].variable;
