@@ -167,7 +167,7 @@ impl<'a> Aliases<'a> {
         let mut returns_twice = false;
         let roots = Roots::new(function, order, |leaf, how| {
             escapes.note(function, leaf, how);
-            returns_twice |= function[leaf].op == Op::Addr && globals.symbols[function[leaf].symbol()].returns_twice;
+            returns_twice |= globals.names_setjmp(&function[leaf]);
         });
         if returns_twice {
             // Any later call may come back to it, and read or write the slots from there.

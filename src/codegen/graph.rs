@@ -97,6 +97,8 @@ pub struct FrameNeeds {
     /// Where the slots end.
     pub local_bytes: u64,
     pub spill_slots: u32,
+    /// The units that the function writes, where the allocator has kept count.
+    pub written: Option<u64>,
 }
 
 pub struct Graph {

@@ -131,184 +131,185 @@ pub(crate) static MACHINE: Machine = Machine {
         unwind_restored: "\t.cfi_restore {0:0}\n",
     },
     forms: &[
-        /* based */ FormInfo { text: "{1:0}({0:1})", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* indexed */ FormInfo { text: "{3:0}({0:1},{1:1},{2:0})", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER] },
-        /* scaled */ FormInfo { text: "{2:0}(,{0:1},{1:0})", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER] },
-        /* global */ FormInfo { text: "{0:0}(%rip)", params: &[Param::OTHER] },
-        /* thread */ FormInfo { text: "%fs:{0:0}@tpoff", params: &[Param::OTHER] },
-        /* gp */ FormInfo { text: "{0:0}", params: &[Param::within(Role::Use, Class(0))] },
-        /* sse */ FormInfo { text: "{0:0}", params: &[Param::within(Role::Use, Class(1))] },
-        /* number */ FormInfo { text: "${0:0}", params: &[Param::OTHER] },
-        /* memory */ FormInfo { text: "{0:0}", params: &[Param::OTHER] },
+        /* based */ FormInfo { text: "{1:0}({0:1})", fields: 2 },
+        /* indexed */ FormInfo { text: "{3:0}({0:1},{1:1},{2:0})", fields: 4 },
+        /* scaled */ FormInfo { text: "{2:0}(,{0:1},{1:0})", fields: 3 },
+        /* global */ FormInfo { text: "{0:0}(%rip)", fields: 1 },
+        /* thread */ FormInfo { text: "%fs:{0:0}@tpoff", fields: 1 },
+        /* gp */ FormInfo { text: "{0:0}", fields: 1 },
+        /* sse */ FormInfo { text: "{0:0}", fields: 1 },
+        /* number */ FormInfo { text: "${0:0}", fields: 1 },
+        /* memory */ FormInfo { text: "{0:0}", fields: 1 },
     ],
     instructions: &[
-        /* stb */ InstInfo { text: "\tmovb {0:4}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpb */ InstInfo { text: "\tcmpb {1:4}, {0:4}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testb */ InstInfo { text: "\ttestb {1:4}, {0:4}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addb_to */ InstInfo { text: "\taddb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subb_to */ InstInfo { text: "\tsubb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andb_to */ InstInfo { text: "\tandb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orb_to */ InstInfo { text: "\torb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorb_to */ InstInfo { text: "\txorb {1:4}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* stw */ InstInfo { text: "\tmovw {0:3}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpw */ InstInfo { text: "\tcmpw {1:3}, {0:3}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testw */ InstInfo { text: "\ttestw {1:3}, {0:3}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addw_to */ InstInfo { text: "\taddw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subw_to */ InstInfo { text: "\tsubw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andw_to */ InstInfo { text: "\tandw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orw_to */ InstInfo { text: "\torw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorw_to */ InstInfo { text: "\txorw {1:3}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* stl */ InstInfo { text: "\tmovl {0:2}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpl */ InstInfo { text: "\tcmpl {1:2}, {0:2}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testl */ InstInfo { text: "\ttestl {1:2}, {0:2}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addl_to */ InstInfo { text: "\taddl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subl_to */ InstInfo { text: "\tsubl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andl_to */ InstInfo { text: "\tandl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orl_to */ InstInfo { text: "\torl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorl_to */ InstInfo { text: "\txorl {1:2}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* stq */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpq */ InstInfo { text: "\tcmpq {1:1}, {0:1}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* testq */ InstInfo { text: "\ttestq {1:1}, {0:1}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* addq_to */ InstInfo { text: "\taddq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* subq_to */ InstInfo { text: "\tsubq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* andq_to */ InstInfo { text: "\tandq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* orq_to */ InstInfo { text: "\torq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* xorq_to */ InstInfo { text: "\txorq {1:1}, {0:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* movl */ InstInfo { text: "\tmovl {1:2}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* leal */ InstInfo { text: "\tleal {1:0}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* imull */ InstInfo { text: "\timull {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmovl */ InstInfo { text: "\tcmov{1:0} {2:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* addl */ InstInfo { text: "\taddl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* subl */ InstInfo { text: "\tsubl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* andl */ InstInfo { text: "\tandl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* orl */ InstInfo { text: "\torl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* xorl */ InstInfo { text: "\txorl {1:2}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shll */ InstInfo { text: "\tshll ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shll_cl */ InstInfo { text: "\tshll %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrl */ InstInfo { text: "\tshrl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrl_cl */ InstInfo { text: "\tshrl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarl */ InstInfo { text: "\tsarl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarl_cl */ InstInfo { text: "\tsarl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* roll */ InstInfo { text: "\troll ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* roll_cl */ InstInfo { text: "\troll %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorl */ InstInfo { text: "\trorl ${1:0}, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorl_cl */ InstInfo { text: "\trorl %cl, {0:2}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivl */ InstInfo { text: "\tcltd\n\tidivl {1:2}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivl_rem */ InstInfo { text: "\tcltd\n\tidivl {2:2}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divl */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {1:2}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divl_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {2:2}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* mulhl */ InstInfo { text: "\timull {2:2}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* umulhl */ InstInfo { text: "\tmull {2:2}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpxchgl */ InstInfo { text: "\tlock cmpxchgl {1:2}, {2:0}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* movq */ InstInfo { text: "\tmovq {1:1}, {0:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* leaq */ InstInfo { text: "\tleaq {1:0}, {0:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* imulq */ InstInfo { text: "\timulq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmovq */ InstInfo { text: "\tcmov{1:0} {2:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* addq */ InstInfo { text: "\taddq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* subq */ InstInfo { text: "\tsubq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* andq */ InstInfo { text: "\tandq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* orq */ InstInfo { text: "\torq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* xorq */ InstInfo { text: "\txorq {1:1}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shlq */ InstInfo { text: "\tshlq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shlq_cl */ InstInfo { text: "\tshlq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrq */ InstInfo { text: "\tshrq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* shrq_cl */ InstInfo { text: "\tshrq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarq */ InstInfo { text: "\tsarq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* sarq_cl */ InstInfo { text: "\tsarq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rolq */ InstInfo { text: "\trolq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rolq_cl */ InstInfo { text: "\trolq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorq */ InstInfo { text: "\trorq ${1:0}, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* rorq_cl */ InstInfo { text: "\trorq %cl, {0:1}\n", params: &[Param::within(Role::InOut, Class(0)), Param::fixed(Role::Use, Class(0), Reg(2))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivq */ InstInfo { text: "\tcqto\n\tidivq {1:1}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* idivq_rem */ InstInfo { text: "\tcqto\n\tidivq {2:1}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divq */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {1:1}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::OTHER], clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* divq_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {2:1}\n", params: &[Param::fixed(Role::EarlyOut, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* mulhq */ InstInfo { text: "\timulq {2:1}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* umulhq */ InstInfo { text: "\tmulq {2:1}\n", params: &[Param::fixed(Role::Out, Class(0), Reg(1)), Param::fixed(Role::Use, Class(0), Reg(0)), Param::OTHER], clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpxchgq */ InstInfo { text: "\tlock cmpxchgq {1:1}, {2:0}\n", params: &[Param::fixed(Role::InOut, Class(0), Reg(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* zero */ InstInfo { text: "\txorl {0:2}, {0:2}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* constant */ InstInfo { text: "\tmovl ${1:0}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movzb */ InstInfo { text: "\tmovzbl {1:4}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movsbl */ InstInfo { text: "\tmovsbl {1:4}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movsbq */ InstInfo { text: "\tmovsbq {1:4}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movzw */ InstInfo { text: "\tmovzwl {1:3}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movswl */ InstInfo { text: "\tmovswl {1:3}, {0:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movswq */ InstInfo { text: "\tmovswq {1:3}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movslq */ InstInfo { text: "\tmovslq {1:2}, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* set */ InstInfo { text: "\tset{1:0} {0:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* movaps */ InstInfo { text: "\tmovaps {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* movss */ InstInfo { text: "\tmovss {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stss */ InstInfo { text: "\tmovss {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ucomiss */ InstInfo { text: "\tucomiss {1:0}, {0:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* movsd */ InstInfo { text: "\tmovsd {1:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stsd */ InstInfo { text: "\tmovsd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ucomisd */ InstInfo { text: "\tucomisd {1:0}, {0:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* jcc */ InstInfo { text: "\tj{0:0} {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* jump_to */ InstInfo { text: "\tjmp *{0:0}\n", params: &[Param::fixed(Role::Use, Class(0), Reg(11))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\timull ${0:0}, {1:2}, {2:2}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 104 */ InstInfo { text: "\tnegl {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 105 */ InstInfo { text: "\tnotl {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tbswap {0:2}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tbsfl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 108 */ InstInfo { text: "\tbsrl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 109 */ InstInfo { text: "\txchgl {0:2}, {1:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\timulq ${0:0}, {1:1}, {2:1}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 111 */ InstInfo { text: "\tnegq {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 112 */ InstInfo { text: "\tnotq {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\tbswap {0:1}\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tbsfq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 115 */ InstInfo { text: "\tbsrq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 116 */ InstInfo { text: "\txchgq {0:1}, {1:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tmfence\n", params: &[], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tmovabsq ${0:0}, {1:0}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tmovq {0:0}@GOTPCREL(%rip), {1:0}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tmovq %fs:0, {0:0}\n\tleaq {1:0}@tpoff({0:0}), {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tmovq {0:0}@gottpoff(%rip), {1:0}\n\taddq %fs:0, {1:0}\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 122 */ InstInfo { text: "\tbtl {0:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 123 */ InstInfo { text: "\tbtq {0:1}, {1:1}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 124 */ InstInfo { text: "\txorps {0:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tmovd {0:2}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tmovd {0:0}, {1:2}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\taddss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", params: &[Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 135 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", params: &[Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 147 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", params: &[Param::OTHER, Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", params: &[Param::within(Role::InOut, Class(1))], clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tjmp *{0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tcall {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 155 */ InstInfo { text: "\tcall *{0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 156 */ InstInfo { text: "\tjmp {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 157 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 158 */ InstInfo { text: "\tud2\n", params: &[], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 159 */ InstInfo { text: "\tpushq {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 160 */ InstInfo { text: "\tpopq {0:0}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 161 */ InstInfo { text: "\tjmp {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 162 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stb */ InstInfo { text: "\tmovb {0:4}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpb */ InstInfo { text: "\tcmpb {1:4}, {0:4}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testb */ InstInfo { text: "\ttestb {1:4}, {0:4}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addb_to */ InstInfo { text: "\taddb {1:4}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subb_to */ InstInfo { text: "\tsubb {1:4}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andb_to */ InstInfo { text: "\tandb {1:4}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orb_to */ InstInfo { text: "\torb {1:4}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorb_to */ InstInfo { text: "\txorb {1:4}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* stw */ InstInfo { text: "\tmovw {0:3}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpw */ InstInfo { text: "\tcmpw {1:3}, {0:3}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testw */ InstInfo { text: "\ttestw {1:3}, {0:3}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addw_to */ InstInfo { text: "\taddw {1:3}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subw_to */ InstInfo { text: "\tsubw {1:3}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andw_to */ InstInfo { text: "\tandw {1:3}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orw_to */ InstInfo { text: "\torw {1:3}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorw_to */ InstInfo { text: "\txorw {1:3}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* stl */ InstInfo { text: "\tmovl {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpl */ InstInfo { text: "\tcmpl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testl */ InstInfo { text: "\ttestl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addl_to */ InstInfo { text: "\taddl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subl_to */ InstInfo { text: "\tsubl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andl_to */ InstInfo { text: "\tandl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orl_to */ InstInfo { text: "\torl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorl_to */ InstInfo { text: "\txorl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* stq */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpq */ InstInfo { text: "\tcmpq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* testq */ InstInfo { text: "\ttestq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* addq_to */ InstInfo { text: "\taddq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* subq_to */ InstInfo { text: "\tsubq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* andq_to */ InstInfo { text: "\tandq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* orq_to */ InstInfo { text: "\torq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* xorq_to */ InstInfo { text: "\txorq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* movl */ InstInfo { text: "\tmovl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* leal */ InstInfo { text: "\tleal {1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* imull */ InstInfo { text: "\timull {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmovl */ InstInfo { text: "\tcmov{1:0} {2:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* addl */ InstInfo { text: "\taddl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* subl */ InstInfo { text: "\tsubl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* andl */ InstInfo { text: "\tandl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* orl */ InstInfo { text: "\torl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* xorl */ InstInfo { text: "\txorl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shll */ InstInfo { text: "\tshll ${1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shll_cl */ InstInfo { text: "\tshll %cl, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrl */ InstInfo { text: "\tshrl ${1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrl_cl */ InstInfo { text: "\tshrl %cl, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarl */ InstInfo { text: "\tsarl ${1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarl_cl */ InstInfo { text: "\tsarl %cl, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* roll */ InstInfo { text: "\troll ${1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* roll_cl */ InstInfo { text: "\troll %cl, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorl */ InstInfo { text: "\trorl ${1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorl_cl */ InstInfo { text: "\trorl %cl, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivl */ InstInfo { text: "\tcltd\n\tidivl {1:2}\n", clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivl_rem */ InstInfo { text: "\tcltd\n\tidivl {2:2}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divl */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {1:2}\n", clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divl_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivl {2:2}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* mulhl */ InstInfo { text: "\timull {2:2}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* umulhl */ InstInfo { text: "\tmull {2:2}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpxchgl */ InstInfo { text: "\tlock cmpxchgl {1:2}, {2:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* movq */ InstInfo { text: "\tmovq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* leaq */ InstInfo { text: "\tleaq {1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* imulq */ InstInfo { text: "\timulq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmovq */ InstInfo { text: "\tcmov{1:0} {2:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* addq */ InstInfo { text: "\taddq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* subq */ InstInfo { text: "\tsubq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* andq */ InstInfo { text: "\tandq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* orq */ InstInfo { text: "\torq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* xorq */ InstInfo { text: "\txorq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shlq */ InstInfo { text: "\tshlq ${1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shlq_cl */ InstInfo { text: "\tshlq %cl, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrq */ InstInfo { text: "\tshrq ${1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* shrq_cl */ InstInfo { text: "\tshrq %cl, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarq */ InstInfo { text: "\tsarq ${1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* sarq_cl */ InstInfo { text: "\tsarq %cl, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rolq */ InstInfo { text: "\trolq ${1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rolq_cl */ InstInfo { text: "\trolq %cl, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorq */ InstInfo { text: "\trorq ${1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* rorq_cl */ InstInfo { text: "\trorq %cl, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivq */ InstInfo { text: "\tcqto\n\tidivq {1:1}\n", clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* idivq_rem */ InstInfo { text: "\tcqto\n\tidivq {2:1}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divq */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {1:1}\n", clobbers: 0x2, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* divq_rem */ InstInfo { text: "\txorl %edx, %edx\n\tdivq {2:1}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* mulhq */ InstInfo { text: "\timulq {2:1}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* umulhq */ InstInfo { text: "\tmulq {2:1}\n", clobbers: 0x1, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpxchgq */ InstInfo { text: "\tlock cmpxchgq {1:1}, {2:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* zero */ InstInfo { text: "\txorl {0:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* constant */ InstInfo { text: "\tmovl ${1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movzb */ InstInfo { text: "\tmovzbl {1:4}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movsbl */ InstInfo { text: "\tmovsbl {1:4}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movsbq */ InstInfo { text: "\tmovsbq {1:4}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movzw */ InstInfo { text: "\tmovzwl {1:3}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movswl */ InstInfo { text: "\tmovswl {1:3}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movswq */ InstInfo { text: "\tmovswq {1:3}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movslq */ InstInfo { text: "\tmovslq {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* set */ InstInfo { text: "\tset{1:0} {0:4}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* movaps */ InstInfo { text: "\tmovaps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* movss */ InstInfo { text: "\tmovss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stss */ InstInfo { text: "\tmovss {0:0}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ucomiss */ InstInfo { text: "\tucomiss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* movsd */ InstInfo { text: "\tmovsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stsd */ InstInfo { text: "\tmovsd {0:0}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ucomisd */ InstInfo { text: "\tucomisd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* jcc */ InstInfo { text: "\tj{0:0} {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* jump_to */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\timull ${0:0}, {1:2}, {2:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 104 */ InstInfo { text: "\tnegl {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 105 */ InstInfo { text: "\tnotl {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tbswap {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tbsfl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 108 */ InstInfo { text: "\tbsrl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 109 */ InstInfo { text: "\txchgl {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\timulq ${0:0}, {1:1}, {2:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 111 */ InstInfo { text: "\tnegq {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 112 */ InstInfo { text: "\tnotq {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 113 */ InstInfo { text: "\tbswap {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tbsfq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 115 */ InstInfo { text: "\tbsrq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 116 */ InstInfo { text: "\txchgq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tmfence\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tmovabsq ${0:0}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tmovq {0:0}@GOTPCREL(%rip), {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tmovq %fs:0, {0:0}\n\tleaq {1:0}@tpoff({0:0}), {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tmovq {0:0}@gottpoff(%rip), {1:0}\n\taddq %fs:0, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 122 */ InstInfo { text: "\tbtl {0:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 123 */ InstInfo { text: "\tbtq {0:1}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 124 */ InstInfo { text: "\txorps {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tmovd {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tmovd {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\taddss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 129 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 135 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 147 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tcall {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 155 */ InstInfo { text: "\tcall *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 156 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 157 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 158 */ InstInfo { text: "\tud2\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 159 */ InstInfo { text: "\tpushq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 160 */ InstInfo { text: "\tpopq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 161 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 162 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: false,
     goals: &["reg", "stmt", "base", "sum", "mem", "rm", "ri", "src", "fsrc", "test", "cond", ],
     flag_goals: 1536,
+    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
         /* 1 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
@@ -1032,6 +1033,241 @@ const INST_159: u16 = 159;
 const INST_160: u16 = 160;
 const INST_161: u16 = 161;
 const INST_162: u16 = 162;
+
+#[inline(never)]
+fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
+    let operands = [];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOutIn1_UseIn0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::EarlyOut, Class(0), Reg(1)), &args[0]), code.constrain(Param::fixed(Role::Use, Class(0), Reg(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Other_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_UseIn2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::fixed(Role::Use, Class(0), Reg(2)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOutIn0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::InOut, Class(0), Reg(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOutIn0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::InOut, Class(0), Reg(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other_Out0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Out, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Out0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_OutIn1_UseIn0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::Out, Class(0), Reg(1)), &args[0]), code.constrain(Param::fixed(Role::Use, Class(0), Reg(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_EarlyOut0_Other_Temp0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::within(Role::Temp, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_EarlyOut0_Other_Temp0_Other(code: &mut Code, index: u16, args: &[Operand; 5]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::within(Role::Temp, Class(0)), &args[3]), code.constrain(Param::OTHER, &args[4]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Out1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Out, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Out0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_UseIn11(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::Use, Class(0), Reg(11)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn form_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), ];
+    code.form(index, operands)
+}
+
 
 #[inline]
 fn fn_s32(n: i64, bits: i64) -> i64 { i64::from(n >= (-2147483648i64) && n <= 2147483647i64) }
@@ -4159,7 +4395,7 @@ fn reduce_2(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4168,7 +4404,7 @@ fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4177,7 +4413,7 @@ fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_global, &[s]);
+    let _t0 = form_Other(code, FORM_global, &[s]);
     _t0
 }
 
@@ -4186,7 +4422,7 @@ fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -4195,7 +4431,7 @@ fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -4204,7 +4440,7 @@ fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4213,7 +4449,7 @@ fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4222,7 +4458,7 @@ fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4231,7 +4467,7 @@ fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4240,7 +4476,7 @@ fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4249,7 +4485,7 @@ fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4258,7 +4494,7 @@ fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4267,7 +4503,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4276,7 +4512,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4285,7 +4521,7 @@ fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3);
     let ([i, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4294,7 +4530,7 @@ fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4303,7 +4539,7 @@ fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3);
     let ([i, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(1i64), Operand::Number(o)]);
     _t0
 }
 
@@ -4312,7 +4548,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4321,7 +4557,7 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4330,7 +4566,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4339,7 +4575,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4348,7 +4584,7 @@ fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1); let n = tree.number(_n4); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4357,7 +4593,7 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n5, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4366,7 +4602,7 @@ fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1); let n = tree.number(_n4); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4375,7 +4611,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n5, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4384,7 +4620,7 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n5, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4393,7 +4629,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let o = tree.number(_n6);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4402,7 +4638,7 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
     let ([b, i], code) = cx.operands([(_n1, GOAL_base), (_n5, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4411,7 +4647,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let o = tree.number(_n6);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4420,7 +4656,7 @@ fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let o = tree.number(_n4);
     let ([i], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4429,7 +4665,7 @@ fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let o = tree.number(_n4);
     let ([i], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
@@ -4438,7 +4674,7 @@ fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4447,7 +4683,7 @@ fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4456,7 +4692,7 @@ fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4465,7 +4701,7 @@ fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4474,9 +4710,9 @@ fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let c = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = code.form(FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
     _t2
 }
 
@@ -4485,9 +4721,9 @@ fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = code.form(FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
     _t2
 }
 
@@ -4496,9 +4732,9 @@ fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let c = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = code.form(FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
     _t2
 }
 
@@ -4507,9 +4743,9 @@ fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = code.form(FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
     _t2
 }
 
@@ -4526,7 +4762,7 @@ fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_thread, &[s]);
+    let _t0 = form_Other(code, FORM_thread, &[s]);
     _t0
 }
 
@@ -4607,7 +4843,7 @@ fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4616,7 +4852,7 @@ fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4633,7 +4869,7 @@ fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4642,7 +4878,7 @@ fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4660,7 +4896,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
-    let _t1 = code.form(FORM_global, &[_t0]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
     _t1
 }
 
@@ -4678,7 +4914,7 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
-    let _t1 = code.form(FORM_global, &[_t0]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
     _t1
 }
 
@@ -4687,7 +4923,7 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -4696,7 +4932,7 @@ fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -4705,7 +4941,7 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -4714,7 +4950,7 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -4723,7 +4959,7 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movl, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4732,7 +4968,7 @@ fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_stl, &[v, m]);
+    let _t0 = emit_Other_Other(code, INST_stl, &[v, m]);
     _t0
 }
 
@@ -4741,7 +4977,7 @@ fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_sum)]);
-    let _t0 = code.emit(INST_leal, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_leal, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4750,7 +4986,7 @@ fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_imull, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_imull, &[a, b]);
     _t0
 }
 
@@ -4759,7 +4995,7 @@ fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_imull, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_imull, &[a, b]);
     _t0
 }
 
@@ -4768,7 +5004,7 @@ fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_103, &[Operand::Number(c), a, Operand::Nothing]);
+    let _t0 = emit_Other_Other_Out0(code, INST_103, &[Operand::Number(c), a, Operand::Nothing]);
     _t0
 }
 
@@ -4777,9 +5013,9 @@ fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[a, a, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_leal, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_shll, &[_t1, Operand::Number(numbers::ctz(c))]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[a, a, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leal, &[Operand::Nothing, _t0]);
+    let _t2 = emit_InOut0_Other(code, INST_shll, &[_t1, Operand::Number(numbers::ctz(c))]);
     _t2
 }
 
@@ -4788,7 +5024,7 @@ fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_104, &[a]);
+    let _t0 = emit_InOut0(code, INST_104, &[a]);
     _t0
 }
 
@@ -4797,7 +5033,7 @@ fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[a]);
+    let _t0 = emit_InOut0(code, INST_105, &[a]);
     _t0
 }
 
@@ -4806,7 +5042,7 @@ fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[a]);
+    let _t0 = emit_InOut0(code, INST_106, &[a]);
     _t0
 }
 
@@ -4815,7 +5051,7 @@ fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmovl, &[b, c, a]);
+    let _t0 = emit_InOut0_Other_Use0(code, INST_cmovl, &[b, c, a]);
     _t0
 }
 
@@ -4824,7 +5060,7 @@ fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_addl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_addl, &[a, b]);
     _t0
 }
 
@@ -4833,7 +5069,7 @@ fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_addl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_addl, &[a, b]);
     _t0
 }
 
@@ -4842,7 +5078,7 @@ fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_addl_to, &[m, b]);
     _t0
 }
 
@@ -4851,7 +5087,7 @@ fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_addl_to, &[m, b]);
     _t0
 }
 
@@ -4860,7 +5096,7 @@ fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_subl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_subl, &[a, b]);
     _t0
 }
 
@@ -4869,7 +5105,7 @@ fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_subl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_subl_to, &[m, b]);
     _t0
 }
 
@@ -4878,7 +5114,7 @@ fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_andl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_andl, &[a, b]);
     _t0
 }
 
@@ -4887,7 +5123,7 @@ fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_andl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_andl, &[a, b]);
     _t0
 }
 
@@ -4896,7 +5132,7 @@ fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_andl_to, &[m, b]);
     _t0
 }
 
@@ -4905,7 +5141,7 @@ fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_andl_to, &[m, b]);
     _t0
 }
 
@@ -4914,7 +5150,7 @@ fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_orl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_orl, &[a, b]);
     _t0
 }
 
@@ -4923,7 +5159,7 @@ fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_orl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_orl, &[a, b]);
     _t0
 }
 
@@ -4932,7 +5168,7 @@ fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_orl_to, &[m, b]);
     _t0
 }
 
@@ -4941,7 +5177,7 @@ fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_orl_to, &[m, b]);
     _t0
 }
 
@@ -4950,7 +5186,7 @@ fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_xorl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_xorl, &[a, b]);
     _t0
 }
 
@@ -4959,7 +5195,7 @@ fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xorl, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_xorl, &[a, b]);
     _t0
 }
 
@@ -4968,7 +5204,7 @@ fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_xorl_to, &[m, b]);
     _t0
 }
 
@@ -4977,7 +5213,7 @@ fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorl_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_xorl_to, &[m, b]);
     _t0
 }
 
@@ -4986,7 +5222,7 @@ fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_shll, &[a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_shll, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4995,7 +5231,7 @@ fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_shll_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_shll_cl, &[a, n]);
     _t0
 }
 
@@ -5004,7 +5240,7 @@ fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_shrl, &[a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_shrl, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5013,7 +5249,7 @@ fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_shrl_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_shrl_cl, &[a, n]);
     _t0
 }
 
@@ -5022,7 +5258,7 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sarl, &[a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_sarl, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5031,7 +5267,7 @@ fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sarl_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_sarl_cl, &[a, n]);
     _t0
 }
 
@@ -5040,7 +5276,7 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_roll, &[a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_roll, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5049,7 +5285,7 @@ fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_roll_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_roll_cl, &[a, n]);
     _t0
 }
 
@@ -5058,7 +5294,7 @@ fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rorl, &[a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_rorl, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5067,7 +5303,7 @@ fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rorl_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_rorl_cl, &[a, n]);
     _t0
 }
 
@@ -5076,7 +5312,7 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_idivl, &[a, b]);
+    let _t0 = emit_InOutIn0_Other(code, INST_idivl, &[a, b]);
     _t0
 }
 
@@ -5085,7 +5321,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_idivl_rem, &[Operand::Nothing, a, b]);
+    let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_idivl_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5094,7 +5330,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_divl, &[a, b]);
+    let _t0 = emit_InOutIn0_Other(code, INST_divl, &[a, b]);
     _t0
 }
 
@@ -5103,7 +5339,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_divl_rem, &[Operand::Nothing, a, b]);
+    let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_divl_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5112,7 +5348,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_mulhl, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhl, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5121,7 +5357,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_mulhl, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhl, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5130,7 +5366,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_umulhl, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhl, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5139,7 +5375,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_umulhl, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhl, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5148,7 +5384,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[a, Operand::Nothing, Operand::Number(32i64), Operand::Nothing]);
+    let _t0 = emit_Use0_EarlyOut0_Other_Temp0(code, INST_107, &[a, Operand::Nothing, Operand::Number(32i64), Operand::Nothing]);
     _t0
 }
 
@@ -5157,7 +5393,7 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[a, Operand::Nothing, Operand::Number(63i64), Operand::Nothing, Operand::Number(31i64)]);
+    let _t0 = emit_Use0_EarlyOut0_Other_Temp0_Other(code, INST_108, &[a, Operand::Nothing, Operand::Number(63i64), Operand::Nothing, Operand::Number(31i64)]);
     _t0
 }
 
@@ -5166,7 +5402,7 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([m, old, new], code) = cx.operands([(_n0, GOAL_mem), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpxchgl, &[old, new, m]);
+    let _t0 = emit_InOutIn0_Use0_Other(code, INST_cmpxchgl, &[old, new, m]);
     _t0
 }
 
@@ -5175,7 +5411,7 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movl, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5184,7 +5420,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_109, &[v, m]);
+    let _t0 = emit_InOut0_Other(code, INST_109, &[v, m]);
     _t0
 }
 
@@ -5193,7 +5429,7 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5202,7 +5438,7 @@ fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_stq, &[v, m]);
+    let _t0 = emit_Other_Other(code, INST_stq, &[v, m]);
     _t0
 }
 
@@ -5211,7 +5447,7 @@ fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_sum)]);
-    let _t0 = code.emit(INST_leaq, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5220,7 +5456,7 @@ fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_imulq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_imulq, &[a, b]);
     _t0
 }
 
@@ -5229,7 +5465,7 @@ fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_imulq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_imulq, &[a, b]);
     _t0
 }
 
@@ -5238,7 +5474,7 @@ fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_110, &[Operand::Number(c), a, Operand::Nothing]);
+    let _t0 = emit_Other_Other_Out0(code, INST_110, &[Operand::Number(c), a, Operand::Nothing]);
     _t0
 }
 
@@ -5247,9 +5483,9 @@ fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[a, a, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_shlq, &[_t1, Operand::Number(numbers::ctz(c))]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[a, a, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = emit_InOut0_Other(code, INST_shlq, &[_t1, Operand::Number(numbers::ctz(c))]);
     _t2
 }
 
@@ -5258,7 +5494,7 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a]);
+    let _t0 = emit_InOut0(code, INST_111, &[a]);
     _t0
 }
 
@@ -5267,7 +5503,7 @@ fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_InOut0(code, INST_112, &[a]);
     _t0
 }
 
@@ -5276,7 +5512,7 @@ fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_113, &[a]);
+    let _t0 = emit_InOut0(code, INST_113, &[a]);
     _t0
 }
 
@@ -5285,7 +5521,7 @@ fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmovq, &[b, c, a]);
+    let _t0 = emit_InOut0_Other_Use0(code, INST_cmovq, &[b, c, a]);
     _t0
 }
 
@@ -5294,7 +5530,7 @@ fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_addq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_addq, &[a, b]);
     _t0
 }
 
@@ -5303,7 +5539,7 @@ fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_addq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_addq, &[a, b]);
     _t0
 }
 
@@ -5312,7 +5548,7 @@ fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_addq_to, &[m, b]);
     _t0
 }
 
@@ -5321,7 +5557,7 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_addq_to, &[m, b]);
     _t0
 }
 
@@ -5330,7 +5566,7 @@ fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_subq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_subq, &[a, b]);
     _t0
 }
 
@@ -5339,7 +5575,7 @@ fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_subq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_subq_to, &[m, b]);
     _t0
 }
 
@@ -5348,7 +5584,7 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_andq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_andq, &[a, b]);
     _t0
 }
 
@@ -5357,7 +5593,7 @@ fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_andq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_andq, &[a, b]);
     _t0
 }
 
@@ -5366,7 +5602,7 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_andq_to, &[m, b]);
     _t0
 }
 
@@ -5375,7 +5611,7 @@ fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_andq_to, &[m, b]);
     _t0
 }
 
@@ -5384,7 +5620,7 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_orq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_orq, &[a, b]);
     _t0
 }
 
@@ -5393,7 +5629,7 @@ fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_orq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_orq, &[a, b]);
     _t0
 }
 
@@ -5402,7 +5638,7 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_orq_to, &[m, b]);
     _t0
 }
 
@@ -5411,7 +5647,7 @@ fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_orq_to, &[m, b]);
     _t0
 }
 
@@ -5420,7 +5656,7 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_xorq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_xorq, &[a, b]);
     _t0
 }
 
@@ -5429,7 +5665,7 @@ fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xorq, &[a, b]);
+    let _t0 = emit_InOut0_Other(code, INST_xorq, &[a, b]);
     _t0
 }
 
@@ -5438,7 +5674,7 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_xorq_to, &[m, b]);
     _t0
 }
 
@@ -5447,7 +5683,7 @@ fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorq_to, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_xorq_to, &[m, b]);
     _t0
 }
 
@@ -5456,7 +5692,7 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_shlq, &[a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_shlq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -5465,7 +5701,7 @@ fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_shlq_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_shlq_cl, &[a, n]);
     _t0
 }
 
@@ -5474,7 +5710,7 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_shrq, &[a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_shrq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -5483,7 +5719,7 @@ fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_shrq_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_shrq_cl, &[a, n]);
     _t0
 }
 
@@ -5492,7 +5728,7 @@ fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sarq, &[a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_sarq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -5501,7 +5737,7 @@ fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sarq_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_sarq_cl, &[a, n]);
     _t0
 }
 
@@ -5510,7 +5746,7 @@ fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rolq, &[a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_rolq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -5519,7 +5755,7 @@ fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rolq_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_rolq_cl, &[a, n]);
     _t0
 }
 
@@ -5528,7 +5764,7 @@ fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rorq, &[a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_InOut0_Other(code, INST_rorq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -5537,7 +5773,7 @@ fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rorq_cl, &[a, n]);
+    let _t0 = emit_InOut0_UseIn2(code, INST_rorq_cl, &[a, n]);
     _t0
 }
 
@@ -5546,7 +5782,7 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_idivq, &[a, b]);
+    let _t0 = emit_InOutIn0_Other(code, INST_idivq, &[a, b]);
     _t0
 }
 
@@ -5555,7 +5791,7 @@ fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_idivq_rem, &[Operand::Nothing, a, b]);
+    let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_idivq_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5564,7 +5800,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_divq, &[a, b]);
+    let _t0 = emit_InOutIn0_Other(code, INST_divq, &[a, b]);
     _t0
 }
 
@@ -5573,7 +5809,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_divq_rem, &[Operand::Nothing, a, b]);
+    let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_divq_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5582,7 +5818,7 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_mulhq, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5591,7 +5827,7 @@ fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_mulhq, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5600,7 +5836,7 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_umulhq, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5609,7 +5845,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_umulhq, &[Operand::Nothing, a, b]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5618,7 +5854,7 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_114, &[a, Operand::Nothing, Operand::Number(64i64), Operand::Nothing]);
+    let _t0 = emit_Use0_EarlyOut0_Other_Temp0(code, INST_114, &[a, Operand::Nothing, Operand::Number(64i64), Operand::Nothing]);
     _t0
 }
 
@@ -5627,7 +5863,7 @@ fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_115, &[a, Operand::Nothing, Operand::Number(127i64), Operand::Nothing, Operand::Number(63i64)]);
+    let _t0 = emit_Use0_EarlyOut0_Other_Temp0_Other(code, INST_115, &[a, Operand::Nothing, Operand::Number(127i64), Operand::Nothing, Operand::Number(63i64)]);
     _t0
 }
 
@@ -5636,7 +5872,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([m, old, new], code) = cx.operands([(_n0, GOAL_mem), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpxchgq, &[old, new, m]);
+    let _t0 = emit_InOutIn0_Use0_Other(code, INST_cmpxchgq, &[old, new, m]);
     _t0
 }
 
@@ -5645,7 +5881,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5654,7 +5890,7 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_116, &[v, m]);
+    let _t0 = emit_InOut0_Other(code, INST_116, &[v, m]);
     _t0
 }
 
@@ -5663,7 +5899,7 @@ fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_117, &[]);
+    let _t0 = emit(code, INST_117, &[]);
     _t0
 }
 
@@ -5672,7 +5908,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_constant, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_constant, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -5681,7 +5917,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_constant, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_constant, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -5690,8 +5926,8 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_movq, &[Operand::Nothing, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Out0_Other(code, INST_movq, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -5700,7 +5936,7 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_118, &[Operand::Number(c), Operand::Nothing]);
+    let _t0 = emit_Other_Out0(code, INST_118, &[Operand::Number(c), Operand::Nothing]);
     _t0
 }
 
@@ -5709,7 +5945,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_119, &[s, Operand::Nothing]);
+    let _t0 = emit_Other_Out0(code, INST_119, &[s, Operand::Nothing]);
     _t0
 }
 
@@ -5718,7 +5954,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_120, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_120, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -5727,7 +5963,7 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_121, &[s, Operand::Nothing]);
+    let _t0 = emit_Other_EarlyOut0(code, INST_121, &[s, Operand::Nothing]);
     _t0
 }
 
@@ -5736,7 +5972,7 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -5745,7 +5981,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -5754,7 +5990,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5763,7 +5999,7 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5772,7 +6008,7 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_movzb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5781,7 +6017,7 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_movsbq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movsbq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5790,7 +6026,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movsbl, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movsbl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -5799,7 +6035,7 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movsbl, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movsbl, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5808,7 +6044,7 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movsbq, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movsbq, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -5817,7 +6053,7 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movsbq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movsbq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5826,7 +6062,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_stb, &[v.within(Class(0)), m]);
+    let _t0 = emit_Other_Other(code, INST_stb, &[v.within(Class(0)), m]);
     _t0
 }
 
@@ -5835,8 +6071,8 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
-    let _t1 = code.emit(INST_stb, &[_t0, m]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
+    let _t1 = emit_Other_Other(code, INST_stb, &[_t0, m]);
     _t1
 }
 
@@ -5845,7 +6081,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_addb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5854,7 +6090,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_addb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5863,8 +6099,8 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
-    let _t1 = code.emit(INST_addb_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
+    let _t1 = emit_Other_Other(code, INST_addb_to, &[m, _t0]);
     _t1
 }
 
@@ -5873,7 +6109,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_subb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_subb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5882,8 +6118,8 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
-    let _t1 = code.emit(INST_subb_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
+    let _t1 = emit_Other_Other(code, INST_subb_to, &[m, _t0]);
     _t1
 }
 
@@ -5892,7 +6128,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_andb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5901,7 +6137,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_andb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5910,8 +6146,8 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
-    let _t1 = code.emit(INST_andb_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
+    let _t1 = emit_Other_Other(code, INST_andb_to, &[m, _t0]);
     _t1
 }
 
@@ -5920,7 +6156,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_orb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5929,7 +6165,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_orb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5938,8 +6174,8 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
-    let _t1 = code.emit(INST_orb_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
+    let _t1 = emit_Other_Other(code, INST_orb_to, &[m, _t0]);
     _t1
 }
 
@@ -5948,7 +6184,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_xorb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5957,7 +6193,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorb_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_xorb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -5966,8 +6202,8 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
-    let _t1 = code.emit(INST_xorb_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
+    let _t1 = emit_Other_Other(code, INST_xorb_to, &[m, _t0]);
     _t1
 }
 
@@ -5976,7 +6212,7 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -5985,7 +6221,7 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -5994,7 +6230,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6003,7 +6239,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6012,7 +6248,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_movzw, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6021,7 +6257,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_movswq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movswq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6030,7 +6266,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movswl, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movswl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -6039,7 +6275,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movswl, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movswl, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6048,7 +6284,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movswq, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movswq, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -6057,7 +6293,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movswq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movswq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6066,7 +6302,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_stw, &[v.within(Class(0)), m]);
+    let _t0 = emit_Other_Other(code, INST_stw, &[v.within(Class(0)), m]);
     _t0
 }
 
@@ -6075,8 +6311,8 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
-    let _t1 = code.emit(INST_stw, &[_t0, m]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
+    let _t1 = emit_Other_Other(code, INST_stw, &[_t0, m]);
     _t1
 }
 
@@ -6085,7 +6321,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_addw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6094,7 +6330,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_addw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_addw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6103,8 +6339,8 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
-    let _t1 = code.emit(INST_addw_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
+    let _t1 = emit_Other_Other(code, INST_addw_to, &[m, _t0]);
     _t1
 }
 
@@ -6113,7 +6349,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_subw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_subw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6122,8 +6358,8 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
-    let _t1 = code.emit(INST_subw_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
+    let _t1 = emit_Other_Other(code, INST_subw_to, &[m, _t0]);
     _t1
 }
 
@@ -6132,7 +6368,7 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_andw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6141,7 +6377,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_andw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_andw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6150,8 +6386,8 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
-    let _t1 = code.emit(INST_andw_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
+    let _t1 = emit_Other_Other(code, INST_andw_to, &[m, _t0]);
     _t1
 }
 
@@ -6160,7 +6396,7 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_orw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6169,7 +6405,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_orw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_orw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6178,8 +6414,8 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
-    let _t1 = code.emit(INST_orw_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
+    let _t1 = emit_Other_Other(code, INST_orw_to, &[m, _t0]);
     _t1
 }
 
@@ -6188,7 +6424,7 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_xorw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6197,7 +6433,7 @@ fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
-    let _t0 = code.emit(INST_xorw_to, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_xorw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
@@ -6206,8 +6442,8 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
-    let _t1 = code.emit(INST_xorw_to, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
+    let _t1 = emit_Other_Other(code, INST_xorw_to, &[m, _t0]);
     _t1
 }
 
@@ -6216,7 +6452,7 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movl, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -6233,7 +6469,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_movslq, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6250,7 +6486,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_movl, &[Operand::Nothing, a.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
@@ -6259,7 +6495,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movslq, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6268,7 +6504,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movl, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6317,7 +6553,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6326,7 +6562,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6335,8 +6571,8 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6345,8 +6581,8 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6355,8 +6591,8 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6365,8 +6601,8 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6375,8 +6611,8 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6385,8 +6621,8 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6395,8 +6631,8 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6405,8 +6641,8 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6415,8 +6651,8 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6425,8 +6661,8 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6435,8 +6671,8 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6445,8 +6681,8 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6455,8 +6691,8 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_testb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6465,7 +6701,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6474,8 +6710,8 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmpl, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpl, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6484,7 +6720,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_ri)]);
-    let _t0 = code.emit(INST_testl, &[a, b]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6493,7 +6729,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_testl, &[a, b]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6502,7 +6738,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[n, a]);
+    let _t0 = emit_Use0_Use0(code, INST_122, &[n, a]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6511,7 +6747,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6520,7 +6756,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6529,7 +6765,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6538,7 +6774,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6547,7 +6783,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6556,7 +6792,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6565,7 +6801,7 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6574,7 +6810,7 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6583,7 +6819,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6592,7 +6828,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6601,7 +6837,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6610,7 +6846,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6619,7 +6855,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6628,7 +6864,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6637,7 +6873,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6646,7 +6882,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6655,7 +6891,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6664,7 +6900,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6673,7 +6909,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6682,7 +6918,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6691,7 +6927,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6700,7 +6936,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6709,7 +6945,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -6718,7 +6954,7 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -6727,7 +6963,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -6736,7 +6972,7 @@ fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -6745,7 +6981,7 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -6754,7 +6990,7 @@ fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpl, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -6763,7 +6999,7 @@ fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6772,8 +7008,8 @@ fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmpq, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpq, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6782,7 +7018,7 @@ fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_ri)]);
-    let _t0 = code.emit(INST_testq, &[a, b]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6791,7 +7027,7 @@ fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_rm)]);
-    let _t0 = code.emit(INST_testq, &[a, b]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6800,7 +7036,7 @@ fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_123, &[n, a]);
+    let _t0 = emit_Use0_Use0(code, INST_123, &[n, a]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6809,7 +7045,7 @@ fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6818,7 +7054,7 @@ fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6827,7 +7063,7 @@ fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6836,7 +7072,7 @@ fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6845,7 +7081,7 @@ fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6854,7 +7090,7 @@ fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6863,7 +7099,7 @@ fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6872,7 +7108,7 @@ fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
@@ -6881,7 +7117,7 @@ fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6890,7 +7126,7 @@ fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6899,7 +7135,7 @@ fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6908,7 +7144,7 @@ fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6917,7 +7153,7 @@ fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6926,7 +7162,7 @@ fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(2 /* l */)
 }
 
@@ -6935,7 +7171,7 @@ fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6944,7 +7180,7 @@ fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -6953,7 +7189,7 @@ fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6962,7 +7198,7 @@ fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(5 /* g */)
 }
 
@@ -6971,7 +7207,7 @@ fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6980,7 +7216,7 @@ fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6989,7 +7225,7 @@ fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -6998,7 +7234,7 @@ fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7007,7 +7243,7 @@ fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -7016,7 +7252,7 @@ fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(8 /* be */)
 }
 
@@ -7025,7 +7261,7 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7034,7 +7270,7 @@ fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7043,7 +7279,7 @@ fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7052,7 +7288,7 @@ fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = code.emit(INST_cmpq, &[m, b]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7061,8 +7297,8 @@ fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7071,8 +7307,8 @@ fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7081,8 +7317,8 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7091,8 +7327,8 @@ fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7101,8 +7337,8 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7111,8 +7347,8 @@ fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7121,8 +7357,8 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7131,8 +7367,8 @@ fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7141,8 +7377,8 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7151,8 +7387,8 @@ fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7161,8 +7397,8 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7171,8 +7407,8 @@ fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7181,8 +7417,8 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7191,8 +7427,8 @@ fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7201,8 +7437,8 @@ fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7211,8 +7447,8 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7221,8 +7457,8 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7231,8 +7467,8 @@ fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7241,8 +7477,8 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7251,8 +7487,8 @@ fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7261,8 +7497,8 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7271,8 +7507,8 @@ fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7281,8 +7517,8 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7291,8 +7527,8 @@ fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7301,8 +7537,8 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7311,8 +7547,8 @@ fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7321,8 +7557,8 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7331,8 +7567,8 @@ fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7341,8 +7577,8 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7351,8 +7587,8 @@ fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
@@ -7361,8 +7597,8 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7371,8 +7607,8 @@ fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7381,8 +7617,8 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7391,8 +7627,8 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7401,8 +7637,8 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7411,8 +7647,8 @@ fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-    let _t1 = code.emit(INST_cmpw, &[m, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7421,8 +7657,8 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
-    let _t0 = code.emit(INST_set, &[Operand::Nothing, c]);
-    let _t1 = code.emit(INST_movzb, &[Operand::Nothing, _t0.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_set, &[Operand::Nothing, c]);
+    let _t1 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, _t0.within(Class(0))]);
     _t1
 }
 
@@ -7431,7 +7667,7 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movss, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -7440,7 +7676,7 @@ fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_stss, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_stss, &[v, m]);
     _t0
 }
 
@@ -7449,8 +7685,8 @@ fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_stl, &[_t0, m]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_stl, &[_t0, m]);
     _t1
 }
 
@@ -7459,7 +7695,7 @@ fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_124, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_124, &[Operand::Nothing]);
     _t0
 }
 
@@ -7469,8 +7705,8 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
-    let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.emit(INST_movss, &[Operand::Nothing, _t1]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
+    let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     _t2
 }
 
@@ -7479,7 +7715,7 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_Out1(code, INST_125, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7488,7 +7724,7 @@ fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[a, Operand::Nothing]);
+    let _t0 = emit_Use1_Out0(code, INST_126, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7497,7 +7733,7 @@ fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_127, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_127, &[a, b]);
     _t0
 }
 
@@ -7506,7 +7742,7 @@ fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_127, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_127, &[a, b]);
     _t0
 }
 
@@ -7515,7 +7751,7 @@ fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_128, &[a, b]);
     _t0
 }
 
@@ -7524,7 +7760,7 @@ fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_129, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_129, &[a, b]);
     _t0
 }
 
@@ -7533,7 +7769,7 @@ fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_129, &[a, b]);
     _t0
 }
 
@@ -7542,7 +7778,7 @@ fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_130, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_130, &[a, b]);
     _t0
 }
 
@@ -7551,7 +7787,7 @@ fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_131, &[a]);
+    let _t0 = emit_InOut1(code, INST_131, &[a]);
     _t0
 }
 
@@ -7561,10 +7797,10 @@ fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(2147483648i64, 4);
-    let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.emit(INST_movss, &[Operand::Nothing, _t1]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
+    let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     let sign = _t2;
-    let _t4 = code.emit(INST_132, &[a, sign]);
+    let _t4 = emit_InOut1_Use1(code, INST_132, &[a, sign]);
     _t4
 }
 
@@ -7574,10 +7810,10 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-2147483649i64), 4);
-    let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.emit(INST_movss, &[Operand::Nothing, _t1]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
+    let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     let rest = _t2;
-    let _t4 = code.emit(INST_133, &[a, rest]);
+    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, rest]);
     _t4
 }
 
@@ -7586,7 +7822,7 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomiss, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7595,7 +7831,7 @@ fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomiss, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7604,7 +7840,7 @@ fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomiss, &[b, a]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7613,7 +7849,7 @@ fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomiss, &[b, a]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7622,7 +7858,7 @@ fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomiss, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
@@ -7631,7 +7867,7 @@ fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomiss, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
@@ -7640,7 +7876,7 @@ fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomiss, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
@@ -7649,7 +7885,7 @@ fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomiss, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
@@ -7658,7 +7894,7 @@ fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_134, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7667,7 +7903,7 @@ fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_134, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7676,7 +7912,7 @@ fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_134, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7685,7 +7921,7 @@ fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_134, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7694,7 +7930,7 @@ fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_135, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_135, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -7703,7 +7939,7 @@ fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_136, &[a, Operand::Nothing]);
+    let _t0 = emit_Other_Out0(code, INST_136, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7712,7 +7948,7 @@ fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -7721,7 +7957,7 @@ fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_138, &[a, Operand::Nothing]);
+    let _t0 = emit_Other_Out0(code, INST_138, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7730,7 +7966,7 @@ fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_movsd, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -7739,7 +7975,7 @@ fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_stsd, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_stsd, &[v, m]);
     _t0
 }
 
@@ -7748,8 +7984,8 @@ fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_stq, &[_t0, m]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_stq, &[_t0, m]);
     _t1
 }
 
@@ -7758,7 +7994,7 @@ fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_124, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_124, &[Operand::Nothing]);
     _t0
 }
 
@@ -7768,8 +8004,8 @@ fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
-    let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.emit(INST_movsd, &[Operand::Nothing, _t1]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
+    let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     _t2
 }
 
@@ -7778,7 +8014,7 @@ fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_139, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_Out1(code, INST_139, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7787,7 +8023,7 @@ fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_140, &[a, Operand::Nothing]);
+    let _t0 = emit_Use1_Out0(code, INST_140, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7796,7 +8032,7 @@ fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_141, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_141, &[a, b]);
     _t0
 }
 
@@ -7805,7 +8041,7 @@ fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_141, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_141, &[a, b]);
     _t0
 }
 
@@ -7814,7 +8050,7 @@ fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_142, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_142, &[a, b]);
     _t0
 }
 
@@ -7823,7 +8059,7 @@ fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_143, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_143, &[a, b]);
     _t0
 }
 
@@ -7832,7 +8068,7 @@ fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_143, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_143, &[a, b]);
     _t0
 }
 
@@ -7841,7 +8077,7 @@ fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_144, &[a, b]);
+    let _t0 = emit_InOut1_Other(code, INST_144, &[a, b]);
     _t0
 }
 
@@ -7850,7 +8086,7 @@ fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_145, &[a]);
+    let _t0 = emit_InOut1(code, INST_145, &[a]);
     _t0
 }
 
@@ -7860,10 +8096,10 @@ fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-9223372036854775808i64), 8);
-    let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.emit(INST_movsd, &[Operand::Nothing, _t1]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
+    let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     let sign = _t2;
-    let _t4 = code.emit(INST_132, &[a, sign]);
+    let _t4 = emit_InOut1_Use1(code, INST_132, &[a, sign]);
     _t4
 }
 
@@ -7873,10 +8109,10 @@ fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(9223372036854775807i64, 8);
-    let _t1 = code.form(FORM_global, &[_t0]);
-    let _t2 = code.emit(INST_movsd, &[Operand::Nothing, _t1]);
+    let _t1 = form_Other(code, FORM_global, &[_t0]);
+    let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     let rest = _t2;
-    let _t4 = code.emit(INST_133, &[a, rest]);
+    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, rest]);
     _t4
 }
 
@@ -7885,7 +8121,7 @@ fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomisd, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7894,7 +8130,7 @@ fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomisd, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7903,7 +8139,7 @@ fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomisd, &[b, a]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
@@ -7912,7 +8148,7 @@ fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomisd, &[b, a]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
@@ -7921,7 +8157,7 @@ fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomisd, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
@@ -7930,7 +8166,7 @@ fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomisd, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
@@ -7939,7 +8175,7 @@ fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_ucomisd, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
@@ -7948,7 +8184,7 @@ fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ucomisd, &[a, b]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
@@ -7957,7 +8193,7 @@ fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_146, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7966,7 +8202,7 @@ fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_146, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
@@ -7975,7 +8211,7 @@ fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_146, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7984,7 +8220,7 @@ fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_146, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7993,7 +8229,7 @@ fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_147, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_147, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8002,7 +8238,7 @@ fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_148, &[a, Operand::Nothing]);
+    let _t0 = emit_Other_Out0(code, INST_148, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -8011,7 +8247,7 @@ fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_149, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_149, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8020,7 +8256,7 @@ fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = code.emit(INST_150, &[a, Operand::Nothing]);
+    let _t0 = emit_Other_Out0(code, INST_150, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -8029,7 +8265,7 @@ fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_151, &[a]);
+    let _t0 = emit_InOut1(code, INST_151, &[a]);
     _t0
 }
 
@@ -8038,7 +8274,7 @@ fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_152, &[a]);
+    let _t0 = emit_InOut1(code, INST_152, &[a]);
     _t0
 }
 
@@ -8047,7 +8283,7 @@ fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
-    let _t0 = code.emit(INST_jcc, &[c, target]);
+    let _t0 = emit_Other_Other(code, INST_jcc, &[c, target]);
     _t0
 }
 
@@ -8056,14 +8292,14 @@ fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_global, &[cases]);
-    let _t1 = code.emit(INST_leaq, &[Operand::Nothing, _t0]);
+    let _t0 = form_Other(code, FORM_global, &[cases]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
     let base = _t1;
-    let _t3 = code.form(FORM_indexed, &[base, i, Operand::Number(4i64), Operand::Number(0i64)]);
-    let _t4 = code.emit(INST_movslq, &[Operand::Nothing, _t3]);
-    let _t5 = code.emit(INST_addq, &[_t4, base.within(Class(0))]);
+    let _t3 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[base, i, Operand::Number(4i64), Operand::Number(0i64)]);
+    let _t4 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, _t3]);
+    let _t5 = emit_InOut0_Other(code, INST_addq, &[_t4, base.within(Class(0))]);
     let to = _t5;
-    let _t7 = code.emit(INST_153, &[to]);
+    let _t7 = emit_Use0(code, INST_153, &[to]);
     _t7
 }
 
@@ -8072,7 +8308,7 @@ fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_154, &[f]);
+    let _t0 = emit_Other(code, INST_154, &[f]);
     _t0
 }
 
@@ -8081,7 +8317,7 @@ fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = code.emit(INST_155, &[f]);
+    let _t0 = emit_Other(code, INST_155, &[f]);
     _t0
 }
 
@@ -8090,7 +8326,7 @@ fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_156, &[f]);
+    let _t0 = emit_Other(code, INST_156, &[f]);
     _t0
 }
 
@@ -8099,7 +8335,7 @@ fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_jump_to, &[f]);
+    let _t0 = emit_UseIn11(code, INST_jump_to, &[f]);
     _t0
 }
 
@@ -8108,7 +8344,7 @@ fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_157, &[a]);
+    let _t0 = emit_Use0(code, INST_157, &[a]);
     _t0
 }
 
@@ -8117,7 +8353,7 @@ fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_158, &[]);
+    let _t0 = emit(code, INST_158, &[]);
     _t0
 }
 
@@ -8127,7 +8363,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:322 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(519);
-                let _t0 = code.emit(INST_movq, &[d, s.within(Class(0))]);
+                let _t0 = emit_Out0_Other(code, INST_movq, &[d, s.within(Class(0))]);
                 return true;
             }
         }
@@ -8135,8 +8371,8 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:323 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(520);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
-                let _t1 = code.emit(INST_stq, &[r.within(Class(0)), _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
+                let _t1 = emit_Other_Other(code, INST_stq, &[r.within(Class(0)), _t0]);
                 return true;
             }
         }
@@ -8144,8 +8380,8 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:324 to reload gpr(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(521);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
-                let _t1 = code.emit(INST_movq, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
+                let _t1 = emit_Out0_Other(code, INST_movq, &[d, _t0]);
                 return true;
             }
         }
@@ -8153,7 +8389,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:325 to push gpr(r)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let r = _o0_0 {
                 code.fire(522);
-                let _t0 = code.emit(INST_159, &[r]);
+                let _t0 = emit_Use0(code, INST_159, &[r]);
                 return true;
             }
         }
@@ -8161,7 +8397,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:326 to pop gpr(d)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let d = _o0_0 {
                 code.fire(523);
-                let _t0 = code.emit(INST_160, &[d]);
+                let _t0 = emit_Out0(code, INST_160, &[d]);
                 return true;
             }
         }
@@ -8169,7 +8405,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:327 to copy xmm(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(524);
-                let _t0 = code.emit(INST_movaps, &[d, s]);
+                let _t0 = emit_Out1_Use1(code, INST_movaps, &[d, s]);
                 return true;
             }
         }
@@ -8177,8 +8413,8 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:328 to spill xmm(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(525);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
-                let _t1 = code.emit(INST_stsd, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
+                let _t1 = emit_Use1_Other(code, INST_stsd, &[r, _t0]);
                 return true;
             }
         }
@@ -8186,8 +8422,8 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:329 to reload xmm(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
                 code.fire(526);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(offset)]);
-                let _t1 = code.emit(INST_movsd, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
+                let _t1 = emit_Out1_Other(code, INST_movsd, &[d, _t0]);
                 return true;
             }
         }
@@ -8195,8 +8431,8 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:330 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(527);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_leaq, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out0_Other(code, INST_leaq, &[d, _t0]);
                 return true;
             }
         }
@@ -8204,7 +8440,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:331 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(528);
-                let _t0 = code.emit(INST_161, &[target]);
+                let _t0 = emit_Other(code, INST_161, &[target]);
                 return true;
             }
         }
@@ -8212,7 +8448,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/amd64_sysv.mach:332 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
                 code.fire(529);
-                let _t0 = code.emit(INST_162, &[]);
+                let _t0 = emit(code, INST_162, &[]);
                 return true;
             }
         }
@@ -8227,14 +8463,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:336 peephole constant(d, 0)
             if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(471);
-                let _t0 = code.emit(INST_zero, &[d]);
+                let _t0 = emit_Out0(code, INST_zero, &[d]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:341 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
                 code.fire(476);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t1 = code.emit(INST_stq, &[_t0, m]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+                let _t1 = emit_Other_Other(code, INST_stq, &[_t0, m]);
                 return Some(2);
             }
         }
@@ -8242,26 +8478,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:337 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
                 code.fire(472);
-                let _t0 = code.emit(INST_movq, &[d, a.within(Class(0))]);
+                let _t0 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:344 peephole leaq(d, based(d, n))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
                 code.fire(498);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t1 = code.emit(INST_addq, &[d, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+                let _t1 = emit_InOut0_Other(code, INST_addq, &[d, _t0]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:345 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(499);
-                let _t0 = code.emit(INST_addq, &[d, b.within(Class(0))]);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b.within(Class(0))]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:346 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(500);
-                let _t0 = code.emit(INST_addq, &[d, a.within(Class(0))]);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
@@ -8269,8 +8505,8 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:338 peephole stq(gp(a), m); movq(d, memory(m))
             if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
                 code.fire(473);
-                let _t0 = code.emit(INST_stq, &[a.within(Class(0)), m]);
-                let _t1 = code.emit(INST_movq, &[d, a.within(Class(0))]);
+                let _t0 = emit_Other_Other(code, INST_stq, &[a.within(Class(0)), m]);
+                let _t1 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(2);
             }
         }
@@ -8278,7 +8514,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:339 peephole movq(d, memory(m)); movslq(d, gp(d))
             if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
                 code.fire(474);
-                let _t0 = code.emit(INST_movslq, &[d, m]);
+                let _t0 = emit_Out0_Other(code, INST_movslq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:340 peephole movq(d, gp(d))
@@ -8289,99 +8525,99 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(480);
-                let _t0 = code.emit(INST_cmpl, &[a.within(Class(0)), m]);
+                let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(481);
-                let _t0 = code.emit(INST_cmpl, &[m, b.within(Class(0))]);
+                let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b.within(Class(0))]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(482);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t1 = code.emit(INST_cmpl, &[m, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+                let _t1 = emit_Other_Other(code, INST_cmpl, &[m, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addl(d, gp(t))
             if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(483);
-                let _t0 = code.emit(INST_addl, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subl(d, gp(t))
             if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(486);
-                let _t0 = code.emit(INST_subl, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_subl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andl(d, gp(t))
             if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(489);
-                let _t0 = code.emit(INST_andl, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_andl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orl(d, gp(t))
             if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(492);
-                let _t0 = code.emit(INST_orl, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_orl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorl(d, gp(t))
             if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(495);
-                let _t0 = code.emit(INST_xorl, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
                 code.fire(501);
-                let _t0 = code.emit(INST_cmpq, &[a.within(Class(0)), m]);
+                let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
                 code.fire(502);
-                let _t0 = code.emit(INST_cmpq, &[m, b.within(Class(0))]);
+                let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b.within(Class(0))]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
                 code.fire(503);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t1 = code.emit(INST_cmpq, &[m, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+                let _t1 = emit_Other_Other(code, INST_cmpq, &[m, _t0]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addq(d, gp(t))
             if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(504);
-                let _t0 = code.emit(INST_addq, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subq(d, gp(t))
             if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(507);
-                let _t0 = code.emit(INST_subq, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_subq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andq(d, gp(t))
             if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(510);
-                let _t0 = code.emit(INST_andq, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_andq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orq(d, gp(t))
             if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(513);
-                let _t0 = code.emit(INST_orq, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_orq, &[d, m]);
                 return Some(2);
             }
             // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorq(d, gp(t))
             if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
                 code.fire(516);
-                let _t0 = code.emit(INST_xorq, &[d, m]);
+                let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, m]);
                 return Some(2);
             }
         }
@@ -8389,20 +8625,20 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:344 peephole leal(d, based(d, n))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
                 code.fire(477);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t1 = code.emit(INST_addl, &[d, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+                let _t1 = emit_InOut0_Other(code, INST_addl, &[d, _t0]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:345 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(478);
-                let _t0 = code.emit(INST_addl, &[d, b.within(Class(0))]);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b.within(Class(0))]);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:346 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
                 code.fire(479);
-                let _t0 = code.emit(INST_addl, &[d, a.within(Class(0))]);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
@@ -8410,15 +8646,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(484);
-                let _t0 = code.emit(INST_addl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(485);
-                let _t0 = code.emit(INST_addl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8426,15 +8662,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(487);
-                let _t0 = code.emit(INST_subl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(488);
-                let _t0 = code.emit(INST_subl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8442,15 +8678,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(490);
-                let _t0 = code.emit(INST_andl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(491);
-                let _t0 = code.emit(INST_andl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8458,15 +8694,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(493);
-                let _t0 = code.emit(INST_orl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(494);
-                let _t0 = code.emit(INST_orl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8474,15 +8710,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(496);
-                let _t0 = code.emit(INST_xorl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(497);
-                let _t0 = code.emit(INST_xorl, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8490,15 +8726,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(505);
-                let _t0 = code.emit(INST_addq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(506);
-                let _t0 = code.emit(INST_addq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8506,15 +8742,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(508);
-                let _t0 = code.emit(INST_subq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(509);
-                let _t0 = code.emit(INST_subq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8522,15 +8758,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(511);
-                let _t0 = code.emit(INST_andq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(512);
-                let _t0 = code.emit(INST_andq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8538,15 +8774,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(514);
-                let _t0 = code.emit(INST_orq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(515);
-                let _t0 = code.emit(INST_orq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -8554,15 +8790,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(517);
-                let _t0 = code.emit(INST_xorq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(0 /* e */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
             // machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(518);
-                let _t0 = code.emit(INST_xorq, &[d, b]);
-                let _t1 = code.emit(INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }

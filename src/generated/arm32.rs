@@ -163,177 +163,178 @@ pub(crate) static MACHINE: Machine = Machine {
         unwind_restored: "\t.cfi_restore {0:0}\n",
     },
     forms: &[
-        /* plain */ FormInfo { text: "{0:0}", params: &[Param::within(Role::Use, Class(0))] },
-        /* number */ FormInfo { text: "#{0:0}", params: &[Param::OTHER] },
-        /* by_lsl */ FormInfo { text: "{0:0}, lsl #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_lsr */ FormInfo { text: "{0:0}, lsr #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_asr */ FormInfo { text: "{0:0}, asr #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_ror */ FormInfo { text: "{0:0}, ror #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* based */ FormInfo { text: "[{0:0}, #{1:0}]", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* indexed */ FormInfo { text: "[{0:0}, {1:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))] },
-        /* backward */ FormInfo { text: "[{0:0}, -{1:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))] },
-        /* scaled */ FormInfo { text: "[{0:0}, {1:0}, lsl #{2:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER] },
+        /* plain */ FormInfo { text: "{0:0}", fields: 1 },
+        /* number */ FormInfo { text: "#{0:0}", fields: 1 },
+        /* by_lsl */ FormInfo { text: "{0:0}, lsl #{1:0}", fields: 2 },
+        /* by_lsr */ FormInfo { text: "{0:0}, lsr #{1:0}", fields: 2 },
+        /* by_asr */ FormInfo { text: "{0:0}, asr #{1:0}", fields: 2 },
+        /* by_ror */ FormInfo { text: "{0:0}, ror #{1:0}", fields: 2 },
+        /* based */ FormInfo { text: "[{0:0}, #{1:0}]", fields: 2 },
+        /* indexed */ FormInfo { text: "[{0:0}, {1:0}]", fields: 2 },
+        /* backward */ FormInfo { text: "[{0:0}, -{1:0}]", fields: 2 },
+        /* scaled */ FormInfo { text: "[{0:0}, {1:0}, lsl #{2:0}]", fields: 3 },
     ],
     instructions: &[
-        /* mov */ InstInfo { text: "\tmov {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* mov32 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n\tmovt {0:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* adrl */ InstInfo { text: "\tmovw {0:0}, #:lower16:({1:0} - (1f + 8))\n\tmovt {0:0}, #:upper16:({1:0} - (1f + 8))\n1:\n\tadd {0:0}, pc, {0:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* add */ InstInfo { text: "\tadd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sub */ InstInfo { text: "\tsub {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* rsb */ InstInfo { text: "\trsb {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* and */ InstInfo { text: "\tand {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* orr */ InstInfo { text: "\torr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* eor */ InstInfo { text: "\teor {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* bic */ InstInfo { text: "\tbic {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* adds */ InstInfo { text: "\tadds {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* subs */ InstInfo { text: "\tsubs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* ands */ InstInfo { text: "\tands {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* adc */ InstInfo { text: "\tadc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* sbc */ InstInfo { text: "\tsbc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* cmp */ InstInfo { text: "\tcmp {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmn */ InstInfo { text: "\tcmn {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* tst */ InstInfo { text: "\ttst {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* ubfx */ InstInfo { text: "\tubfx {0:0}, {1:0}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sbfx */ InstInfo { text: "\tsbfx {0:0}, {1:0}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ldr */ InstInfo { text: "\tldr {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str */ InstInfo { text: "\tstr {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrb */ InstInfo { text: "\tldrb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strb */ InstInfo { text: "\tstrb {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrh */ InstInfo { text: "\tldrh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strh */ InstInfo { text: "\tstrh {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* vmov_s */ InstInfo { text: "\tvmov.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* vldr_s */ InstInfo { text: "\tvldr {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* vstr_s */ InstInfo { text: "\tvstr {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* vmov_d */ InstInfo { text: "\tvmov.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* vldr_d */ InstInfo { text: "\tvldr {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* vstr_d */ InstInfo { text: "\tvstr {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(2)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* to_single */ InstInfo { text: "\tvmov {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* from_single */ InstInfo { text: "\tvmov {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* to_double */ InstInfo { text: "\tvmov {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* low_word */ InstInfo { text: "\tvmov.32 {0:0}, {1:0}[0]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* high_word */ InstInfo { text: "\tvmov.32 {0:0}, {1:0}[1]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* bcond */ InstInfo { text: "\tb{0:0} {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: Some(33554432), is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* jump_to */ InstInfo { text: "\tbx {0:0}\n", params: &[Param::fixed(Role::Use, Class(0), Reg(12))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ldrd */ InstInfo { text: "\tldrd {0:0}, {1:0}, [sp, #{2:0}]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strd */ InstInfo { text: "\tstrd {0:0}, {1:0}, [sp, #{2:0}]\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_post */ InstInfo { text: "\tldr {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_pre */ InstInfo { text: "\tldr {0:0}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_post */ InstInfo { text: "\tstr {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrb_post */ InstInfo { text: "\tldrb {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrb_pre */ InstInfo { text: "\tldrb {0:0}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strb_post */ InstInfo { text: "\tstrb {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrh_post */ InstInfo { text: "\tldrh {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrh_pre */ InstInfo { text: "\tldrh {0:0}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strh_post */ InstInfo { text: "\tstrh {0:0}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 50 */ InstInfo { text: "\tmvn {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 51 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 52 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(GOT_PREL) + (2b - 1b - 8)\n3:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 53 */ InstInfo { text: "\tldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}(tpoff)\n2:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 54 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(gottpoff) + (2b - 1b - 8)\n3:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Temp, Class(0))], clobbers: 0x0, size: 24, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 55 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n\tmovt {0:0}, #{2:0}\n\tadd {0:0}, {3:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 56 */ InstInfo { text: "\tmvn {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 57 */ InstInfo { text: "\tlsl {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 58 */ InstInfo { text: "\tlsl {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 59 */ InstInfo { text: "\tlsr {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 60 */ InstInfo { text: "\tlsr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 61 */ InstInfo { text: "\tasr {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 62 */ InstInfo { text: "\tasr {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 63 */ InstInfo { text: "\tror {0:0}, {1:0}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 64 */ InstInfo { text: "\tror {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 65 */ InstInfo { text: "\tmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 66 */ InstInfo { text: "\tmla {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 67 */ InstInfo { text: "\tmls {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 68 */ InstInfo { text: "\tsmmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 69 */ InstInfo { text: "\tumull {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 70 */ InstInfo { text: "\tclz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 71 */ InstInfo { text: "\trbit {0:0}, {1:0}\n\tclz {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 72 */ InstInfo { text: "\trev {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 73 */ InstInfo { text: "\tcmp {0:0}, #0\n\trsblt {0:0}, {0:0}, #0\n", params: &[Param::within(Role::InOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 74 */ InstInfo { text: "\tuxtb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 75 */ InstInfo { text: "\tuxtab {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 76 */ InstInfo { text: "\tuxth {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 77 */ InstInfo { text: "\tuxtah {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 78 */ InstInfo { text: "\tsxtb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 79 */ InstInfo { text: "\tsxtab {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 80 */ InstInfo { text: "\tsxth {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 81 */ InstInfo { text: "\tsxtah {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 82 */ InstInfo { text: "\tsbcs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: true },
-        /* 83 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmpeq {2:0}, {3:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 84 */ InstInfo { text: "\torrs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 85 */ InstInfo { text: "\tldrsb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 86 */ InstInfo { text: "\tldrsh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 87 */ InstInfo { text: "\tldr {0:0}, {1:0}\n\tdmb ish\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 88 */ InstInfo { text: "\tdmb ish\n\tstr {0:0}, {1:0}\n\tdmb ish\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 89 */ InstInfo { text: "\tdmb ish\n1:\n\tldrex {0:0}, [{1:0}]\n\tcmp {0:0}, {2:0}\n\tbne 2f\n\tstrex {3:0}, {4:0}, [{1:0}]\n\tcmp {3:0}, #0\n\tbne 1b\n2:\n\tdmb ish\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Temp, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 32, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 90 */ InstInfo { text: "\tdmb ish\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 91 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmp{2:0} {3:0}, {4:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 92 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmp{2:0} {3:0}, {4:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 93 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 94 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 95 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", params: &[Param::within(Role::EarlyOut, Class(2)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 96 */ InstInfo { text: "\tmov {0:0}, #1\n\tmov{1:0} {0:0}, #0\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 97 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 98 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 99 */ InstInfo { text: "\tadd{1:0} {0:0}, {0:0}, #1\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 100 */ InstInfo { text: "\tvmov.f32 {0:0}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 101 */ InstInfo { text: "\tvadd.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 102 */ InstInfo { text: "\tvsub.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\tvmul.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 104 */ InstInfo { text: "\tvdiv.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 105 */ InstInfo { text: "\tvneg.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tvabs.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tvsqrt.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 108 */ InstInfo { text: "\tvmla.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 109 */ InstInfo { text: "\tvmls.f32 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\tvmov{1:0}.f32 {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 111 */ InstInfo { text: "\tvcmp.f32 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 112 */ InstInfo { text: "\tvcmp.f32 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 113 */ InstInfo { text: "\tvcvt.f32.s32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tvcvt.s32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 115 */ InstInfo { text: "\tvcvt.f32.u32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 116 */ InstInfo { text: "\tvcvt.u32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tvmov.f64 {0:0}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(2)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tvadd.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tvsub.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tvmul.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tvdiv.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 122 */ InstInfo { text: "\tvneg.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 123 */ InstInfo { text: "\tvabs.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 124 */ InstInfo { text: "\tvsqrt.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tvmla.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tvmls.f64 {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\tvmov{1:0}.f64 {0:0}, {2:0}\n", params: &[Param::within(Role::InOut, Class(2)), Param::OTHER, Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tvcmp.f64 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(2)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 129 */ InstInfo { text: "\tvcmp.f64 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", params: &[Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 130 */ InstInfo { text: "\tvcvt.f64.s32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tvcvt.s32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(2)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tvcvt.f64.u32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tvcvt.u32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(2)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n2:\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 135 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n\t.word {2:0}\n2:\n", params: &[Param::within(Role::EarlyOut, Class(2)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tvcvt.f64.f32 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(2)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\tvcvt.f32.f64 {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tadd pc, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tbl {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tblx {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tmov sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tudf #0\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tpush {{lr}\n\tmovw lr, #{0:0}\n\tmovt lr, #{1:0}\n\tstr {2:0}, [{3:0}, lr]\n\tpop {{lr}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 20, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 147 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", params: &[Param::OTHER, Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Out, Class(2))], clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tadd {0:0}, {1:0}, #{2:0}\n\tadd {0:0}, {0:0}, #{3:0}\n\tadd {0:0}, {0:0}, #{4:0}\n\tadd {0:0}, {0:0}, #{5:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tsub {0:0}, {1:0}, #{2:0}\n\tsub {0:0}, {0:0}, #{3:0}\n\tsub {0:0}, {0:0}, #{4:0}\n\tsub {0:0}, {0:0}, #{5:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(33554432), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tpush {{ip, lr}\n\tldr ip, 2f\n1:\n\tadd ip, pc, ip\n\tstr ip, [sp, #4]\n\tpop {{ip, pc}\n2:\n\t.word {0:0} - (1b + 8)\n", params: &[Param::OTHER], clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tbx lr\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* mov */ InstInfo { text: "\tmov {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* mov32 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n\tmovt {0:0}, #{2:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* adrl */ InstInfo { text: "\tmovw {0:0}, #:lower16:({1:0} - (1f + 8))\n\tmovt {0:0}, #:upper16:({1:0} - (1f + 8))\n1:\n\tadd {0:0}, pc, {0:0}\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* add */ InstInfo { text: "\tadd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sub */ InstInfo { text: "\tsub {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* rsb */ InstInfo { text: "\trsb {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* and */ InstInfo { text: "\tand {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* orr */ InstInfo { text: "\torr {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* eor */ InstInfo { text: "\teor {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* bic */ InstInfo { text: "\tbic {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* adds */ InstInfo { text: "\tadds {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* subs */ InstInfo { text: "\tsubs {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* ands */ InstInfo { text: "\tands {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* adc */ InstInfo { text: "\tadc {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* sbc */ InstInfo { text: "\tsbc {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* cmp */ InstInfo { text: "\tcmp {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmn */ InstInfo { text: "\tcmn {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* tst */ InstInfo { text: "\ttst {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* ubfx */ InstInfo { text: "\tubfx {0:0}, {1:0}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sbfx */ InstInfo { text: "\tsbfx {0:0}, {1:0}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ldr */ InstInfo { text: "\tldr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str */ InstInfo { text: "\tstr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrb */ InstInfo { text: "\tldrb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strb */ InstInfo { text: "\tstrb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrh */ InstInfo { text: "\tldrh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strh */ InstInfo { text: "\tstrh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* vmov_s */ InstInfo { text: "\tvmov.f32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* vldr_s */ InstInfo { text: "\tvldr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* vstr_s */ InstInfo { text: "\tvstr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* vmov_d */ InstInfo { text: "\tvmov.f64 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* vldr_d */ InstInfo { text: "\tvldr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* vstr_d */ InstInfo { text: "\tvstr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* to_single */ InstInfo { text: "\tvmov {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* from_single */ InstInfo { text: "\tvmov {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* to_double */ InstInfo { text: "\tvmov {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* low_word */ InstInfo { text: "\tvmov.32 {0:0}, {1:0}[0]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* high_word */ InstInfo { text: "\tvmov.32 {0:0}, {1:0}[1]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* bcond */ InstInfo { text: "\tb{0:0} {1:0}\n", clobbers: 0x0, size: 4, range: Some(33554432), is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* jump_to */ InstInfo { text: "\tbx {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ldrd */ InstInfo { text: "\tldrd {0:0}, {1:0}, [sp, #{2:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strd */ InstInfo { text: "\tstrd {0:0}, {1:0}, [sp, #{2:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_post */ InstInfo { text: "\tldr {0:0}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_pre */ InstInfo { text: "\tldr {0:0}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_post */ InstInfo { text: "\tstr {0:0}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrb_post */ InstInfo { text: "\tldrb {0:0}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrb_pre */ InstInfo { text: "\tldrb {0:0}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strb_post */ InstInfo { text: "\tstrb {0:0}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrh_post */ InstInfo { text: "\tldrh {0:0}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrh_pre */ InstInfo { text: "\tldrh {0:0}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strh_post */ InstInfo { text: "\tstrh {0:0}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 50 */ InstInfo { text: "\tmvn {0:0}, #{1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 51 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 52 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(GOT_PREL) + (2b - 1b - 8)\n3:\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 53 */ InstInfo { text: "\tldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}(tpoff)\n2:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 54 */ InstInfo { text: "\tldr {0:0}, 2f\n1:\n\tldr {0:0}, [pc, {0:0}]\n\tb 3f\n2:\n\t.word {1:0}(gottpoff) + (2b - 1b - 8)\n3:\n\tmrc p15, 0, {2:0}, c13, c0, 3\n\tadd {0:0}, {0:0}, {2:0}\n", clobbers: 0x0, size: 24, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 55 */ InstInfo { text: "\tmovw {0:0}, #{1:0}\n\tmovt {0:0}, #{2:0}\n\tadd {0:0}, {3:0}, {0:0}\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 56 */ InstInfo { text: "\tmvn {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 57 */ InstInfo { text: "\tlsl {0:0}, {1:0}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 58 */ InstInfo { text: "\tlsl {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 59 */ InstInfo { text: "\tlsr {0:0}, {1:0}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 60 */ InstInfo { text: "\tlsr {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 61 */ InstInfo { text: "\tasr {0:0}, {1:0}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 62 */ InstInfo { text: "\tasr {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 63 */ InstInfo { text: "\tror {0:0}, {1:0}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 64 */ InstInfo { text: "\tror {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 65 */ InstInfo { text: "\tmul {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 66 */ InstInfo { text: "\tmla {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 67 */ InstInfo { text: "\tmls {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 68 */ InstInfo { text: "\tsmmul {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 69 */ InstInfo { text: "\tumull {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 70 */ InstInfo { text: "\tclz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 71 */ InstInfo { text: "\trbit {0:0}, {1:0}\n\tclz {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 72 */ InstInfo { text: "\trev {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 73 */ InstInfo { text: "\tcmp {0:0}, #0\n\trsblt {0:0}, {0:0}, #0\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 74 */ InstInfo { text: "\tuxtb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 75 */ InstInfo { text: "\tuxtab {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 76 */ InstInfo { text: "\tuxth {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 77 */ InstInfo { text: "\tuxtah {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 78 */ InstInfo { text: "\tsxtb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 79 */ InstInfo { text: "\tsxtab {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 80 */ InstInfo { text: "\tsxth {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 81 */ InstInfo { text: "\tsxtah {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 82 */ InstInfo { text: "\tsbcs {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: true },
+        /* 83 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmpeq {2:0}, {3:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 84 */ InstInfo { text: "\torrs {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 85 */ InstInfo { text: "\tldrsb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 86 */ InstInfo { text: "\tldrsh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 87 */ InstInfo { text: "\tldr {0:0}, {1:0}\n\tdmb ish\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 88 */ InstInfo { text: "\tdmb ish\n\tstr {0:0}, {1:0}\n\tdmb ish\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 89 */ InstInfo { text: "\tdmb ish\n1:\n\tldrex {0:0}, [{1:0}]\n\tcmp {0:0}, {2:0}\n\tbne 2f\n\tstrex {3:0}, {4:0}, [{1:0}]\n\tcmp {3:0}, #0\n\tbne 1b\n2:\n\tdmb ish\n", clobbers: 0x0, size: 32, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 90 */ InstInfo { text: "\tdmb ish\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 91 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmp{2:0} {3:0}, {4:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 92 */ InstInfo { text: "\tcmp {0:0}, {1:0}\n\tcmp{2:0} {3:0}, {4:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 93 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 94 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 95 */ InstInfo { text: "\tmov {0:0}, #0\n\tmov{1:0} {0:0}, #1\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 96 */ InstInfo { text: "\tmov {0:0}, #1\n\tmov{1:0} {0:0}, #0\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 97 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 98 */ InstInfo { text: "\tmov{1:0} {0:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 99 */ InstInfo { text: "\tadd{1:0} {0:0}, {0:0}, #1\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 100 */ InstInfo { text: "\tvmov.f32 {0:0}, #{1:0}.0e-7\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 101 */ InstInfo { text: "\tvadd.f32 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 102 */ InstInfo { text: "\tvsub.f32 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\tvmul.f32 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 104 */ InstInfo { text: "\tvdiv.f32 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 105 */ InstInfo { text: "\tvneg.f32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tvabs.f32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tvsqrt.f32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tvmla.f32 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 109 */ InstInfo { text: "\tvmls.f32 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\tvmov{1:0}.f32 {0:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 111 */ InstInfo { text: "\tvcmp.f32 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 112 */ InstInfo { text: "\tvcmp.f32 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 113 */ InstInfo { text: "\tvcvt.f32.s32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tvcvt.s32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 115 */ InstInfo { text: "\tvcvt.f32.u32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 116 */ InstInfo { text: "\tvcvt.u32.f32 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tvmov.f64 {0:0}, #{1:0}.0e-7\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tvadd.f64 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tvsub.f64 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tvmul.f64 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tvdiv.f64 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\tvneg.f64 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 123 */ InstInfo { text: "\tvabs.f64 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 124 */ InstInfo { text: "\tvsqrt.f64 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tvmla.f64 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tvmls.f64 {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tvmov{1:0}.f64 {0:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tvcmp.f64 {0:0}, {1:0}\n\tvmrs APSR_nzcv, fpscr\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 129 */ InstInfo { text: "\tvcmp.f64 {0:0}, #0\n\tvmrs APSR_nzcv, fpscr\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 130 */ InstInfo { text: "\tvcvt.f64.s32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tvcvt.s32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tvcvt.f64.u32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tvcvt.u32.f64 {0:0}, {1:0}\n\tvmov {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n2:\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\tvldr {0:0}, 1f\n\tb 2f\n1:\n\t.word {1:0}\n\t.word {2:0}\n2:\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tvcvt.f64.f32 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tvcvt.f32.f64 {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tadd pc, {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tbl {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tblx {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tb {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tmov sp, {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tudf #0\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tpush {{lr}\n\tmovw lr, #{0:0}\n\tmovt lr, #{1:0}\n\tstr {2:0}, [{3:0}, lr]\n\tpop {{lr}\n", clobbers: 0x0, size: 20, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tstr {3:0}, [ip]\n\tpop {{ip}\n", clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvstr {3:0}, [ip]\n\tpop {{ip}\n", clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\tpush {{ip}\n\tmovw ip, #{0:0}\n\tmovt ip, #{1:0}\n\tadd ip, {2:0}, ip\n\tvldr {3:0}, [ip]\n\tpop {{ip}\n", clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tadd {0:0}, {1:0}, #{2:0}\n\tadd {0:0}, {0:0}, #{3:0}\n\tadd {0:0}, {0:0}, #{4:0}\n\tadd {0:0}, {0:0}, #{5:0}\n", clobbers: 0x0, size: 16, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tsub {0:0}, {1:0}, #{2:0}\n\tsub {0:0}, {0:0}, #{3:0}\n\tsub {0:0}, {0:0}, #{4:0}\n\tsub {0:0}, {0:0}, #{5:0}\n", clobbers: 0x0, size: 16, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tb {0:0}\n", clobbers: 0x0, size: 4, range: Some(33554432), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tpush {{ip, lr}\n\tldr ip, 2f\n1:\n\tadd ip, pc, ip\n\tstr ip, [sp, #4]\n\tpop {{ip, pc}\n2:\n\t.word {0:0} - (1b + 8)\n", clobbers: 0x0, size: 24, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tbx lr\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: true,
     goals: &["reg", "stmt", "base", "shifted", "op2", "memh", "mem", "slot", "carry", "borrow", "cond", "test", ],
     flag_goals: 3840,
+    passes_on: &[Some(GOAL_reg), None, None, Some(GOAL_shifted), None, None, None, None, None, None, None, None, None, None, Some(GOAL_memh), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/arm32.mach:80 base: r: reg\n",
         /* 1 */ "machines/arm32.mach:81 base: s: stack\n",
@@ -956,6 +957,415 @@ const INST_151: u16 = 151;
 const INST_152: u16 = 152;
 const INST_153: u16 = 153;
 const INST_154: u16 = 154;
+
+#[inline(never)]
+fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
+    let operands = [];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Other_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Temp0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Temp, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0_Use0_Temp0_Use0(code: &mut Code, index: u16, args: &[Operand; 5]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Temp, Class(0)), &args[3]), code.constrain(Param::within(Role::Use, Class(0)), &args[4]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut2_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut2_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1_Other_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut2_Other_Use2(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(2)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut2_Use2_Use2(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), code.constrain(Param::within(Role::Use, Class(2)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other_Use0_Out1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Out, Class(1)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other_Use0_Out2(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Out, Class(2)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other_Use0_Use1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(1)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other_Use0_Use2(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(2)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other_Other_Other_Other(code: &mut Code, index: u16, args: &[Operand; 6]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), code.constrain(Param::OTHER, &args[4]), code.constrain(Param::OTHER, &args[5]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out2_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out2_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out2_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out2_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out2_Use2_Use2(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), code.constrain(Param::within(Role::Use, Class(2)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Temp0_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Temp, Class(0)), &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Temp0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Temp, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Temp1_Use1_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Temp, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Temp1_Use2_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Temp, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other_Other_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 5]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), code.constrain(Param::OTHER, &args[4]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use2(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use2_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use2_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_UseIn12(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::Use, Class(0), Reg(12)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn form_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.form(index, operands)
+}
+
 
 #[inline]
 fn fn_rotated(n: i64, bits: i64) -> i64 { numbers::fits_rotated(n, 32i64, 8i64, 2i64) }
@@ -4264,7 +4674,7 @@ fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4273,7 +4683,7 @@ fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4282,7 +4692,7 @@ fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsr, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsr, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4291,7 +4701,7 @@ fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_asr, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_asr, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4300,7 +4710,7 @@ fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_ror, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_ror, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4309,7 +4719,7 @@ fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4318,7 +4728,7 @@ fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -4327,7 +4737,7 @@ fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i]);
+    let _t0 = form_Use0_Use0(code, FORM_indexed, &[b, i]);
     _t0
 }
 
@@ -4336,7 +4746,7 @@ fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_backward, &[b, i]);
+    let _t0 = form_Use0_Use0(code, FORM_backward, &[b, i]);
     _t0
 }
 
@@ -4345,9 +4755,9 @@ fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((o & (-256i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number((o & 255i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((o & (-256i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number((o & 255i64))]);
     _t2
 }
 
@@ -4364,7 +4774,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -4373,7 +4783,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_scaled, &[b, i, Operand::Number(n)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_scaled, &[b, i, Operand::Number(n)]);
     _t0
 }
 
@@ -4382,7 +4792,7 @@ fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_scaled, &[b, i, Operand::Number(n)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_scaled, &[b, i, Operand::Number(n)]);
     _t0
 }
 
@@ -4391,9 +4801,9 @@ fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((o & (-4096i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((o & (-4096i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
     _t2
 }
 
@@ -4402,7 +4812,7 @@ fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_based, &[s, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[s, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4411,7 +4821,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let o = tree.number(_n2);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_based, &[s, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[s, Operand::Number(o)]);
     _t0
 }
 
@@ -4420,8 +4830,8 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_mov, &[Operand::Nothing, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Out0_Other(code, INST_mov, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -4430,7 +4840,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_50, &[Operand::Nothing, Operand::Number(numbers::zext((!c), 32i64))]);
+    let _t0 = emit_Out0_Other(code, INST_50, &[Operand::Nothing, Operand::Number(numbers::zext((!c), 32i64))]);
     _t0
 }
 
@@ -4439,7 +4849,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_51, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_51, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -4448,7 +4858,7 @@ fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64))]);
+    let _t0 = emit_Out0_Other_Other(code, INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64))]);
     _t0
 }
 
@@ -4457,7 +4867,7 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mov, &[Operand::Nothing, s.within(Class(0))]);
+    let _t0 = emit_Out0_Other(code, INST_mov, &[Operand::Nothing, s.within(Class(0))]);
     _t0
 }
 
@@ -4466,7 +4876,7 @@ fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_adrl, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Other(code, INST_adrl, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -4475,7 +4885,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_52, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_52, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -4484,7 +4894,7 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_53, &[Operand::Nothing, s, Operand::Nothing]);
+    let _t0 = emit_EarlyOut0_Other_Temp0(code, INST_53, &[Operand::Nothing, s, Operand::Nothing]);
     _t0
 }
 
@@ -4493,7 +4903,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_54, &[Operand::Nothing, s, Operand::Nothing]);
+    let _t0 = emit_EarlyOut0_Other_Temp0(code, INST_54, &[Operand::Nothing, s, Operand::Nothing]);
     _t0
 }
 
@@ -4502,8 +4912,8 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, s, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, s, _t0]);
     _t1
 }
 
@@ -4512,7 +4922,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_55, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64)), s]);
+    let _t0 = emit_EarlyOut0_Other_Other_Use0(code, INST_55, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64)), s]);
     _t0
 }
 
@@ -4521,7 +4931,7 @@ fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_add, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4530,7 +4940,7 @@ fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_add, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4539,8 +4949,8 @@ fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_sub, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sub, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -4549,10 +4959,10 @@ fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_sub(fn_low_byte(c, 32i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, a, _t0]);
-    let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(c, 32i64))]);
-    let _t3 = code.emit(INST_add, &[Operand::Nothing, _t1, _t2]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_sub(fn_low_byte(c, 32i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, a, _t0]);
+    let _t2 = form_Other(code, FORM_number, &[Operand::Number(fn_low_byte(c, 32i64))]);
+    let _t3 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, _t1, _t2]);
     _t3
 }
 
@@ -4561,10 +4971,10 @@ fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg().wrapping_sub(fn_low_byte(c.wrapping_neg(), 32i64)))]);
-    let _t1 = code.emit(INST_sub, &[Operand::Nothing, a, _t0]);
-    let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(c.wrapping_neg(), 32i64))]);
-    let _t3 = code.emit(INST_sub, &[Operand::Nothing, _t1, _t2]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg().wrapping_sub(fn_low_byte(c.wrapping_neg(), 32i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sub, &[Operand::Nothing, a, _t0]);
+    let _t2 = form_Other(code, FORM_number, &[Operand::Number(fn_low_byte(c.wrapping_neg(), 32i64))]);
+    let _t3 = emit_Out0_Use0_Other(code, INST_sub, &[Operand::Nothing, _t1, _t2]);
     _t3
 }
 
@@ -4573,7 +4983,7 @@ fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_sub, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sub, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4582,7 +4992,7 @@ fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rsb, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_rsb, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -4591,8 +5001,8 @@ fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_rsb, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_rsb, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -4601,7 +5011,7 @@ fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_shifted)]);
-    let _t0 = code.emit(INST_56, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_56, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4610,8 +5020,8 @@ fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((!c))]);
-    let _t1 = code.emit(INST_bic, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((!c))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_bic, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -4620,7 +5030,7 @@ fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_op2)]);
-    let _t0 = code.emit(INST_bic, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_bic, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4629,7 +5039,7 @@ fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_op2), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_bic, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_bic, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4638,7 +5048,7 @@ fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4647,7 +5057,7 @@ fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4656,7 +5066,7 @@ fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_orr, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orr, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4665,7 +5075,7 @@ fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_orr, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orr, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4674,7 +5084,7 @@ fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_eor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eor, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4683,7 +5093,7 @@ fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_eor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eor, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4692,7 +5102,7 @@ fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_57, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_57, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4701,10 +5111,10 @@ fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(31i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_and, &[Operand::Nothing, n, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_58, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_58, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4713,7 +5123,7 @@ fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_59, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_59, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4722,10 +5132,10 @@ fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(31i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_and, &[Operand::Nothing, n, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_60, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_60, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4734,7 +5144,7 @@ fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_61, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_61, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4743,10 +5153,10 @@ fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_and, &[Operand::Nothing, n, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(31i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_and, &[Operand::Nothing, n, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_62, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_62, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4755,7 +5165,7 @@ fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_63, &[Operand::Nothing, a, Operand::Number(n)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_63, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
@@ -4764,7 +5174,7 @@ fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_64, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_64, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -4773,7 +5183,7 @@ fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_65, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_65, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4782,7 +5192,7 @@ fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_66, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_66, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -4791,7 +5201,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_66, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_66, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -4800,7 +5210,7 @@ fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_67, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_67, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -4809,7 +5219,7 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_68, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_68, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4818,7 +5228,7 @@ fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_69, &[Operand::Nothing, Operand::Nothing, a, b]);
+    let _t0 = emit_Temp0_Out0_Use0_Use0(code, INST_69, &[Operand::Nothing, Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4827,8 +5237,8 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -4837,8 +5247,8 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_rsb, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_rsb, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -4847,10 +5257,10 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, a, _t0]);
-    let _t2 = code.form(FORM_by_lsl, &[_t1, Operand::Number(numbers::ctz(c))]);
-    let _t3 = code.emit(INST_mov, &[Operand::Nothing, _t2]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add, &[Operand::Nothing, a, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_by_lsl, &[_t1, Operand::Number(numbers::ctz(c))]);
+    let _t3 = emit_Out0_Other(code, INST_mov, &[Operand::Nothing, _t2]);
     _t3
 }
 
@@ -4859,7 +5269,7 @@ fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_70, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_70, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4868,7 +5278,7 @@ fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_71, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut0_Use0(code, INST_71, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4877,7 +5287,7 @@ fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_72, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_72, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4886,7 +5296,7 @@ fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_73, &[a]);
+    let _t0 = emit_InOut0(code, INST_73, &[a]);
     _t0
 }
 
@@ -4895,7 +5305,7 @@ fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::popcount(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
@@ -4904,7 +5314,7 @@ fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
@@ -4913,7 +5323,7 @@ fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
     _t0
 }
 
@@ -4922,7 +5332,7 @@ fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_74, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_74, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4931,7 +5341,7 @@ fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
@@ -4940,7 +5350,7 @@ fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_75, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_75, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4949,7 +5359,7 @@ fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_75, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_75, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4958,7 +5368,7 @@ fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_76, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_76, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4967,7 +5377,7 @@ fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
@@ -4976,7 +5386,7 @@ fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_77, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_77, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4985,7 +5395,7 @@ fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_77, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_77, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4994,7 +5404,7 @@ fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sbfx, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_sbfx, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
     _t0
 }
 
@@ -5003,7 +5413,7 @@ fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_78, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_78, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5012,7 +5422,7 @@ fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sbfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_sbfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
@@ -5021,7 +5431,7 @@ fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_79, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_79, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5030,7 +5440,7 @@ fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_79, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_79, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5039,7 +5449,7 @@ fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_80, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_80, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5048,7 +5458,7 @@ fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sbfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_sbfx, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
@@ -5057,7 +5467,7 @@ fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_81, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_81, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5066,7 +5476,7 @@ fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_81, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_81, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5075,7 +5485,7 @@ fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmn, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmn, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -5084,7 +5494,7 @@ fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmn, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmn, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -5093,7 +5503,7 @@ fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -5102,7 +5512,7 @@ fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n3, GOAL_carry)]);
-    let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5111,7 +5521,7 @@ fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, c], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n3, GOAL_carry)]);
-    let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5120,7 +5530,7 @@ fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_carry), (_n2, GOAL_reg), (_n3, GOAL_op2)]);
-    let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5129,7 +5539,7 @@ fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, b, a], code) = cx.operands([(_n0, GOAL_carry), (_n2, GOAL_op2), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_adc, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_adc, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5138,8 +5548,8 @@ fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_carry)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_adc, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_adc, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -5148,8 +5558,8 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c, a], code) = cx.operands([(_n0, GOAL_carry), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_adc, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_adc, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -5158,7 +5568,7 @@ fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n3, GOAL_borrow)]);
-    let _t0 = code.emit(INST_sbc, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sbc, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5167,8 +5577,8 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_borrow)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_sbc, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sbc, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -5177,8 +5587,8 @@ fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[x, y]);
+    let _t1 = emit_Temp0_Use0_Other(code, INST_82, &[Operand::Nothing, a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5187,8 +5597,8 @@ fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[x, y]);
+    let _t1 = emit_Temp0_Use0_Other(code, INST_82, &[Operand::Nothing, a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5197,8 +5607,8 @@ fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[x, y]);
+    let _t1 = emit_Temp0_Use0_Other(code, INST_82, &[Operand::Nothing, a, b]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -5207,8 +5617,8 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1); let _n6 = tree.kid(node, 2); let _n7 = tree.kid(_n6, 0); let _n8 = tree.kid(_n6, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[x, y]);
-    let _t1 = code.emit(INST_82, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[x, y]);
+    let _t1 = emit_Temp0_Use0_Other(code, INST_82, &[Operand::Nothing, a, b]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -5217,7 +5627,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_83, &[a, b, x, y]);
+    let _t0 = emit_Use0_Other_Use0_Other(code, INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5226,7 +5636,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_83, &[a, b, x, y]);
+    let _t0 = emit_Use0_Other_Use0_Other(code, INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5235,7 +5645,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
-    let _t0 = code.emit(INST_83, &[a, b, x, y]);
+    let _t0 = emit_Use0_Other_Use0_Other(code, INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5244,7 +5654,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_83, &[a, b, x, y]);
+    let _t0 = emit_Use0_Other_Use0_Other(code, INST_83, &[a, b, x, y]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5253,7 +5663,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Temp0_Use0_Other(code, INST_84, &[Operand::Nothing, a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5262,7 +5672,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Temp0_Use0_Other(code, INST_84, &[Operand::Nothing, a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5271,7 +5681,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_ldr, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5280,7 +5690,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_ldrb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5289,7 +5699,7 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_memh)]);
-    let _t0 = code.emit(INST_ldrh, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrh, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5298,7 +5708,7 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_memh)]);
-    let _t0 = code.emit(INST_85, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_85, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5307,7 +5717,7 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_memh)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_86, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5316,7 +5726,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_str, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_str, &[v, m]);
     _t0
 }
 
@@ -5325,7 +5735,7 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_strb, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_strb, &[v, m]);
     _t0
 }
 
@@ -5334,7 +5744,7 @@ fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_memh)]);
-    let _t0 = code.emit(INST_strh, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_strh, &[v, m]);
     _t0
 }
 
@@ -5343,7 +5753,7 @@ fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_87, &[Operand::Nothing, m]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_87, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5352,7 +5762,7 @@ fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_88, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_88, &[v, m]);
     _t0
 }
 
@@ -5361,7 +5771,7 @@ fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[Operand::Nothing, p, old, Operand::Nothing, new]);
+    let _t0 = emit_EarlyOut0_Use0_Use0_Temp0_Use0(code, INST_89, &[Operand::Nothing, p, old, Operand::Nothing, new]);
     _t0
 }
 
@@ -5370,7 +5780,7 @@ fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_90, &[]);
+    let _t0 = emit(code, INST_90, &[]);
     _t0
 }
 
@@ -5387,8 +5797,8 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmp, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Use0_Other(code, INST_cmp, &[a, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5397,7 +5807,7 @@ fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_tst, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_tst, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5406,7 +5816,7 @@ fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tst, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_tst, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5431,7 +5841,7 @@ fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5440,7 +5850,7 @@ fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5449,8 +5859,8 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5460,7 +5870,7 @@ fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5470,7 +5880,7 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5480,7 +5890,7 @@ fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5490,7 +5900,7 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5500,7 +5910,7 @@ fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5510,7 +5920,7 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5520,7 +5930,7 @@ fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5530,7 +5940,7 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(0 /* eq */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5539,7 +5949,7 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5548,7 +5958,7 @@ fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_op2), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5557,8 +5967,8 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -5568,7 +5978,7 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5578,7 +5988,7 @@ fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5588,7 +5998,7 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5598,7 +6008,7 @@ fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5608,7 +6018,7 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5618,7 +6028,7 @@ fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, y, x], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5628,7 +6038,7 @@ fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, x, y], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5638,7 +6048,7 @@ fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([b, a, y, x], code) = cx.operands([(_n1, GOAL_op2), (_n2, GOAL_reg), (_n4, GOAL_op2), (_n5, GOAL_reg)]);
     let first = Operand::Condition(1 /* ne */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5647,7 +6057,7 @@ fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5656,8 +6066,8 @@ fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5667,7 +6077,7 @@ fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(2 /* lt */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5677,7 +6087,7 @@ fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(2 /* lt */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5686,7 +6096,7 @@ fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -5695,8 +6105,8 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(4 /* le */)
 }
 
@@ -5706,7 +6116,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(4 /* le */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5716,7 +6126,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(4 /* le */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5725,7 +6135,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -5734,8 +6144,8 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -5745,7 +6155,7 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(5 /* gt */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5755,7 +6165,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(5 /* gt */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5764,7 +6174,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -5773,8 +6183,8 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -5784,7 +6194,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(3 /* ge */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5794,7 +6204,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(3 /* ge */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5803,7 +6213,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -5812,8 +6222,8 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -5823,7 +6233,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(6 /* lo */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5833,7 +6243,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(6 /* lo */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5842,7 +6252,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -5851,8 +6261,8 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -5862,7 +6272,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(8 /* ls */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5872,7 +6282,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(8 /* ls */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5881,7 +6291,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -5890,8 +6300,8 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -5901,7 +6311,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(9 /* hi */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5911,7 +6321,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(9 /* hi */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5920,7 +6330,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_op2)]);
-    let _t0 = code.emit(INST_cmp, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -5929,8 +6339,8 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn, &[a, _t0]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -5940,7 +6350,7 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(7 /* hs */);
-    let _t1 = code.emit(INST_91, &[a, b, first, x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_91, &[a, b, first, x, y]);
     first
 }
 
@@ -5950,7 +6360,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let _n4 = tree.kid(_n3, 0); let _n5 = tree.kid(_n3, 1);
     let ([a, b, x, y], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_op2), (_n4, GOAL_reg), (_n5, GOAL_op2)]);
     let first = Operand::Condition(7 /* hs */);
-    let _t1 = code.emit(INST_92, &[a, b, first.opposite(), x, y]);
+    let _t1 = emit_Use0_Other_Other_Use0_Other(code, INST_92, &[a, b, first.opposite(), x, y]);
     first
 }
 
@@ -5959,7 +6369,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
-    let _t0 = code.emit(INST_93, &[Operand::Nothing, c]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_93, &[Operand::Nothing, c]);
     _t0
 }
 
@@ -5968,7 +6378,7 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c], code) = cx.operands([(_n0, GOAL_cond)]);
-    let _t0 = code.emit(INST_96, &[Operand::Nothing, c]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_96, &[Operand::Nothing, c]);
     _t0
 }
 
@@ -5985,7 +6395,7 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_op2), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_97, &[b, c, a]);
+    let _t0 = emit_InOut0_Other_Other(code, INST_97, &[b, c, a]);
     _t0
 }
 
@@ -5994,7 +6404,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_op2)]);
-    let _t0 = code.emit(INST_98, &[a, c.opposite(), b]);
+    let _t0 = emit_InOut0_Other_Other(code, INST_98, &[a, c.opposite(), b]);
     _t0
 }
 
@@ -6003,7 +6413,7 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_cond)]);
-    let _t0 = code.emit(INST_99, &[a, c]);
+    let _t0 = emit_InOut0_Other(code, INST_99, &[a, c]);
     _t0
 }
 
@@ -6012,7 +6422,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c, a], code) = cx.operands([(_n0, GOAL_cond), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_99, &[a, c]);
+    let _t0 = emit_InOut0_Other(code, INST_99, &[a, c]);
     _t0
 }
 
@@ -6021,7 +6431,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_100, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 32i64))]);
+    let _t0 = emit_Out1_Other(code, INST_100, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 32i64))]);
     _t0
 }
 
@@ -6030,7 +6440,7 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_slot)]);
-    let _t0 = code.emit(INST_vldr_s, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_vldr_s, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6039,7 +6449,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_slot)]);
-    let _t0 = code.emit(INST_vstr_s, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_vstr_s, &[v, m]);
     _t0
 }
 
@@ -6048,7 +6458,7 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_101, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_101, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6057,7 +6467,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_102, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_102, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6066,7 +6476,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_103, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_103, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6075,7 +6485,7 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_104, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_104, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6084,7 +6494,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_105, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6093,7 +6503,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_106, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6102,7 +6512,7 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_107, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6111,7 +6521,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[c, a, b]);
+    let _t0 = emit_InOut1_Use1_Use1(code, INST_108, &[c, a, b]);
     _t0
 }
 
@@ -6120,7 +6530,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[c, a, b]);
+    let _t0 = emit_InOut1_Use1_Use1(code, INST_108, &[c, a, b]);
     _t0
 }
 
@@ -6129,7 +6539,7 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[c, a, b]);
+    let _t0 = emit_InOut1_Use1_Use1(code, INST_109, &[c, a, b]);
     _t0
 }
 
@@ -6138,7 +6548,7 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_110, &[b, c, a]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_110, &[b, c, a]);
     _t0
 }
 
@@ -6147,7 +6557,7 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6156,7 +6566,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6165,7 +6575,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6174,7 +6584,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6183,7 +6593,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -6192,7 +6602,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -6201,7 +6611,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -6210,7 +6620,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -6219,7 +6629,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -6228,7 +6638,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -6237,7 +6647,7 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6246,7 +6656,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6255,7 +6665,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -6264,7 +6674,7 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -6273,7 +6683,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_111, &[a, b]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -6282,7 +6692,7 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[a]);
+    let _t0 = emit_Use1(code, INST_112, &[a]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -6291,9 +6701,9 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_to_single, &[Operand::Nothing, a]);
     let bits32 = _t0;
-    let _t2 = code.emit(INST_113, &[Operand::Nothing, bits32]);
+    let _t2 = emit_Out1_Use1(code, INST_113, &[Operand::Nothing, bits32]);
     _t2
 }
 
@@ -6302,7 +6712,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_114, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_114, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6311,9 +6721,9 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_to_single, &[Operand::Nothing, a]);
     let bits32 = _t0;
-    let _t2 = code.emit(INST_115, &[Operand::Nothing, bits32]);
+    let _t2 = emit_Out1_Use1(code, INST_115, &[Operand::Nothing, bits32]);
     _t2
 }
 
@@ -6322,7 +6732,7 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_116, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_116, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6331,7 +6741,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_117, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 64i64))]);
+    let _t0 = emit_Out2_Other(code, INST_117, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 64i64))]);
     _t0
 }
 
@@ -6340,7 +6750,7 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_slot)]);
-    let _t0 = code.emit(INST_vldr_d, &[Operand::Nothing, m]);
+    let _t0 = emit_Out2_Other(code, INST_vldr_d, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6349,7 +6759,7 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_slot)]);
-    let _t0 = code.emit(INST_vstr_d, &[v, m]);
+    let _t0 = emit_Use2_Other(code, INST_vstr_d, &[v, m]);
     _t0
 }
 
@@ -6358,7 +6768,7 @@ fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_118, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out2_Use2_Use2(code, INST_118, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6367,7 +6777,7 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_119, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out2_Use2_Use2(code, INST_119, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6376,7 +6786,7 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_120, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out2_Use2_Use2(code, INST_120, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6385,7 +6795,7 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_121, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out2_Use2_Use2(code, INST_121, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6394,7 +6804,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[Operand::Nothing, a]);
+    let _t0 = emit_Out2_Use2(code, INST_122, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6403,7 +6813,7 @@ fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_123, &[Operand::Nothing, a]);
+    let _t0 = emit_Out2_Use2(code, INST_123, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6412,7 +6822,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_124, &[Operand::Nothing, a]);
+    let _t0 = emit_Out2_Use2(code, INST_124, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6421,7 +6831,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[c, a, b]);
+    let _t0 = emit_InOut2_Use2_Use2(code, INST_125, &[c, a, b]);
     _t0
 }
 
@@ -6430,7 +6840,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[c, a, b]);
+    let _t0 = emit_InOut2_Use2_Use2(code, INST_125, &[c, a, b]);
     _t0
 }
 
@@ -6439,7 +6849,7 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[c, a, b]);
+    let _t0 = emit_InOut2_Use2_Use2(code, INST_126, &[c, a, b]);
     _t0
 }
 
@@ -6448,7 +6858,7 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_127, &[b, c, a]);
+    let _t0 = emit_InOut2_Other_Use2(code, INST_127, &[b, c, a]);
     _t0
 }
 
@@ -6457,7 +6867,7 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6466,7 +6876,7 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6475,7 +6885,7 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6484,7 +6894,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -6493,7 +6903,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -6502,7 +6912,7 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -6511,7 +6921,7 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -6520,7 +6930,7 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -6529,7 +6939,7 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -6538,7 +6948,7 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -6547,7 +6957,7 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6556,7 +6966,7 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -6565,7 +6975,7 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -6574,7 +6984,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -6583,7 +6993,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[a, b]);
+    let _t0 = emit_Use2_Use2(code, INST_128, &[a, b]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -6592,7 +7002,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[a]);
+    let _t0 = emit_Use2(code, INST_129, &[a]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -6601,9 +7011,9 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_to_single, &[Operand::Nothing, a]);
     let bits32 = _t0;
-    let _t2 = code.emit(INST_130, &[Operand::Nothing, bits32]);
+    let _t2 = emit_Out2_Use1(code, INST_130, &[Operand::Nothing, bits32]);
     _t2
 }
 
@@ -6612,7 +7022,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_131, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use2_EarlyOut0(code, INST_131, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6621,9 +7031,9 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_to_single, &[Operand::Nothing, a]);
     let bits32 = _t0;
-    let _t2 = code.emit(INST_132, &[Operand::Nothing, bits32]);
+    let _t2 = emit_Out2_Use1(code, INST_132, &[Operand::Nothing, bits32]);
     _t2
 }
 
@@ -6632,7 +7042,7 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_133, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use2_EarlyOut0(code, INST_133, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6641,7 +7051,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_134, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64))]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_134, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64))]);
     _t0
 }
 
@@ -6650,7 +7060,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_135, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64)), Operand::Number(numbers::lshr(c, 32i64))]);
+    let _t0 = emit_EarlyOut2_Other_Other(code, INST_135, &[Operand::Nothing, Operand::Number(numbers::zext(c, 32i64)), Operand::Number(numbers::lshr(c, 32i64))]);
     _t0
 }
 
@@ -6659,7 +7069,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_136, &[Operand::Nothing, a]);
+    let _t0 = emit_Out2_Use1(code, INST_136, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6668,7 +7078,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use2(code, INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6677,7 +7087,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_single, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_to_single, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6686,7 +7096,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_from_single, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_from_single, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6695,7 +7105,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_to_double, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out2_Use0_Use0(code, INST_to_double, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6704,7 +7114,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_low_word, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use2(code, INST_low_word, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6713,7 +7123,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_high_word, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use2(code, INST_high_word, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6722,8 +7132,8 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_ldr, &[Operand::Nothing, m]);
-    let _t1 = code.emit(INST_to_single, &[Operand::Nothing, _t0]);
+    let _t0 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, m]);
+    let _t1 = emit_Out1_Use0(code, INST_to_single, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -6732,8 +7142,8 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_from_single, &[Operand::Nothing, v]);
-    let _t1 = code.emit(INST_str, &[_t0, m]);
+    let _t0 = emit_Out0_Use1(code, INST_from_single, &[Operand::Nothing, v]);
+    let _t1 = emit_Use0_Other(code, INST_str, &[_t0, m]);
     _t1
 }
 
@@ -6742,11 +7152,11 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([p], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_based, &[p, Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_ldr, &[Operand::Nothing, _t0]);
-    let _t2 = code.form(FORM_based, &[p, Operand::Number(4i64)]);
-    let _t3 = code.emit(INST_ldr, &[Operand::Nothing, _t2]);
-    let _t4 = code.emit(INST_to_double, &[Operand::Nothing, _t1, _t3]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(4i64)]);
+    let _t3 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, _t2]);
+    let _t4 = emit_Out2_Use0_Use0(code, INST_to_double, &[Operand::Nothing, _t1, _t3]);
     _t4
 }
 
@@ -6755,11 +7165,11 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2);
     let ([p], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_based, &[p, Operand::Number(o)]);
-    let _t1 = code.emit(INST_ldr, &[Operand::Nothing, _t0]);
-    let _t2 = code.form(FORM_based, &[p, Operand::Number(o.wrapping_add(4i64))]);
-    let _t3 = code.emit(INST_ldr, &[Operand::Nothing, _t2]);
-    let _t4 = code.emit(INST_to_double, &[Operand::Nothing, _t1, _t3]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(o)]);
+    let _t1 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(o.wrapping_add(4i64))]);
+    let _t3 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, _t2]);
+    let _t4 = emit_Out2_Use0_Use0(code, INST_to_double, &[Operand::Nothing, _t1, _t3]);
     _t4
 }
 
@@ -6768,12 +7178,12 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, p], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_low_word, &[Operand::Nothing, v]);
-    let _t1 = code.form(FORM_based, &[p, Operand::Number(0i64)]);
-    let _t2 = code.emit(INST_str, &[_t0, _t1]);
-    let _t3 = code.emit(INST_high_word, &[Operand::Nothing, v]);
-    let _t4 = code.form(FORM_based, &[p, Operand::Number(4i64)]);
-    let _t5 = code.emit(INST_str, &[_t3, _t4]);
+    let _t0 = emit_Out0_Use2(code, INST_low_word, &[Operand::Nothing, v]);
+    let _t1 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(0i64)]);
+    let _t2 = emit_Use0_Other(code, INST_str, &[_t0, _t1]);
+    let _t3 = emit_Out0_Use2(code, INST_high_word, &[Operand::Nothing, v]);
+    let _t4 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(4i64)]);
+    let _t5 = emit_Use0_Other(code, INST_str, &[_t3, _t4]);
     _t5
 }
 
@@ -6782,12 +7192,12 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3);
     let ([v, p], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_low_word, &[Operand::Nothing, v]);
-    let _t1 = code.form(FORM_based, &[p, Operand::Number(o)]);
-    let _t2 = code.emit(INST_str, &[_t0, _t1]);
-    let _t3 = code.emit(INST_high_word, &[Operand::Nothing, v]);
-    let _t4 = code.form(FORM_based, &[p, Operand::Number(o.wrapping_add(4i64))]);
-    let _t5 = code.emit(INST_str, &[_t3, _t4]);
+    let _t0 = emit_Out0_Use2(code, INST_low_word, &[Operand::Nothing, v]);
+    let _t1 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(o)]);
+    let _t2 = emit_Use0_Other(code, INST_str, &[_t0, _t1]);
+    let _t3 = emit_Out0_Use2(code, INST_high_word, &[Operand::Nothing, v]);
+    let _t4 = form_Use0_Other(code, FORM_based, &[p, Operand::Number(o.wrapping_add(4i64))]);
+    let _t5 = emit_Use0_Other(code, INST_str, &[_t3, _t4]);
     _t5
 }
 
@@ -6796,7 +7206,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
-    let _t0 = code.emit(INST_bcond, &[c, target]);
+    let _t0 = emit_Other_Other(code, INST_bcond, &[c, target]);
     _t0
 }
 
@@ -6805,12 +7215,12 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_adrl, &[Operand::Nothing, cases]);
+    let _t0 = emit_Out0_Other(code, INST_adrl, &[Operand::Nothing, cases]);
     let base = _t0;
-    let _t2 = code.form(FORM_scaled, &[base, i, Operand::Number(2i64)]);
-    let _t3 = code.emit(INST_ldr, &[Operand::Nothing, _t2]);
+    let _t2 = form_Use0_Use0_Other(code, FORM_scaled, &[base, i, Operand::Number(2i64)]);
+    let _t3 = emit_Out0_Other(code, INST_ldr, &[Operand::Nothing, _t2]);
     let offset = _t3;
-    let _t5 = code.emit(INST_138, &[base, offset]);
+    let _t5 = emit_Use0_Use0(code, INST_138, &[base, offset]);
     _t5
 }
 
@@ -6819,7 +7229,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_139, &[f]);
+    let _t0 = emit_Other(code, INST_139, &[f]);
     _t0
 }
 
@@ -6828,7 +7238,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_140, &[f]);
+    let _t0 = emit_Use0(code, INST_140, &[f]);
     _t0
 }
 
@@ -6837,7 +7247,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_141, &[f]);
+    let _t0 = emit_Other(code, INST_141, &[f]);
     _t0
 }
 
@@ -6846,7 +7256,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_jump_to, &[f]);
+    let _t0 = emit_UseIn12(code, INST_jump_to, &[f]);
     _t0
 }
 
@@ -6855,7 +7265,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_142, &[a]);
+    let _t0 = emit_Use0(code, INST_142, &[a]);
     _t0
 }
 
@@ -6864,7 +7274,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_143, &[]);
+    let _t0 = emit(code, INST_143, &[]);
     _t0
 }
 
@@ -6874,7 +7284,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:342 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(410);
-                let _t0 = code.emit(INST_mov, &[d, s.within(Class(0))]);
+                let _t0 = emit_Out0_Other(code, INST_mov, &[d, s.within(Class(0))]);
                 return true;
             }
         }
@@ -6882,20 +7292,20 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:343 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset12(n, 32i64) != 0 {
                 code.fire(411);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_str, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use0_Other(code, INST_str, &[r, _t0]);
                 return true;
             }
             // machines/arm32.mach:352 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && r.is_register(Reg(12)) {
                 code.fire(420);
-                let _t0 = code.emit(INST_144, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), r, base]);
+                let _t0 = emit_Other_Other_Use0_Use0(code, INST_144, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), r, base]);
                 return true;
             }
             // machines/arm32.mach:356 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(421);
-                let _t0 = code.emit(INST_145, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                let _t0 = emit_Other_Other_Use0_Use0(code, INST_145, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
@@ -6903,16 +7313,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:344 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset12(n, 32i64) != 0 {
                 code.fire(412);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_ldr, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out0_Other(code, INST_ldr, &[d, _t0]);
                 return true;
             }
             // machines/arm32.mach:345 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(413);
-                let _t0 = code.emit(INST_mov32, &[d, Operand::Number(fn_half(n, 0i64, 32i64)), Operand::Number(fn_half(n, 16i64, 32i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, d]);
-                let _t2 = code.emit(INST_ldr, &[d, _t1]);
+                let _t0 = emit_Out0_Other_Other(code, INST_mov32, &[d, Operand::Number(fn_half(n, 0i64, 32i64)), Operand::Number(fn_half(n, 16i64, 32i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, d]);
+                let _t2 = emit_Out0_Other(code, INST_ldr, &[d, _t1]);
                 return true;
             }
         }
@@ -6920,7 +7330,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:347 to copy spr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(414);
-                let _t0 = code.emit(INST_vmov_s, &[d, s]);
+                let _t0 = emit_Out1_Use1(code, INST_vmov_s, &[d, s]);
                 return true;
             }
         }
@@ -6928,14 +7338,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:348 to spill spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
                 code.fire(415);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_vstr_s, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use1_Other(code, INST_vstr_s, &[r, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to spill spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(422);
-                let _t0 = code.emit(INST_146, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                let _t0 = emit_Other_Other_Use0_Use1(code, INST_146, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
@@ -6943,14 +7353,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:349 to reload spr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
                 code.fire(416);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_vldr_s, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out1_Other(code, INST_vldr_s, &[d, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to reload spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(424);
-                let _t0 = code.emit(INST_148, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                let _t0 = emit_Other_Other_Use0_Out1(code, INST_148, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
@@ -6958,7 +7368,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:347 to copy dpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(417);
-                let _t0 = code.emit(INST_vmov_d, &[d, s]);
+                let _t0 = emit_Out2_Use2(code, INST_vmov_d, &[d, s]);
                 return true;
             }
         }
@@ -6966,14 +7376,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:348 to spill dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
                 code.fire(418);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_vstr_d, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use2_Other(code, INST_vstr_d, &[r, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to spill dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(423);
-                let _t0 = code.emit(INST_147, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                let _t0 = emit_Other_Other_Use0_Use2(code, INST_147, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
@@ -6981,14 +7391,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:349 to reload dpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
                 code.fire(419);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_vldr_d, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out2_Other(code, INST_vldr_d, &[d, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to reload dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(425);
-                let _t0 = code.emit(INST_149, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
+                let _t0 = emit_Other_Other_Use0_Out2(code, INST_149, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
         }
@@ -6996,45 +7406,45 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:362 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul(1i64) >= 0i64 && fn_rotated(n.wrapping_mul(1i64), 32i64) != 0 {
                 code.fire(426);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul(1i64))]);
-                let _t1 = code.emit(INST_add, &[d, base, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul(1i64))]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_add, &[d, base, _t0]);
                 return true;
             }
             // machines/arm32.mach:363 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul(1i64) >= 0i64 && fn_rotated(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(n.wrapping_mul(1i64), 32i64), 32i64) != 0 {
                 code.fire(427);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)))]);
-                let _t1 = code.emit(INST_add, &[d, base, _t0]);
-                let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul(1i64), 32i64))]);
-                let _t3 = code.emit(INST_add, &[d, d, _t2]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)))]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_add, &[d, base, _t0]);
+                let _t2 = form_Other(code, FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul(1i64), 32i64))]);
+                let _t3 = emit_Out0_Use0_Other(code, INST_add, &[d, d, _t2]);
                 return true;
             }
             // machines/arm32.mach:362 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul((-1i64)) >= 0i64 && fn_rotated(n.wrapping_mul((-1i64)), 32i64) != 0 {
                 code.fire(428);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)))]);
-                let _t1 = code.emit(INST_sub, &[d, base, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)))]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_sub, &[d, base, _t0]);
                 return true;
             }
             // machines/arm32.mach:363 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul((-1i64)) >= 0i64 && fn_rotated(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(n.wrapping_mul((-1i64)), 32i64), 32i64) != 0 {
                 code.fire(429);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)))]);
-                let _t1 = code.emit(INST_sub, &[d, base, _t0]);
-                let _t2 = code.form(FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul((-1i64)), 32i64))]);
-                let _t3 = code.emit(INST_sub, &[d, d, _t2]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)))]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_sub, &[d, base, _t0]);
+                let _t2 = form_Other(code, FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul((-1i64)), 32i64))]);
+                let _t3 = emit_Out0_Use0_Other(code, INST_sub, &[d, d, _t2]);
                 return true;
             }
             // machines/arm32.mach:366 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n >= 0i64 {
                 code.fire(430);
-                let _t0 = code.emit(INST_150, &[d, base, Operand::Number((n & 4278190080i64)), Operand::Number((n & 16711680i64)), Operand::Number((n & 65280i64)), Operand::Number((n & 255i64))]);
+                let _t0 = emit_Out0_Use0_Other_Other_Other_Other(code, INST_150, &[d, base, Operand::Number((n & 4278190080i64)), Operand::Number((n & 16711680i64)), Operand::Number((n & 65280i64)), Operand::Number((n & 255i64))]);
                 return true;
             }
             // machines/arm32.mach:369 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(431);
-                let _t0 = code.emit(INST_151, &[d, base, Operand::Number((n.wrapping_neg() & 4278190080i64)), Operand::Number((n.wrapping_neg() & 16711680i64)), Operand::Number((n.wrapping_neg() & 65280i64)), Operand::Number((n.wrapping_neg() & 255i64))]);
+                let _t0 = emit_Out0_Use0_Other_Other_Other_Other(code, INST_151, &[d, base, Operand::Number((n.wrapping_neg() & 4278190080i64)), Operand::Number((n.wrapping_neg() & 16711680i64)), Operand::Number((n.wrapping_neg() & 65280i64)), Operand::Number((n.wrapping_neg() & 255i64))]);
                 return true;
             }
         }
@@ -7042,7 +7452,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:372 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(432);
-                let _t0 = code.emit(INST_152, &[target]);
+                let _t0 = emit_Other(code, INST_152, &[target]);
                 return true;
             }
         }
@@ -7050,7 +7460,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:373 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(433);
-                let _t0 = code.emit(INST_153, &[target]);
+                let _t0 = emit_Other(code, INST_153, &[target]);
                 return true;
             }
         }
@@ -7058,7 +7468,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm32.mach:376 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
                 code.fire(434);
-                let _t0 = code.emit(INST_154, &[]);
+                let _t0 = emit(code, INST_154, &[]);
                 return true;
             }
         }
@@ -7073,50 +7483,50 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:380 peephole str(v, m); ldr(d, m)
             if cx.is(1, INST_ldr) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
                 code.fire(379);
-                let _t0 = code.emit(INST_str, &[v, m]);
-                let _t1 = code.emit(INST_mov, &[d, v.within(Class(0))]);
+                let _t0 = emit_Use0_Other(code, INST_str, &[v, m]);
+                let _t1 = emit_Out0_Other(code, INST_mov, &[d, v.within(Class(0))]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(390);
-                let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(392);
-                let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(394);
-                let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(396);
-                let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(398);
-                let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(400);
-                let _t0 = code.emit(INST_strd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:414 peephole str(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(403);
-                let _t0 = code.emit(INST_str_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_str_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -7131,8 +7541,8 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:385 peephole cmn(a, b); adc(h, x, y); add(l, a, b)
             if cx.is(2, INST_add) && cx.is(1, INST_adc) && cx.is(0, INST_cmn) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let a = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1, _o6_2]) = cx.operands(code, 1) && let h = _o6_0 && let x = _o6_1 && let y = _o6_2 && let Some([_o10_0, _o10_1, _o10_2]) = cx.operands(code, 2) && let l = _o10_0 && code.same(_o10_1, a) && code.same(_o10_2, b) && !(code.same(h, a)) && !(code.same(h, l)) && !(code.same(l, x)) && !(code.mentions(b, h)) && !(code.mentions(y, l)) {
                 code.fire(381);
-                let _t0 = code.emit(INST_adds, &[l, a, b]);
-                let _t1 = code.emit(INST_adc, &[h, x, y]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_adds, &[l, a, b]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_adc, &[h, x, y]);
                 return Some(3);
             }
         }
@@ -7140,8 +7550,8 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:385 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)
             if cx.is(2, INST_sub) && cx.is(1, INST_sbc) && cx.is(0, INST_cmp) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let a = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1, _o6_2]) = cx.operands(code, 1) && let h = _o6_0 && let x = _o6_1 && let y = _o6_2 && let Some([_o10_0, _o10_1, _o10_2]) = cx.operands(code, 2) && let l = _o10_0 && code.same(_o10_1, a) && code.same(_o10_2, b) && !(code.same(h, a)) && !(code.same(h, l)) && !(code.same(l, x)) && !(code.mentions(b, h)) && !(code.mentions(y, l)) {
                 code.fire(382);
-                let _t0 = code.emit(INST_subs, &[l, a, b]);
-                let _t1 = code.emit(INST_sbc, &[h, x, y]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_subs, &[l, a, b]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_sbc, &[h, x, y]);
                 return Some(3);
             }
         }
@@ -7149,33 +7559,33 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_add) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(383);
-                let _t0 = code.emit(INST_adds, &[d, a, b]);
-                let _t1 = code.emit(INST_bcond, &[Operand::Condition(0 /* eq */), target]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_adds, &[d, a, b]);
+                let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(0 /* eq */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_add) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(384);
-                let _t0 = code.emit(INST_adds, &[d, a, b]);
-                let _t1 = code.emit(INST_bcond, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_adds, &[d, a, b]);
+                let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:413 peephole add(p, p, number(n)); ldr(d, based(p, 0))
             if cx.is(1, INST_ldr) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(402);
-                let _t0 = code.emit(INST_ldr_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm32.mach:413 peephole add(p, p, number(n)); ldrb(d, based(p, 0))
             if cx.is(1, INST_ldrb) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(405);
-                let _t0 = code.emit(INST_ldrb_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm32.mach:413 peephole add(p, p, number(n)); ldrh(d, based(p, 0))
             if cx.is(1, INST_ldrh) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(408);
-                let _t0 = code.emit(INST_ldrh_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -7183,15 +7593,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_sub) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(385);
-                let _t0 = code.emit(INST_subs, &[d, a, b]);
-                let _t1 = code.emit(INST_bcond, &[Operand::Condition(0 /* eq */), target]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_subs, &[d, a, b]);
+                let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(0 /* eq */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_sub) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(386);
-                let _t0 = code.emit(INST_subs, &[d, a, b]);
-                let _t1 = code.emit(INST_bcond, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_subs, &[d, a, b]);
+                let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -7199,15 +7609,15 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_and) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(387);
-                let _t0 = code.emit(INST_ands, &[d, a, b]);
-                let _t1 = code.emit(INST_bcond, &[Operand::Condition(0 /* eq */), target]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_ands, &[d, a, b]);
+                let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(0 /* eq */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_and) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
                 code.fire(388);
-                let _t0 = code.emit(INST_ands, &[d, a, b]);
-                let _t1 = code.emit(INST_bcond, &[Operand::Condition(1 /* ne */), target]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_ands, &[d, a, b]);
+                let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
@@ -7215,43 +7625,43 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(389);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(391);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(393);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(395);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(397);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(399);
-                let _t0 = code.emit(INST_ldrd, &[a, b, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:412 peephole ldr(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(401);
-                let _t0 = code.emit(INST_ldr_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -7259,7 +7669,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:412 peephole ldrb(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldrb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(404);
-                let _t0 = code.emit(INST_ldrb_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -7267,7 +7677,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:414 peephole strb(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_strb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(406);
-                let _t0 = code.emit(INST_strb_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_strb_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -7275,7 +7685,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:412 peephole ldrh(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldrh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(407);
-                let _t0 = code.emit(INST_ldrh_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -7283,7 +7693,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm32.mach:414 peephole strh(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_strh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
                 code.fire(409);
-                let _t0 = code.emit(INST_strh_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_strh_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }

@@ -164,290 +164,291 @@ pub(crate) static MACHINE: Machine = Machine {
         unwind_restored: "\t.cfi_restore {0:0}\n",
     },
     forms: &[
-        /* plain */ FormInfo { text: "{0:0}", params: &[Param::within(Role::Use, Class(0))] },
-        /* number */ FormInfo { text: "#{0:0}", params: &[Param::OTHER] },
-        /* by_lsl */ FormInfo { text: "{0:0}, lsl #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_lsr */ FormInfo { text: "{0:0}, lsr #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_asr */ FormInfo { text: "{0:0}, asr #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_ror */ FormInfo { text: "{0:0}, ror #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_uxtb */ FormInfo { text: "{0:1}, uxtb #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_uxth */ FormInfo { text: "{0:1}, uxth #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_uxtw */ FormInfo { text: "{0:1}, uxtw #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_sxtb */ FormInfo { text: "{0:1}, sxtb #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_sxth */ FormInfo { text: "{0:1}, sxth #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* by_sxtw */ FormInfo { text: "{0:1}, sxtw #{1:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* based */ FormInfo { text: "[{0:0}, #{1:0}]", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* indexed */ FormInfo { text: "[{0:0}, {1:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))] },
-        /* at_lsl */ FormInfo { text: "[{0:0}, {1:2}, lsl #{2:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* at_uxtw */ FormInfo { text: "[{0:0}, {1:1}, uxtw #{2:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* at_sxtw */ FormInfo { text: "[{0:0}, {1:1}, sxtw #{2:0}]", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER] },
+        /* plain */ FormInfo { text: "{0:0}", fields: 1 },
+        /* number */ FormInfo { text: "#{0:0}", fields: 1 },
+        /* by_lsl */ FormInfo { text: "{0:0}, lsl #{1:0}", fields: 2 },
+        /* by_lsr */ FormInfo { text: "{0:0}, lsr #{1:0}", fields: 2 },
+        /* by_asr */ FormInfo { text: "{0:0}, asr #{1:0}", fields: 2 },
+        /* by_ror */ FormInfo { text: "{0:0}, ror #{1:0}", fields: 2 },
+        /* by_uxtb */ FormInfo { text: "{0:1}, uxtb #{1:0}", fields: 2 },
+        /* by_uxth */ FormInfo { text: "{0:1}, uxth #{1:0}", fields: 2 },
+        /* by_uxtw */ FormInfo { text: "{0:1}, uxtw #{1:0}", fields: 2 },
+        /* by_sxtb */ FormInfo { text: "{0:1}, sxtb #{1:0}", fields: 2 },
+        /* by_sxth */ FormInfo { text: "{0:1}, sxth #{1:0}", fields: 2 },
+        /* by_sxtw */ FormInfo { text: "{0:1}, sxtw #{1:0}", fields: 2 },
+        /* based */ FormInfo { text: "[{0:0}, #{1:0}]", fields: 2 },
+        /* indexed */ FormInfo { text: "[{0:0}, {1:0}]", fields: 2 },
+        /* at_lsl */ FormInfo { text: "[{0:0}, {1:2}, lsl #{2:0}]", fields: 3 },
+        /* at_uxtw */ FormInfo { text: "[{0:0}, {1:1}, uxtw #{2:0}]", fields: 3 },
+        /* at_sxtw */ FormInfo { text: "[{0:0}, {1:1}, sxtw #{2:0}]", fields: 3 },
     ],
     instructions: &[
-        /* mov */ InstInfo { text: "\tmov {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* adrl */ InstInfo { text: "\tadrp {0:0}, {1:0}\n\tadd {0:0}, {0:0}, #:lo12:{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* mov32 */ InstInfo { text: "\tmovz {0:1}, #{1:0}\n\tmovk {0:1}, #{2:0}, lsl #16\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* add_w */ InstInfo { text: "\tadd {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sub_w */ InstInfo { text: "\tsub {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* and_w */ InstInfo { text: "\tand {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* orr_w */ InstInfo { text: "\torr {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* eor_w */ InstInfo { text: "\teor {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* bic_w */ InstInfo { text: "\tbic {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* orn_w */ InstInfo { text: "\torn {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* eon_w */ InstInfo { text: "\teon {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lsl_w */ InstInfo { text: "\tlsl {0:1}, {1:1}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ubfx_w */ InstInfo { text: "\tubfx {0:1}, {1:1}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sbfx_w */ InstInfo { text: "\tsbfx {0:1}, {1:1}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ubfiz_w */ InstInfo { text: "\tubfiz {0:1}, {1:1}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sbfiz_w */ InstInfo { text: "\tsbfiz {0:1}, {1:1}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* add_x */ InstInfo { text: "\tadd {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sub_x */ InstInfo { text: "\tsub {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* and_x */ InstInfo { text: "\tand {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* orr_x */ InstInfo { text: "\torr {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* eor_x */ InstInfo { text: "\teor {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* bic_x */ InstInfo { text: "\tbic {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* orn_x */ InstInfo { text: "\torn {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* eon_x */ InstInfo { text: "\teon {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lsl_x */ InstInfo { text: "\tlsl {0:2}, {1:2}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ubfx_x */ InstInfo { text: "\tubfx {0:2}, {1:2}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sbfx_x */ InstInfo { text: "\tsbfx {0:2}, {1:2}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ubfiz_x */ InstInfo { text: "\tubfiz {0:2}, {1:2}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sbfiz_x */ InstInfo { text: "\tsbfiz {0:2}, {1:2}, #{2:0}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ldr_w */ InstInfo { text: "\tldr {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_w_post */ InstInfo { text: "\tldr {0:1}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_w_pre */ InstInfo { text: "\tldr {0:1}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_x */ InstInfo { text: "\tldr {0:2}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_x_post */ InstInfo { text: "\tldr {0:2}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_x_pre */ InstInfo { text: "\tldr {0:2}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_s */ InstInfo { text: "\tldr {0:4}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_s_post */ InstInfo { text: "\tldr {0:4}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_s_pre */ InstInfo { text: "\tldr {0:4}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_d */ InstInfo { text: "\tldr {0:5}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_d_post */ InstInfo { text: "\tldr {0:5}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldr_d_pre */ InstInfo { text: "\tldr {0:5}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrb */ InstInfo { text: "\tldrb {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrb_post */ InstInfo { text: "\tldrb {0:1}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrb_pre */ InstInfo { text: "\tldrb {0:1}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrh */ InstInfo { text: "\tldrh {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrh_post */ InstInfo { text: "\tldrh {0:1}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldrh_pre */ InstInfo { text: "\tldrh {0:1}, [{1:0}, #{2:0}]!\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_w */ InstInfo { text: "\tstr {0:1}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_w_post */ InstInfo { text: "\tstr {0:1}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_x */ InstInfo { text: "\tstr {0:2}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_x_post */ InstInfo { text: "\tstr {0:2}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_s */ InstInfo { text: "\tstr {0:4}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_s_post */ InstInfo { text: "\tstr {0:4}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_d */ InstInfo { text: "\tstr {0:5}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* str_d_post */ InstInfo { text: "\tstr {0:5}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strb */ InstInfo { text: "\tstrb {0:1}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strb_post */ InstInfo { text: "\tstrb {0:1}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strh */ InstInfo { text: "\tstrh {0:1}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* strh_post */ InstInfo { text: "\tstrh {0:1}, [{1:0}], #{2:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmp_w */ InstInfo { text: "\tcmp {0:1}, {1:1}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmn_w */ InstInfo { text: "\tcmn {0:1}, {1:1}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* tst_w */ InstInfo { text: "\ttst {0:1}, {1:1}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* ccmp_w */ InstInfo { text: "\tccmp {0:1}, {1:1}, #{2:0}, {3:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: true },
-        /* cmp_x */ InstInfo { text: "\tcmp {0:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmn_x */ InstInfo { text: "\tcmn {0:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* tst_x */ InstInfo { text: "\ttst {0:2}, {1:2}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* ccmp_x */ InstInfo { text: "\tccmp {0:2}, {1:2}, #{2:0}, {3:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: true },
-        /* fmov */ InstInfo { text: "\tfmov {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* bcond */ InstInfo { text: "\tb.{0:0} {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* cb_w */ InstInfo { text: "\tcb{0:0} {1:1}, {2:0}\n", params: &[Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* cb_x */ InstInfo { text: "\tcb{0:0} {1:0}, {2:0}\n", params: &[Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* tb */ InstInfo { text: "\ttb{0:0} {1:0}, #{2:0}, {3:0}\n", params: &[Param::OTHER, Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: Some(32768), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* jump_to */ InstInfo { text: "\tbr {0:0}\n", params: &[Param::fixed(Role::Use, Class(0), Reg(17))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* far */ InstInfo { text: "\tmovz w16, #{0:0}\n\tmovk w16, #{1:0}, lsl #16\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ldp_w */ InstInfo { text: "\tldp {0:1}, {1:1}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stp_w */ InstInfo { text: "\tstp {0:1}, {1:1}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldp_x */ InstInfo { text: "\tldp {0:2}, {1:2}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stp_x */ InstInfo { text: "\tstp {0:2}, {1:2}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldp_s */ InstInfo { text: "\tldp {0:4}, {1:4}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stp_s */ InstInfo { text: "\tstp {0:4}, {1:4}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldp_d */ InstInfo { text: "\tldp {0:5}, {1:5}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stp_d */ InstInfo { text: "\tstp {0:5}, {1:5}, [{2:0}, #{3:0}]\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 82 */ InstInfo { text: "\tmov {0:1}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 83 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 84 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #16\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 85 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #16\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 86 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #32\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 87 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #32\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 88 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #48\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 89 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #48\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 90 */ InstInfo { text: "\tmovz {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #16\n\tmovk {0:0}, #{3:0}, lsl #32\n\tmovk {0:0}, #{4:0}, lsl #48\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER, Param::OTHER, Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 91 */ InstInfo { text: "\tadrp {0:0}, :got:{1:0}\n\tldr {0:0}, [{0:0}, #:got_lo12:{1:0}]\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 92 */ InstInfo { text: "\tmrs {0:0}, tpidr_el0\n\tadd {0:0}, {0:0}, #:tprel_hi12:{1:0}, lsl #12\n\tadd {0:0}, {0:0}, #:tprel_lo12_nc:{1:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 93 */ InstInfo { text: "\tadrp {0:0}, :gottprel:{1:0}\n\tldr {0:0}, [{0:0}, #:gottprel_lo12:{1:0}]\n\tmrs x16, tpidr_el0\n\tadd {0:0}, {0:0}, x16\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 94 */ InstInfo { text: "\tadd {0:1}, {1:1}, #{2:0}\n\tadd {0:1}, {0:1}, #{3:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 95 */ InstInfo { text: "\tneg {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 96 */ InstInfo { text: "\tmvn {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 97 */ InstInfo { text: "\tlsl {0:1}, {1:1}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 98 */ InstInfo { text: "\tlsl {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 99 */ InstInfo { text: "\tlsr {0:1}, {1:1}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 100 */ InstInfo { text: "\tlsr {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 101 */ InstInfo { text: "\tasr {0:1}, {1:1}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 102 */ InstInfo { text: "\tasr {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\tror {0:1}, {1:1}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 104 */ InstInfo { text: "\tror {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 105 */ InstInfo { text: "\tmul {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tmneg {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tmadd {0:1}, {1:1}, {2:1}, {3:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 108 */ InstInfo { text: "\tmsub {0:1}, {1:1}, {2:1}, {3:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 109 */ InstInfo { text: "\tsdiv {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\tudiv {0:1}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 111 */ InstInfo { text: "\tclz {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 112 */ InstInfo { text: "\trbit {0:1}, {1:1}\n\tclz {0:1}, {0:1}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\trev {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tcmp {0:1}, #0\n\tcneg {1:1}, {0:1}, lt\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 115 */ InstInfo { text: "\textr {0:1}, {1:1}, {2:1}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 116 */ InstInfo { text: "\tsxtb {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tsxth {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tadd {0:2}, {1:2}, #{2:0}\n\tadd {0:2}, {0:2}, #{3:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tneg {0:2}, {1:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tmvn {0:2}, {1:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tlsl {0:2}, {1:2}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 122 */ InstInfo { text: "\tlsl {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 123 */ InstInfo { text: "\tlsr {0:2}, {1:2}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 124 */ InstInfo { text: "\tlsr {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tasr {0:2}, {1:2}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tasr {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\tror {0:2}, {1:2}, #{2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tror {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tmul {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tmneg {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tmadd {0:2}, {1:2}, {2:2}, {3:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tmsub {0:2}, {1:2}, {2:2}, {3:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tsdiv {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tudiv {0:2}, {1:2}, {2:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 135 */ InstInfo { text: "\tclz {0:2}, {1:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\trbit {0:2}, {1:2}\n\tclz {0:2}, {0:2}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\trev {0:2}, {1:2}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tcmp {0:2}, #0\n\tcneg {1:2}, {0:2}, lt\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 139 */ InstInfo { text: "\textr {0:2}, {1:2}, {2:2}, #{3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tsxtb {0:2}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\tsxth {0:2}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tfmov {0:4}, {1:1}\n\tcnt {0:0}.8b, {0:0}.8b\n\taddv {0:3}, {0:0}.8b\n\tfmov {2:1}, {0:4}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tfmov {0:5}, {1:2}\n\tcnt {0:0}.8b, {0:0}.8b\n\taddv {0:3}, {0:0}.8b\n\tfmov {2:1}, {0:4}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tsmull {0:0}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tsmaddl {0:0}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tsmull {0:0}, {1:1}, {2:1}\n\tlsr {0:0}, {0:0}, #32\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 147 */ InstInfo { text: "\tsmulh {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tumull {0:0}, {1:1}, {2:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\tumaddl {0:0}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tumull {0:0}, {1:1}, {2:1}\n\tlsr {0:0}, {0:0}, #32\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tumulh {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tuxtb {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tuxth {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tsxtw {0:0}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 155 */ InstInfo { text: "\tmov {0:1}, {1:1}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 156 */ InstInfo { text: "\tldrsb {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 157 */ InstInfo { text: "\tldrsb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 158 */ InstInfo { text: "\tldrsh {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 159 */ InstInfo { text: "\tldrsh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 160 */ InstInfo { text: "\tldrsw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 161 */ InstInfo { text: "\tldar {0:1}, [{1:0}]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 162 */ InstInfo { text: "\tstlr {0:1}, [{1:0}]\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 163 */ InstInfo { text: "1:\n\tldaxr {0:1}, [{1:0}]\n\tcmp {0:1}, {2:1}\n\tb.ne 2f\n\tstlxr w16, {3:1}, [{1:0}]\n\tcbnz w16, 1b\n2:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 164 */ InstInfo { text: "\tldar {0:2}, [{1:0}]\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 165 */ InstInfo { text: "\tstlr {0:2}, [{1:0}]\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 166 */ InstInfo { text: "1:\n\tldaxr {0:2}, [{1:0}]\n\tcmp {0:2}, {2:2}\n\tb.ne 2f\n\tstlxr w16, {3:2}, [{1:0}]\n\tcbnz w16, 1b\n2:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 167 */ InstInfo { text: "\tdmb ish\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 168 */ InstInfo { text: "\tcsel {0:1}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 169 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, wzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 170 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, wzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 171 */ InstInfo { text: "\tcsinv {0:1}, {1:1}, wzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 172 */ InstInfo { text: "\tcsinv {0:1}, {1:1}, wzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 173 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 174 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 175 */ InstInfo { text: "\tcsneg {0:1}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 176 */ InstInfo { text: "\tcsneg {0:1}, {1:1}, {2:1}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 177 */ InstInfo { text: "\tcsel {0:2}, {1:2}, {2:2}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 178 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, xzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 179 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, xzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 180 */ InstInfo { text: "\tcsinv {0:2}, {1:2}, xzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 181 */ InstInfo { text: "\tcsinv {0:2}, {1:2}, xzr, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 182 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, {2:2}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 183 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, {2:2}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 184 */ InstInfo { text: "\tcsneg {0:2}, {1:2}, {2:2}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 185 */ InstInfo { text: "\tcsneg {0:2}, {1:2}, {2:2}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 186 */ InstInfo { text: "\tcset {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 187 */ InstInfo { text: "\tcset {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 188 */ InstInfo { text: "\tcsetm {0:1}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 189 */ InstInfo { text: "\tcinc {0:1}, {1:1}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 190 */ InstInfo { text: "\tcinc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 191 */ InstInfo { text: "\tmovi {0:5}, #0\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 192 */ InstInfo { text: "\tfmov {0:4}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 193 */ InstInfo { text: "\tmov w16, #{0:0}\n\tfmov {1:4}, w16\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 194 */ InstInfo { text: "\tadrp x16, {0:0}\n\tldr {1:4}, [x16, #:lo12:{0:0}]\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 195 */ InstInfo { text: "\tfmov {0:4}, {1:1}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 196 */ InstInfo { text: "\tfmov {0:1}, {1:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 197 */ InstInfo { text: "\tfadd {0:4}, {1:4}, {2:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 198 */ InstInfo { text: "\tfsub {0:4}, {1:4}, {2:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 199 */ InstInfo { text: "\tfmul {0:4}, {1:4}, {2:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 200 */ InstInfo { text: "\tfdiv {0:4}, {1:4}, {2:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 201 */ InstInfo { text: "\tfneg {0:4}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 202 */ InstInfo { text: "\tfabs {0:4}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 203 */ InstInfo { text: "\tfsqrt {0:4}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 204 */ InstInfo { text: "\tfrintm {0:4}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 205 */ InstInfo { text: "\tfrintp {0:4}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 206 */ InstInfo { text: "\tfrintz {0:4}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 207 */ InstInfo { text: "\tfnmul {0:4}, {1:4}, {2:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 208 */ InstInfo { text: "\tfmadd {0:4}, {1:4}, {2:4}, {3:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 209 */ InstInfo { text: "\tfmsub {0:4}, {1:4}, {2:4}, {3:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 210 */ InstInfo { text: "\tfcsel {0:4}, {1:4}, {2:4}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 211 */ InstInfo { text: "\tfcmp {0:4}, {1:4}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 212 */ InstInfo { text: "\tfcmp {0:4}, #0.0\n", params: &[Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 213 */ InstInfo { text: "\tscvtf {0:4}, {1:1}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 214 */ InstInfo { text: "\tfcvtzs {0:1}, {1:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 215 */ InstInfo { text: "\tucvtf {0:4}, {1:1}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 216 */ InstInfo { text: "\tfcvtzu {0:1}, {1:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 217 */ InstInfo { text: "\tscvtf {0:4}, {1:2}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 218 */ InstInfo { text: "\tfcvtzs {0:2}, {1:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 219 */ InstInfo { text: "\tucvtf {0:4}, {1:2}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 220 */ InstInfo { text: "\tfcvtzu {0:2}, {1:4}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 221 */ InstInfo { text: "\tfmov {0:5}, #{1:0}.0e-7\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 222 */ InstInfo { text: "\tmov x16, #{0:0}\n\tfmov {1:5}, x16\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 223 */ InstInfo { text: "\tadrp x16, {0:0}\n\tldr {1:5}, [x16, #:lo12:{0:0}]\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 224 */ InstInfo { text: "\tfmov {0:5}, {1:2}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 225 */ InstInfo { text: "\tfmov {0:2}, {1:5}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 226 */ InstInfo { text: "\tfadd {0:5}, {1:5}, {2:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 227 */ InstInfo { text: "\tfsub {0:5}, {1:5}, {2:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 228 */ InstInfo { text: "\tfmul {0:5}, {1:5}, {2:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 229 */ InstInfo { text: "\tfdiv {0:5}, {1:5}, {2:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 230 */ InstInfo { text: "\tfneg {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 231 */ InstInfo { text: "\tfabs {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 232 */ InstInfo { text: "\tfsqrt {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 233 */ InstInfo { text: "\tfrintm {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 234 */ InstInfo { text: "\tfrintp {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 235 */ InstInfo { text: "\tfrintz {0:5}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 236 */ InstInfo { text: "\tfnmul {0:5}, {1:5}, {2:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 237 */ InstInfo { text: "\tfmadd {0:5}, {1:5}, {2:5}, {3:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 238 */ InstInfo { text: "\tfmsub {0:5}, {1:5}, {2:5}, {3:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 239 */ InstInfo { text: "\tfcsel {0:5}, {1:5}, {2:5}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 240 */ InstInfo { text: "\tfcmp {0:5}, {1:5}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 241 */ InstInfo { text: "\tfcmp {0:5}, #0.0\n", params: &[Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 242 */ InstInfo { text: "\tscvtf {0:5}, {1:1}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 243 */ InstInfo { text: "\tfcvtzs {0:1}, {1:5}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 244 */ InstInfo { text: "\tucvtf {0:5}, {1:1}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 245 */ InstInfo { text: "\tfcvtzu {0:1}, {1:5}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 246 */ InstInfo { text: "\tscvtf {0:5}, {1:2}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 247 */ InstInfo { text: "\tfcvtzs {0:2}, {1:5}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 248 */ InstInfo { text: "\tucvtf {0:5}, {1:2}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 249 */ InstInfo { text: "\tfcvtzu {0:2}, {1:5}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 250 */ InstInfo { text: "\tfcvt {0:5}, {1:4}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 251 */ InstInfo { text: "\tfcvt {0:4}, {1:5}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 252 */ InstInfo { text: "\tldrsw x16, [{0:0}, {1:0}, lsl #2]\n\tadd x16, {0:0}, x16\n\tbr x16\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 253 */ InstInfo { text: "\tbl {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 254 */ InstInfo { text: "\tblr {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 255 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 256 */ InstInfo { text: "\tmov sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 257 */ InstInfo { text: "\tbrk #1000\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 258 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(134217728), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 259 */ InstInfo { text: "\tadrp x16, {0:0}\n\tadd x16, x16, #:lo12:{0:0}\n\tbr x16\n", params: &[Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 260 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* mov */ InstInfo { text: "\tmov {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* adrl */ InstInfo { text: "\tadrp {0:0}, {1:0}\n\tadd {0:0}, {0:0}, #:lo12:{1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* mov32 */ InstInfo { text: "\tmovz {0:1}, #{1:0}\n\tmovk {0:1}, #{2:0}, lsl #16\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* add_w */ InstInfo { text: "\tadd {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sub_w */ InstInfo { text: "\tsub {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* and_w */ InstInfo { text: "\tand {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* orr_w */ InstInfo { text: "\torr {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* eor_w */ InstInfo { text: "\teor {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* bic_w */ InstInfo { text: "\tbic {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* orn_w */ InstInfo { text: "\torn {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* eon_w */ InstInfo { text: "\teon {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lsl_w */ InstInfo { text: "\tlsl {0:1}, {1:1}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ubfx_w */ InstInfo { text: "\tubfx {0:1}, {1:1}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sbfx_w */ InstInfo { text: "\tsbfx {0:1}, {1:1}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ubfiz_w */ InstInfo { text: "\tubfiz {0:1}, {1:1}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sbfiz_w */ InstInfo { text: "\tsbfiz {0:1}, {1:1}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* add_x */ InstInfo { text: "\tadd {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sub_x */ InstInfo { text: "\tsub {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* and_x */ InstInfo { text: "\tand {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* orr_x */ InstInfo { text: "\torr {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* eor_x */ InstInfo { text: "\teor {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* bic_x */ InstInfo { text: "\tbic {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* orn_x */ InstInfo { text: "\torn {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* eon_x */ InstInfo { text: "\teon {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lsl_x */ InstInfo { text: "\tlsl {0:2}, {1:2}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ubfx_x */ InstInfo { text: "\tubfx {0:2}, {1:2}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sbfx_x */ InstInfo { text: "\tsbfx {0:2}, {1:2}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ubfiz_x */ InstInfo { text: "\tubfiz {0:2}, {1:2}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sbfiz_x */ InstInfo { text: "\tsbfiz {0:2}, {1:2}, #{2:0}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ldr_w */ InstInfo { text: "\tldr {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_w_post */ InstInfo { text: "\tldr {0:1}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_w_pre */ InstInfo { text: "\tldr {0:1}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_x */ InstInfo { text: "\tldr {0:2}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_x_post */ InstInfo { text: "\tldr {0:2}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_x_pre */ InstInfo { text: "\tldr {0:2}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_s */ InstInfo { text: "\tldr {0:4}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_s_post */ InstInfo { text: "\tldr {0:4}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_s_pre */ InstInfo { text: "\tldr {0:4}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_d */ InstInfo { text: "\tldr {0:5}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_d_post */ InstInfo { text: "\tldr {0:5}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldr_d_pre */ InstInfo { text: "\tldr {0:5}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrb */ InstInfo { text: "\tldrb {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrb_post */ InstInfo { text: "\tldrb {0:1}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrb_pre */ InstInfo { text: "\tldrb {0:1}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrh */ InstInfo { text: "\tldrh {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrh_post */ InstInfo { text: "\tldrh {0:1}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldrh_pre */ InstInfo { text: "\tldrh {0:1}, [{1:0}, #{2:0}]!\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_w */ InstInfo { text: "\tstr {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_w_post */ InstInfo { text: "\tstr {0:1}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_x */ InstInfo { text: "\tstr {0:2}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_x_post */ InstInfo { text: "\tstr {0:2}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_s */ InstInfo { text: "\tstr {0:4}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_s_post */ InstInfo { text: "\tstr {0:4}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_d */ InstInfo { text: "\tstr {0:5}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* str_d_post */ InstInfo { text: "\tstr {0:5}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strb */ InstInfo { text: "\tstrb {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strb_post */ InstInfo { text: "\tstrb {0:1}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strh */ InstInfo { text: "\tstrh {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* strh_post */ InstInfo { text: "\tstrh {0:1}, [{1:0}], #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmp_w */ InstInfo { text: "\tcmp {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmn_w */ InstInfo { text: "\tcmn {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* tst_w */ InstInfo { text: "\ttst {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* ccmp_w */ InstInfo { text: "\tccmp {0:1}, {1:1}, #{2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: true },
+        /* cmp_x */ InstInfo { text: "\tcmp {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmn_x */ InstInfo { text: "\tcmn {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* tst_x */ InstInfo { text: "\ttst {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* ccmp_x */ InstInfo { text: "\tccmp {0:2}, {1:2}, #{2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: true },
+        /* fmov */ InstInfo { text: "\tfmov {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* bcond */ InstInfo { text: "\tb.{0:0} {1:0}\n", clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* cb_w */ InstInfo { text: "\tcb{0:0} {1:1}, {2:0}\n", clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* cb_x */ InstInfo { text: "\tcb{0:0} {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* tb */ InstInfo { text: "\ttb{0:0} {1:0}, #{2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: Some(32768), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* jump_to */ InstInfo { text: "\tbr {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* far */ InstInfo { text: "\tmovz w16, #{0:0}\n\tmovk w16, #{1:0}, lsl #16\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ldp_w */ InstInfo { text: "\tldp {0:1}, {1:1}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stp_w */ InstInfo { text: "\tstp {0:1}, {1:1}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldp_x */ InstInfo { text: "\tldp {0:2}, {1:2}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stp_x */ InstInfo { text: "\tstp {0:2}, {1:2}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldp_s */ InstInfo { text: "\tldp {0:4}, {1:4}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stp_s */ InstInfo { text: "\tstp {0:4}, {1:4}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldp_d */ InstInfo { text: "\tldp {0:5}, {1:5}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stp_d */ InstInfo { text: "\tstp {0:5}, {1:5}, [{2:0}, #{3:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 82 */ InstInfo { text: "\tmov {0:1}, #{1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 83 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 84 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #16\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 85 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #16\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 86 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #32\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 87 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #32\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 88 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #48\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 89 */ InstInfo { text: "\tmov {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #48\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 90 */ InstInfo { text: "\tmovz {0:0}, #{1:0}\n\tmovk {0:0}, #{2:0}, lsl #16\n\tmovk {0:0}, #{3:0}, lsl #32\n\tmovk {0:0}, #{4:0}, lsl #48\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 91 */ InstInfo { text: "\tadrp {0:0}, :got:{1:0}\n\tldr {0:0}, [{0:0}, #:got_lo12:{1:0}]\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 92 */ InstInfo { text: "\tmrs {0:0}, tpidr_el0\n\tadd {0:0}, {0:0}, #:tprel_hi12:{1:0}, lsl #12\n\tadd {0:0}, {0:0}, #:tprel_lo12_nc:{1:0}\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 93 */ InstInfo { text: "\tadrp {0:0}, :gottprel:{1:0}\n\tldr {0:0}, [{0:0}, #:gottprel_lo12:{1:0}]\n\tmrs x16, tpidr_el0\n\tadd {0:0}, {0:0}, x16\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 94 */ InstInfo { text: "\tadd {0:1}, {1:1}, #{2:0}\n\tadd {0:1}, {0:1}, #{3:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 95 */ InstInfo { text: "\tneg {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 96 */ InstInfo { text: "\tmvn {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 97 */ InstInfo { text: "\tlsl {0:1}, {1:1}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 98 */ InstInfo { text: "\tlsl {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 99 */ InstInfo { text: "\tlsr {0:1}, {1:1}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 100 */ InstInfo { text: "\tlsr {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 101 */ InstInfo { text: "\tasr {0:1}, {1:1}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 102 */ InstInfo { text: "\tasr {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\tror {0:1}, {1:1}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 104 */ InstInfo { text: "\tror {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 105 */ InstInfo { text: "\tmul {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tmneg {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tmadd {0:1}, {1:1}, {2:1}, {3:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tmsub {0:1}, {1:1}, {2:1}, {3:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 109 */ InstInfo { text: "\tsdiv {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\tudiv {0:1}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 111 */ InstInfo { text: "\tclz {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 112 */ InstInfo { text: "\trbit {0:1}, {1:1}\n\tclz {0:1}, {0:1}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 113 */ InstInfo { text: "\trev {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tcmp {0:1}, #0\n\tcneg {1:1}, {0:1}, lt\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 115 */ InstInfo { text: "\textr {0:1}, {1:1}, {2:1}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 116 */ InstInfo { text: "\tsxtb {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tsxth {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tadd {0:2}, {1:2}, #{2:0}\n\tadd {0:2}, {0:2}, #{3:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tneg {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tmvn {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tlsl {0:2}, {1:2}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\tlsl {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 123 */ InstInfo { text: "\tlsr {0:2}, {1:2}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 124 */ InstInfo { text: "\tlsr {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tasr {0:2}, {1:2}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tasr {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tror {0:2}, {1:2}, #{2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tror {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 129 */ InstInfo { text: "\tmul {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tmneg {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tmadd {0:2}, {1:2}, {2:2}, {3:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tmsub {0:2}, {1:2}, {2:2}, {3:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tsdiv {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tudiv {0:2}, {1:2}, {2:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\tclz {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\trbit {0:2}, {1:2}\n\tclz {0:2}, {0:2}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\trev {0:2}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tcmp {0:2}, #0\n\tcneg {1:2}, {0:2}, lt\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 139 */ InstInfo { text: "\textr {0:2}, {1:2}, {2:2}, #{3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tsxtb {0:2}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tsxth {0:2}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tfmov {0:4}, {1:1}\n\tcnt {0:0}.8b, {0:0}.8b\n\taddv {0:3}, {0:0}.8b\n\tfmov {2:1}, {0:4}\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tfmov {0:5}, {1:2}\n\tcnt {0:0}.8b, {0:0}.8b\n\taddv {0:3}, {0:0}.8b\n\tfmov {2:1}, {0:4}\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tsmull {0:0}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tsmaddl {0:0}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tsmull {0:0}, {1:1}, {2:1}\n\tlsr {0:0}, {0:0}, #32\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tsmulh {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tumull {0:0}, {1:1}, {2:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\tumaddl {0:0}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tumull {0:0}, {1:1}, {2:1}\n\tlsr {0:0}, {0:0}, #32\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tumulh {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tuxtb {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tuxth {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tsxtw {0:0}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 155 */ InstInfo { text: "\tmov {0:1}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 156 */ InstInfo { text: "\tldrsb {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 157 */ InstInfo { text: "\tldrsb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 158 */ InstInfo { text: "\tldrsh {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 159 */ InstInfo { text: "\tldrsh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 160 */ InstInfo { text: "\tldrsw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 161 */ InstInfo { text: "\tldar {0:1}, [{1:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 162 */ InstInfo { text: "\tstlr {0:1}, [{1:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 163 */ InstInfo { text: "1:\n\tldaxr {0:1}, [{1:0}]\n\tcmp {0:1}, {2:1}\n\tb.ne 2f\n\tstlxr w16, {3:1}, [{1:0}]\n\tcbnz w16, 1b\n2:\n", clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 164 */ InstInfo { text: "\tldar {0:2}, [{1:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 165 */ InstInfo { text: "\tstlr {0:2}, [{1:0}]\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 166 */ InstInfo { text: "1:\n\tldaxr {0:2}, [{1:0}]\n\tcmp {0:2}, {2:2}\n\tb.ne 2f\n\tstlxr w16, {3:2}, [{1:0}]\n\tcbnz w16, 1b\n2:\n", clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 167 */ InstInfo { text: "\tdmb ish\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 168 */ InstInfo { text: "\tcsel {0:1}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 169 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, wzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 170 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, wzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 171 */ InstInfo { text: "\tcsinv {0:1}, {1:1}, wzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 172 */ InstInfo { text: "\tcsinv {0:1}, {1:1}, wzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 173 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 174 */ InstInfo { text: "\tcsinc {0:1}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 175 */ InstInfo { text: "\tcsneg {0:1}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 176 */ InstInfo { text: "\tcsneg {0:1}, {1:1}, {2:1}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 177 */ InstInfo { text: "\tcsel {0:2}, {1:2}, {2:2}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 178 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, xzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 179 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, xzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 180 */ InstInfo { text: "\tcsinv {0:2}, {1:2}, xzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 181 */ InstInfo { text: "\tcsinv {0:2}, {1:2}, xzr, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 182 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, {2:2}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 183 */ InstInfo { text: "\tcsinc {0:2}, {1:2}, {2:2}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 184 */ InstInfo { text: "\tcsneg {0:2}, {1:2}, {2:2}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 185 */ InstInfo { text: "\tcsneg {0:2}, {1:2}, {2:2}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 186 */ InstInfo { text: "\tcset {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 187 */ InstInfo { text: "\tcset {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 188 */ InstInfo { text: "\tcsetm {0:1}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 189 */ InstInfo { text: "\tcinc {0:1}, {1:1}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 190 */ InstInfo { text: "\tcinc {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 191 */ InstInfo { text: "\tmovi {0:5}, #0\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 192 */ InstInfo { text: "\tfmov {0:4}, #{1:0}.0e-7\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 193 */ InstInfo { text: "\tmov w16, #{0:0}\n\tfmov {1:4}, w16\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 194 */ InstInfo { text: "\tadrp x16, {0:0}\n\tldr {1:4}, [x16, #:lo12:{0:0}]\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 195 */ InstInfo { text: "\tfmov {0:4}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 196 */ InstInfo { text: "\tfmov {0:1}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 197 */ InstInfo { text: "\tfadd {0:4}, {1:4}, {2:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 198 */ InstInfo { text: "\tfsub {0:4}, {1:4}, {2:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 199 */ InstInfo { text: "\tfmul {0:4}, {1:4}, {2:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 200 */ InstInfo { text: "\tfdiv {0:4}, {1:4}, {2:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 201 */ InstInfo { text: "\tfneg {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 202 */ InstInfo { text: "\tfabs {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 203 */ InstInfo { text: "\tfsqrt {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 204 */ InstInfo { text: "\tfrintm {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 205 */ InstInfo { text: "\tfrintp {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 206 */ InstInfo { text: "\tfrintz {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 207 */ InstInfo { text: "\tfnmul {0:4}, {1:4}, {2:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 208 */ InstInfo { text: "\tfmadd {0:4}, {1:4}, {2:4}, {3:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 209 */ InstInfo { text: "\tfmsub {0:4}, {1:4}, {2:4}, {3:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 210 */ InstInfo { text: "\tfcsel {0:4}, {1:4}, {2:4}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 211 */ InstInfo { text: "\tfcmp {0:4}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 212 */ InstInfo { text: "\tfcmp {0:4}, #0.0\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 213 */ InstInfo { text: "\tscvtf {0:4}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 214 */ InstInfo { text: "\tfcvtzs {0:1}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 215 */ InstInfo { text: "\tucvtf {0:4}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 216 */ InstInfo { text: "\tfcvtzu {0:1}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 217 */ InstInfo { text: "\tscvtf {0:4}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 218 */ InstInfo { text: "\tfcvtzs {0:2}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 219 */ InstInfo { text: "\tucvtf {0:4}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 220 */ InstInfo { text: "\tfcvtzu {0:2}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 221 */ InstInfo { text: "\tfmov {0:5}, #{1:0}.0e-7\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 222 */ InstInfo { text: "\tmov x16, #{0:0}\n\tfmov {1:5}, x16\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 223 */ InstInfo { text: "\tadrp x16, {0:0}\n\tldr {1:5}, [x16, #:lo12:{0:0}]\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 224 */ InstInfo { text: "\tfmov {0:5}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 225 */ InstInfo { text: "\tfmov {0:2}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 226 */ InstInfo { text: "\tfadd {0:5}, {1:5}, {2:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 227 */ InstInfo { text: "\tfsub {0:5}, {1:5}, {2:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 228 */ InstInfo { text: "\tfmul {0:5}, {1:5}, {2:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 229 */ InstInfo { text: "\tfdiv {0:5}, {1:5}, {2:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 230 */ InstInfo { text: "\tfneg {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 231 */ InstInfo { text: "\tfabs {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 232 */ InstInfo { text: "\tfsqrt {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 233 */ InstInfo { text: "\tfrintm {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 234 */ InstInfo { text: "\tfrintp {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 235 */ InstInfo { text: "\tfrintz {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 236 */ InstInfo { text: "\tfnmul {0:5}, {1:5}, {2:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 237 */ InstInfo { text: "\tfmadd {0:5}, {1:5}, {2:5}, {3:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 238 */ InstInfo { text: "\tfmsub {0:5}, {1:5}, {2:5}, {3:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 239 */ InstInfo { text: "\tfcsel {0:5}, {1:5}, {2:5}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 240 */ InstInfo { text: "\tfcmp {0:5}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 241 */ InstInfo { text: "\tfcmp {0:5}, #0.0\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 242 */ InstInfo { text: "\tscvtf {0:5}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 243 */ InstInfo { text: "\tfcvtzs {0:1}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 244 */ InstInfo { text: "\tucvtf {0:5}, {1:1}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 245 */ InstInfo { text: "\tfcvtzu {0:1}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 246 */ InstInfo { text: "\tscvtf {0:5}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 247 */ InstInfo { text: "\tfcvtzs {0:2}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 248 */ InstInfo { text: "\tucvtf {0:5}, {1:2}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 249 */ InstInfo { text: "\tfcvtzu {0:2}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 250 */ InstInfo { text: "\tfcvt {0:5}, {1:4}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 251 */ InstInfo { text: "\tfcvt {0:4}, {1:5}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 252 */ InstInfo { text: "\tldrsw x16, [{0:0}, {1:0}, lsl #2]\n\tadd x16, {0:0}, x16\n\tbr x16\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 253 */ InstInfo { text: "\tbl {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 254 */ InstInfo { text: "\tblr {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 255 */ InstInfo { text: "\tb {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 256 */ InstInfo { text: "\tmov sp, {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 257 */ InstInfo { text: "\tbrk #1000\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 258 */ InstInfo { text: "\tb {0:0}\n", clobbers: 0x0, size: 4, range: Some(134217728), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 259 */ InstInfo { text: "\tadrp x16, {0:0}\n\tadd x16, x16, #:lo12:{0:0}\n\tbr x16\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 260 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: true,
     goals: &["reg", "stmt", "base", "rz", "shifted", "arith", "rotated", "logic", "address", "mem1", "mem2", "mem4", "mem8", "sword", "uword", "test", "cond", "small", ],
     flag_goals: 98304,
+    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, Some(GOAL_shifted), Some(GOAL_shifted), None, None, Some(GOAL_shifted), Some(GOAL_shifted), None, None, Some(GOAL_rotated), Some(GOAL_rotated), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_address), None, None, Some(GOAL_address), None, None, Some(GOAL_address), None, None, Some(GOAL_address), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/arm64.mach:72 base: r: reg\n",
         /* 1 */ "machines/arm64.mach:72 base: r: reg\n",
@@ -1384,6 +1385,319 @@ const INST_257: u16 = 257;
 const INST_258: u16 = 258;
 const INST_259: u16 = 259;
 const INST_260: u16 = 260;
+
+#[inline(never)]
+fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
+    let operands = [];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Other_Other_Other(code: &mut Code, index: u16, args: &[Operand; 5]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), code.constrain(Param::OTHER, &args[4]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_EarlyOut1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Out0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Out1_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Out, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), code.constrain(Param::within(Role::Use, Class(1)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Temp1_Use0_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Temp, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Use1_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_UseIn17(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::Use, Class(0), Reg(17)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn form_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.form(index, operands)
+}
+
 
 #[inline]
 fn fn_is_halfword(x: i64, bits: i64) -> i64 { i64::from((x & (!numbers::shl(65535i64, (numbers::ctz(x) & 48i64)))) == 0i64) }
@@ -4750,7 +5064,7 @@ fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4759,7 +5073,7 @@ fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -4784,7 +5098,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_ror, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_ror, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4793,7 +5107,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_ror, &[r, Operand::Number((n & 63i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_ror, &[r, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -4818,7 +5132,7 @@ fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::zext(c, 32i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::zext(c, 32i64))]);
     _t0
 }
 
@@ -4827,7 +5141,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(numbers::zext(c, 64i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::zext(c, 64i64))]);
     _t0
 }
 
@@ -4836,7 +5150,7 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4845,7 +5159,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[r, Operand::Number((n & 63i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[r, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -4854,7 +5168,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsr, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsr, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4863,7 +5177,7 @@ fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsr, &[r, Operand::Number((n & 63i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsr, &[r, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -4872,7 +5186,7 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_asr, &[r, Operand::Number((n & 31i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_asr, &[r, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4881,7 +5195,7 @@ fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_asr, &[r, Operand::Number((n & 63i64))]);
+    let _t0 = form_Use0_Other(code, FORM_by_asr, &[r, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -4890,7 +5204,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxtb, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxtb, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4899,7 +5213,7 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxtb, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxtb, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4908,7 +5222,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxtb, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxtb, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -4917,7 +5231,7 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxtb, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxtb, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -4926,7 +5240,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxth, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxth, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4935,7 +5249,7 @@ fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxth, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxth, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4944,7 +5258,7 @@ fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxth, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxth, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -4953,7 +5267,7 @@ fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxth, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxth, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -4962,7 +5276,7 @@ fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxtw, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxtw, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4971,7 +5285,7 @@ fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_uxtw, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_uxtw, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -4980,7 +5294,7 @@ fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxtb, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxtb, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4989,7 +5303,7 @@ fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxtb, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxtb, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4998,7 +5312,7 @@ fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxtb, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxtb, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -5007,7 +5321,7 @@ fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxtb, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxtb, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -5016,7 +5330,7 @@ fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxth, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxth, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5025,7 +5339,7 @@ fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxth, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxth, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5034,7 +5348,7 @@ fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxth, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxth, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -5043,7 +5357,7 @@ fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxth, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxth, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -5052,7 +5366,7 @@ fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([r], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxtw, &[r, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxtw, &[r, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5061,7 +5375,7 @@ fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([r], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_sxtw, &[r, Operand::Number(n)]);
+    let _t0 = form_Use0_Other(code, FORM_by_sxtw, &[r, Operand::Number(n)]);
     _t0
 }
 
@@ -5070,7 +5384,7 @@ fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5079,7 +5393,7 @@ fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i]);
+    let _t0 = form_Use0_Use0(code, FORM_indexed, &[b, i]);
     _t0
 }
 
@@ -5088,7 +5402,7 @@ fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5097,7 +5411,7 @@ fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5106,7 +5420,7 @@ fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5115,7 +5429,7 @@ fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5132,7 +5446,7 @@ fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -5141,9 +5455,9 @@ fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((o & (-4096i64)))]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((o & (-4096i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
     _t2
 }
 
@@ -5160,7 +5474,7 @@ fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -5169,9 +5483,9 @@ fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((o & (-4096i64)))]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((o & (-4096i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
     _t2
 }
 
@@ -5188,7 +5502,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -5197,9 +5511,9 @@ fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((o & (-4096i64)))]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((o & (-4096i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
     _t2
 }
 
@@ -5216,7 +5530,7 @@ fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -5225,9 +5539,9 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number((o & (-4096i64)))]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number((o & (-4096i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number((o & 4095i64))]);
     _t2
 }
 
@@ -5236,7 +5550,7 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_lsl, &[b, i, Operand::Number(1i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_lsl, &[b, i, Operand::Number(1i64)]);
     _t0
 }
 
@@ -5245,7 +5559,7 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_lsl, &[b, i, Operand::Number(1i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_lsl, &[b, i, Operand::Number(1i64)]);
     _t0
 }
 
@@ -5254,7 +5568,7 @@ fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(1i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(1i64)]);
     _t0
 }
 
@@ -5263,7 +5577,7 @@ fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(1i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(1i64)]);
     _t0
 }
 
@@ -5272,7 +5586,7 @@ fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(1i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(1i64)]);
     _t0
 }
 
@@ -5281,7 +5595,7 @@ fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(1i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(1i64)]);
     _t0
 }
 
@@ -5290,7 +5604,7 @@ fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_lsl, &[b, i, Operand::Number(2i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_lsl, &[b, i, Operand::Number(2i64)]);
     _t0
 }
 
@@ -5299,7 +5613,7 @@ fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_lsl, &[b, i, Operand::Number(2i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_lsl, &[b, i, Operand::Number(2i64)]);
     _t0
 }
 
@@ -5308,7 +5622,7 @@ fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(2i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(2i64)]);
     _t0
 }
 
@@ -5317,7 +5631,7 @@ fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(2i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(2i64)]);
     _t0
 }
 
@@ -5326,7 +5640,7 @@ fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(2i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(2i64)]);
     _t0
 }
 
@@ -5335,7 +5649,7 @@ fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(2i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(2i64)]);
     _t0
 }
 
@@ -5344,7 +5658,7 @@ fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_lsl, &[b, i, Operand::Number(3i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_lsl, &[b, i, Operand::Number(3i64)]);
     _t0
 }
 
@@ -5353,7 +5667,7 @@ fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_lsl, &[b, i, Operand::Number(3i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_lsl, &[b, i, Operand::Number(3i64)]);
     _t0
 }
 
@@ -5362,7 +5676,7 @@ fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(3i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(3i64)]);
     _t0
 }
 
@@ -5371,7 +5685,7 @@ fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_uxtw, &[b, i, Operand::Number(3i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_uxtw, &[b, i, Operand::Number(3i64)]);
     _t0
 }
 
@@ -5380,7 +5694,7 @@ fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n1, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(3i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(3i64)]);
     _t0
 }
 
@@ -5389,7 +5703,7 @@ fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n4, GOAL_reg)]);
-    let _t0 = code.form(FORM_at_sxtw, &[b, i, Operand::Number(3i64)]);
+    let _t0 = form_Use0_Use0_Other(code, FORM_at_sxtw, &[b, i, Operand::Number(3i64)]);
     _t0
 }
 
@@ -5398,7 +5712,7 @@ fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_82, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_82, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -5407,7 +5721,7 @@ fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64))]);
+    let _t0 = emit_Out0_Other_Other(code, INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 32i64)), Operand::Number(fn_half(c, 16i64, 32i64))]);
     _t0
 }
 
@@ -5416,7 +5730,7 @@ fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_83, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_83, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -5425,7 +5739,7 @@ fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, Operand::Number((c & (-4294901761i64))), Operand::Number(fn_half(c, 16i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_84, &[Operand::Nothing, Operand::Number((c & (-4294901761i64))), Operand::Number(fn_half(c, 16i64, 64i64))]);
     _t0
 }
 
@@ -5434,7 +5748,7 @@ fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_85, &[Operand::Nothing, Operand::Number((c | 4294901760i64)), Operand::Number(fn_half(c, 16i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_85, &[Operand::Nothing, Operand::Number((c | 4294901760i64)), Operand::Number(fn_half(c, 16i64, 64i64))]);
     _t0
 }
 
@@ -5443,7 +5757,7 @@ fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, Operand::Number((c & (-281470681743361i64))), Operand::Number(fn_half(c, 32i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_86, &[Operand::Nothing, Operand::Number((c & (-281470681743361i64))), Operand::Number(fn_half(c, 32i64, 64i64))]);
     _t0
 }
 
@@ -5452,7 +5766,7 @@ fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_87, &[Operand::Nothing, Operand::Number((c | 281470681743360i64)), Operand::Number(fn_half(c, 32i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_87, &[Operand::Nothing, Operand::Number((c | 281470681743360i64)), Operand::Number(fn_half(c, 32i64, 64i64))]);
     _t0
 }
 
@@ -5461,7 +5775,7 @@ fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_88, &[Operand::Nothing, Operand::Number((c & 281474976710655i64)), Operand::Number(fn_half(c, 48i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_88, &[Operand::Nothing, Operand::Number((c & 281474976710655i64)), Operand::Number(fn_half(c, 48i64, 64i64))]);
     _t0
 }
 
@@ -5470,7 +5784,7 @@ fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_89, &[Operand::Nothing, Operand::Number((c | (-281474976710656i64))), Operand::Number(fn_half(c, 48i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_89, &[Operand::Nothing, Operand::Number((c | (-281474976710656i64))), Operand::Number(fn_half(c, 48i64, 64i64))]);
     _t0
 }
 
@@ -5479,7 +5793,7 @@ fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_90, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 64i64)), Operand::Number(fn_half(c, 16i64, 64i64)), Operand::Number(fn_half(c, 32i64, 64i64)), Operand::Number(fn_half(c, 48i64, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other_Other_Other(code, INST_90, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 64i64)), Operand::Number(fn_half(c, 16i64, 64i64)), Operand::Number(fn_half(c, 32i64, 64i64)), Operand::Number(fn_half(c, 48i64, 64i64))]);
     _t0
 }
 
@@ -5488,7 +5802,7 @@ fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mov, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Use0(code, INST_mov, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -5497,7 +5811,7 @@ fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_adrl, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Other(code, INST_adrl, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -5506,7 +5820,7 @@ fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_91, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_91, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -5515,7 +5829,7 @@ fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_92, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_92, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -5524,7 +5838,7 @@ fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_93, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_93, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -5533,8 +5847,8 @@ fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_add_w, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_w, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -5543,7 +5857,7 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_add_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_add_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5552,7 +5866,7 @@ fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_arith), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_add_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_add_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5561,7 +5875,7 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_sub_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sub_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5570,8 +5884,8 @@ fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_sub_w, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sub_w, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -5580,7 +5894,7 @@ fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_94, &[Operand::Nothing, a, Operand::Number((c & (-4096i64))), Operand::Number((c & 4095i64))]);
+    let _t0 = emit_EarlyOut0_Use0_Other_Other(code, INST_94, &[Operand::Nothing, a, Operand::Number((c & (-4096i64))), Operand::Number((c & 4095i64))]);
     _t0
 }
 
@@ -5589,7 +5903,7 @@ fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_shifted)]);
-    let _t0 = code.emit(INST_95, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_95, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5598,7 +5912,7 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_rotated)]);
-    let _t0 = code.emit(INST_96, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_96, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5607,7 +5921,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_and_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_and_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5616,7 +5930,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_and_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5625,7 +5939,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_rotated)]);
-    let _t0 = code.emit(INST_bic_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_bic_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5634,7 +5948,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_rotated), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_bic_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_bic_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5643,7 +5957,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_orr_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orr_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5652,7 +5966,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_orr_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orr_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5661,7 +5975,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_rotated)]);
-    let _t0 = code.emit(INST_orn_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orn_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5670,7 +5984,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_rotated), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_orn_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orn_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5679,7 +5993,7 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_eor_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eor_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5688,7 +6002,7 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_eor_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eor_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5697,7 +6011,7 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_rotated)]);
-    let _t0 = code.emit(INST_eon_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eon_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5706,7 +6020,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_rotated), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_eon_w, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eon_w, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5715,7 +6029,7 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_97, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_97, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5724,7 +6038,7 @@ fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_98, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_98, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -5733,7 +6047,7 @@ fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_99, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_99, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5742,7 +6056,7 @@ fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_100, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_100, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -5751,7 +6065,7 @@ fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_101, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_101, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5760,7 +6074,7 @@ fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_102, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_102, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -5769,7 +6083,7 @@ fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_103, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_103, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -5778,7 +6092,7 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_104, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_104, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -5787,7 +6101,7 @@ fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_105, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5796,7 +6110,7 @@ fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_106, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5805,7 +6119,7 @@ fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_107, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5814,7 +6128,7 @@ fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_107, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5823,7 +6137,7 @@ fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_108, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5832,7 +6146,7 @@ fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_109, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5841,7 +6155,7 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_110, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_110, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5850,8 +6164,8 @@ fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
-    let _t1 = code.emit(INST_add_w, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_w, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -5860,8 +6174,8 @@ fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_lsl_w, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_sub_w, &[Operand::Nothing, _t0, a.within(Class(0))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_lsl_w, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sub_w, &[Operand::Nothing, _t0, a.within(Class(0))]);
     _t1
 }
 
@@ -5870,9 +6184,9 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
-    let _t1 = code.emit(INST_add_w, &[Operand::Nothing, a, _t0]);
-    let _t2 = code.emit(INST_lsl_w, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_w, &[Operand::Nothing, a, _t0]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_lsl_w, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
     _t2
 }
 
@@ -5881,7 +6195,7 @@ fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_111, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5890,7 +6204,7 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut0_Use0(code, INST_112, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5899,7 +6213,7 @@ fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_113, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_113, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5908,7 +6222,7 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_114, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_EarlyOut0(code, INST_114, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -5917,7 +6231,7 @@ fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
@@ -5926,7 +6240,7 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let n = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
@@ -5935,7 +6249,7 @@ fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
     _t0
 }
 
@@ -5944,7 +6258,7 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sbfx_w, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_sbfx_w, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(32i64.wrapping_sub(m))]);
     _t0
 }
 
@@ -5953,7 +6267,7 @@ fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let m = tree.number(_n6);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_115, &[Operand::Nothing, a, b, Operand::Number(m)]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_115, &[Operand::Nothing, a, b, Operand::Number(m)]);
     _t0
 }
 
@@ -5962,7 +6276,7 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_115, &[Operand::Nothing, a, b, Operand::Number(m)]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_115, &[Operand::Nothing, a, b, Operand::Number(m)]);
     _t0
 }
 
@@ -5971,7 +6285,7 @@ fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_116, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_116, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5980,7 +6294,7 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
@@ -5989,7 +6303,7 @@ fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_117, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_117, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5998,7 +6312,7 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
@@ -6007,8 +6321,8 @@ fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -6017,7 +6331,7 @@ fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_add_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6026,7 +6340,7 @@ fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_arith), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_add_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6035,7 +6349,7 @@ fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_sub_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sub_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6044,8 +6358,8 @@ fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_sub_x, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sub_x, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -6054,7 +6368,7 @@ fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_118, &[Operand::Nothing, a, Operand::Number((c & (-4096i64))), Operand::Number((c & 4095i64))]);
+    let _t0 = emit_EarlyOut0_Use0_Other_Other(code, INST_118, &[Operand::Nothing, a, Operand::Number((c & (-4096i64))), Operand::Number((c & 4095i64))]);
     _t0
 }
 
@@ -6063,7 +6377,7 @@ fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_shifted)]);
-    let _t0 = code.emit(INST_119, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_119, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6072,7 +6386,7 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_rotated)]);
-    let _t0 = code.emit(INST_120, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Other(code, INST_120, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6081,7 +6395,7 @@ fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_and_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_and_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6090,7 +6404,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_and_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6099,7 +6413,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_rotated)]);
-    let _t0 = code.emit(INST_bic_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_bic_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6108,7 +6422,7 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_rotated), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_bic_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_bic_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6117,7 +6431,7 @@ fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_orr_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orr_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6126,7 +6440,7 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_orr_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orr_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6135,7 +6449,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_rotated)]);
-    let _t0 = code.emit(INST_orn_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orn_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6144,7 +6458,7 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_rotated), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_orn_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_orn_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6153,7 +6467,7 @@ fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_eor_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eor_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6162,7 +6476,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_eor_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eor_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6171,7 +6485,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_rotated)]);
-    let _t0 = code.emit(INST_eon_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eon_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6180,7 +6494,7 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_rotated), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_eon_x, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_eon_x, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6189,7 +6503,7 @@ fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_121, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_121, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -6198,7 +6512,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_122, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -6207,7 +6521,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_123, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_123, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -6216,7 +6530,7 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_124, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_124, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -6225,7 +6539,7 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_125, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -6234,7 +6548,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_126, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -6243,7 +6557,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_127, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_127, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -6252,7 +6566,7 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_128, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -6261,7 +6575,7 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_129, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6270,7 +6584,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_130, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_130, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6279,7 +6593,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_131, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_131, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6288,7 +6602,7 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_131, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_131, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6297,7 +6611,7 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_132, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_132, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6306,7 +6620,7 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_133, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_133, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6315,7 +6629,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_134, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_134, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6324,8 +6638,8 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, a, _t0]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, a, _t0]);
     _t1
 }
 
@@ -6334,8 +6648,8 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_lsl_x, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_sub_x, &[Operand::Nothing, _t0, a.within(Class(0))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_lsl_x, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_sub_x, &[Operand::Nothing, _t0, a.within(Class(0))]);
     _t1
 }
 
@@ -6344,9 +6658,9 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
-    let _t1 = code.emit(INST_add_x, &[Operand::Nothing, a, _t0]);
-    let _t2 = code.emit(INST_lsl_x, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
+    let _t0 = form_Use0_Other(code, FORM_by_lsl, &[a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[Operand::Nothing, a, _t0]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_lsl_x, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
     _t2
 }
 
@@ -6355,7 +6669,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_135, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_135, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6364,7 +6678,7 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_136, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut0_Use0(code, INST_136, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6373,7 +6687,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6382,7 +6696,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_138, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_EarlyOut0(code, INST_138, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -6391,7 +6705,7 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
@@ -6400,7 +6714,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let n = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::popcount(m))]);
     _t0
 }
 
@@ -6409,7 +6723,7 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_x, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(64i64.wrapping_sub(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_x, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(64i64.wrapping_sub(m))]);
     _t0
 }
 
@@ -6418,7 +6732,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sbfx_x, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(64i64.wrapping_sub(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_sbfx_x, &[Operand::Nothing, a, Operand::Number(m.wrapping_sub(n)), Operand::Number(64i64.wrapping_sub(m))]);
     _t0
 }
 
@@ -6427,7 +6741,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let m = tree.number(_n6);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_139, &[Operand::Nothing, a, b, Operand::Number(m)]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_139, &[Operand::Nothing, a, b, Operand::Number(m)]);
     _t0
 }
 
@@ -6436,7 +6750,7 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_139, &[Operand::Nothing, a, b, Operand::Number(m)]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_139, &[Operand::Nothing, a, b, Operand::Number(m)]);
     _t0
 }
 
@@ -6445,7 +6759,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_140, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_140, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6454,7 +6768,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
@@ -6463,7 +6777,7 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_141, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_141, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6472,7 +6786,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
@@ -6481,7 +6795,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_142, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use0_EarlyOut0(code, INST_142, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6490,7 +6804,7 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_143, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use0_EarlyOut0(code, INST_143, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6515,7 +6829,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 64i64)), Operand::Number(fn_half(c, 16i64, 64i64))]);
+    let _t0 = emit_Out0_Other_Other(code, INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 64i64)), Operand::Number(fn_half(c, 16i64, 64i64))]);
     _t0
 }
 
@@ -6524,7 +6838,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 64i64)), Operand::Number(fn_half(c, 16i64, 64i64))]);
+    let _t0 = emit_Out0_Other_Other(code, INST_mov32, &[Operand::Nothing, Operand::Number(fn_half(c, 0i64, 64i64)), Operand::Number(fn_half(c, 16i64, 64i64))]);
     _t0
 }
 
@@ -6533,7 +6847,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_sword), (_n1, GOAL_sword)]);
-    let _t0 = code.emit(INST_144, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_144, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6542,7 +6856,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_sword), (_n3, GOAL_sword)]);
-    let _t0 = code.emit(INST_145, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_145, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6551,7 +6865,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_sword), (_n2, GOAL_sword), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_145, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_145, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6560,7 +6874,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_146, &[Operand::Nothing, a, b]);
+    let _t0 = emit_EarlyOut0_Use0_Use0(code, INST_146, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6569,7 +6883,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_147, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_147, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6578,7 +6892,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sbfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(32i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_sbfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(32i64)]);
     _t0
 }
 
@@ -6587,7 +6901,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_uword), (_n1, GOAL_uword)]);
-    let _t0 = code.emit(INST_148, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_148, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6596,7 +6910,7 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_uword), (_n3, GOAL_uword)]);
-    let _t0 = code.emit(INST_149, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_149, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6605,7 +6919,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_uword), (_n2, GOAL_uword), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_149, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Use0(code, INST_149, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6614,7 +6928,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_150, &[Operand::Nothing, a, b]);
+    let _t0 = emit_EarlyOut0_Use0_Use0(code, INST_150, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6623,7 +6937,7 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_151, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_151, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6632,7 +6946,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(32i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfiz_x, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(32i64)]);
     _t0
 }
 
@@ -6641,7 +6955,7 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_152, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_152, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6650,7 +6964,7 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_152, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_152, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6659,7 +6973,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
@@ -6668,7 +6982,7 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(8i64)]);
     _t0
 }
 
@@ -6677,7 +6991,7 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_153, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_153, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6686,7 +7000,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_153, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_153, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6695,7 +7009,7 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
@@ -6704,7 +7018,7 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_ubfx_w, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(16i64)]);
     _t0
 }
 
@@ -6721,7 +7035,7 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_154, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_154, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6738,7 +7052,7 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_155, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_155, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6747,7 +7061,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem4)]);
-    let _t0 = code.emit(INST_ldr_w, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldr_w, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6756,7 +7070,7 @@ fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem4)]);
-    let _t0 = code.emit(INST_str_w, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_str_w, &[v, m]);
     _t0
 }
 
@@ -6765,7 +7079,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem8)]);
-    let _t0 = code.emit(INST_ldr_x, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldr_x, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6774,7 +7088,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem8)]);
-    let _t0 = code.emit(INST_str_x, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_str_x, &[v, m]);
     _t0
 }
 
@@ -6783,7 +7097,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem4)]);
-    let _t0 = code.emit(INST_ldr_s, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_ldr_s, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6792,7 +7106,7 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem4)]);
-    let _t0 = code.emit(INST_str_s, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_str_s, &[v, m]);
     _t0
 }
 
@@ -6801,7 +7115,7 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem8)]);
-    let _t0 = code.emit(INST_ldr_d, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_ldr_d, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6810,7 +7124,7 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem8)]);
-    let _t0 = code.emit(INST_str_d, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_str_d, &[v, m]);
     _t0
 }
 
@@ -6819,7 +7133,7 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem1)]);
-    let _t0 = code.emit(INST_ldrb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6828,7 +7142,7 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem1)]);
-    let _t0 = code.emit(INST_ldrb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6837,7 +7151,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem1)]);
-    let _t0 = code.emit(INST_ldrb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6846,7 +7160,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem1)]);
-    let _t0 = code.emit(INST_156, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_156, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6855,7 +7169,7 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem1)]);
-    let _t0 = code.emit(INST_157, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_157, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6864,7 +7178,7 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem1)]);
-    let _t0 = code.emit(INST_157, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_157, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6873,7 +7187,7 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem1)]);
-    let _t0 = code.emit(INST_strb, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_strb, &[v, m]);
     _t0
 }
 
@@ -6882,7 +7196,7 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem2)]);
-    let _t0 = code.emit(INST_ldrh, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrh, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6891,7 +7205,7 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem2)]);
-    let _t0 = code.emit(INST_ldrh, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrh, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6900,7 +7214,7 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem2)]);
-    let _t0 = code.emit(INST_ldrh, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldrh, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6909,7 +7223,7 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem2)]);
-    let _t0 = code.emit(INST_158, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_158, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6918,7 +7232,7 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem2)]);
-    let _t0 = code.emit(INST_159, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_159, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6927,7 +7241,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem2)]);
-    let _t0 = code.emit(INST_159, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_159, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6936,7 +7250,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem2)]);
-    let _t0 = code.emit(INST_strh, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_strh, &[v, m]);
     _t0
 }
 
@@ -6945,7 +7259,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem4)]);
-    let _t0 = code.emit(INST_ldr_w, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldr_w, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6954,7 +7268,7 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem4)]);
-    let _t0 = code.emit(INST_160, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_160, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6963,7 +7277,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem4)]);
-    let _t0 = code.emit(INST_160, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_160, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -6972,7 +7286,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([p], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_161, &[Operand::Nothing, p]);
+    let _t0 = emit_Out0_Use0(code, INST_161, &[Operand::Nothing, p]);
     _t0
 }
 
@@ -6981,7 +7295,7 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, p], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_162, &[v, p]);
+    let _t0 = emit_Use0_Use0(code, INST_162, &[v, p]);
     _t0
 }
 
@@ -6990,7 +7304,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_163, &[Operand::Nothing, p, old, new]);
+    let _t0 = emit_EarlyOut0_Use0_Use0_Use0(code, INST_163, &[Operand::Nothing, p, old, new]);
     _t0
 }
 
@@ -6999,7 +7313,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([p], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_164, &[Operand::Nothing, p]);
+    let _t0 = emit_Out0_Use0(code, INST_164, &[Operand::Nothing, p]);
     _t0
 }
 
@@ -7008,7 +7322,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, p], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_165, &[v, p]);
+    let _t0 = emit_Use0_Use0(code, INST_165, &[v, p]);
     _t0
 }
 
@@ -7017,7 +7331,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_166, &[Operand::Nothing, p, old, new]);
+    let _t0 = emit_EarlyOut0_Use0_Use0_Use0(code, INST_166, &[Operand::Nothing, p, old, new]);
     _t0
 }
 
@@ -7026,7 +7340,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_167, &[]);
+    let _t0 = emit(code, INST_167, &[]);
     _t0
 }
 
@@ -7075,8 +7389,8 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmp_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Use0_Other(code, INST_cmp_w, &[a, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7085,7 +7399,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_tst_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_tst_w, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7094,7 +7408,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tst_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_tst_w, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7103,7 +7417,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7112,7 +7426,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_arith), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7121,8 +7435,8 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7131,7 +7445,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7140,7 +7454,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7149,7 +7463,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7158,7 +7472,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7167,7 +7481,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7176,7 +7490,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7185,7 +7499,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7194,7 +7508,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7203,7 +7517,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7212,7 +7526,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_arith), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7221,8 +7535,8 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7231,7 +7545,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7240,7 +7554,7 @@ fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7249,7 +7563,7 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7258,7 +7572,7 @@ fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7267,7 +7581,7 @@ fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7276,7 +7590,7 @@ fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7285,7 +7599,7 @@ fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7294,7 +7608,7 @@ fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7303,7 +7617,7 @@ fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -7312,8 +7626,8 @@ fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -7322,7 +7636,7 @@ fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -7331,7 +7645,7 @@ fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -7340,7 +7654,7 @@ fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(8i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(8i64), first.opposite()]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -7349,7 +7663,7 @@ fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(8i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(8i64), first.opposite()]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -7358,7 +7672,7 @@ fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7367,8 +7681,8 @@ fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7377,7 +7691,7 @@ fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7386,7 +7700,7 @@ fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7395,7 +7709,7 @@ fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7404,7 +7718,7 @@ fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(4 /* le */)
 }
 
@@ -7413,7 +7727,7 @@ fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -7422,8 +7736,8 @@ fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -7432,7 +7746,7 @@ fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -7441,7 +7755,7 @@ fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -7450,7 +7764,7 @@ fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -7459,7 +7773,7 @@ fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -7468,7 +7782,7 @@ fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7477,8 +7791,8 @@ fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7487,7 +7801,7 @@ fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(8i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(8i64), first]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7496,7 +7810,7 @@ fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(8i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(8i64), first]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7505,7 +7819,7 @@ fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7514,7 +7828,7 @@ fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -7523,7 +7837,7 @@ fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -7532,8 +7846,8 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -7542,7 +7856,7 @@ fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -7551,7 +7865,7 @@ fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -7560,7 +7874,7 @@ fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -7569,7 +7883,7 @@ fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -7578,7 +7892,7 @@ fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -7587,8 +7901,8 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -7597,7 +7911,7 @@ fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -7606,7 +7920,7 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -7615,7 +7929,7 @@ fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -7624,7 +7938,7 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -7633,7 +7947,7 @@ fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -7642,8 +7956,8 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -7652,7 +7966,7 @@ fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -7661,7 +7975,7 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -7670,7 +7984,7 @@ fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -7679,7 +7993,7 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -7688,7 +8002,7 @@ fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_w, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_w, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -7697,8 +8011,8 @@ fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_w, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_w, &[a, _t0]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -7707,7 +8021,7 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -7716,7 +8030,7 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -7725,7 +8039,7 @@ fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -7734,7 +8048,7 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_w, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -7743,7 +8057,7 @@ fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_168, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_168, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -7752,7 +8066,7 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_169, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_169, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -7761,7 +8075,7 @@ fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_170, &[Operand::Nothing, b, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_170, &[Operand::Nothing, b, c.opposite()]);
     _t0
 }
 
@@ -7770,7 +8084,7 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_171, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_171, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -7779,7 +8093,7 @@ fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_172, &[Operand::Nothing, b, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_172, &[Operand::Nothing, b, c.opposite()]);
     _t0
 }
 
@@ -7788,7 +8102,7 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_173, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_173, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -7797,7 +8111,7 @@ fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let _n4 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_reg), (_n4, GOAL_rz)]);
-    let _t0 = code.emit(INST_174, &[Operand::Nothing, b, a, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_174, &[Operand::Nothing, b, a, c.opposite()]);
     _t0
 }
 
@@ -7806,7 +8120,7 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_175, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_175, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -7815,7 +8129,7 @@ fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_reg), (_n3, GOAL_rz)]);
-    let _t0 = code.emit(INST_176, &[Operand::Nothing, b, a, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_176, &[Operand::Nothing, b, a, c.opposite()]);
     _t0
 }
 
@@ -7824,8 +8138,8 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = code.emit(INST_cmp_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Use0_Other(code, INST_cmp_x, &[a, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7834,7 +8148,7 @@ fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_logic)]);
-    let _t0 = code.emit(INST_tst_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_tst_x, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7843,7 +8157,7 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_logic), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tst_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_tst_x, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7852,7 +8166,7 @@ fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7861,7 +8175,7 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_arith), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7870,8 +8184,8 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7880,7 +8194,7 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7889,7 +8203,7 @@ fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7898,7 +8212,7 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7907,7 +8221,7 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7916,7 +8230,7 @@ fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7925,7 +8239,7 @@ fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7934,7 +8248,7 @@ fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7943,7 +8257,7 @@ fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -7952,7 +8266,7 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7961,7 +8275,7 @@ fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_arith), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7970,8 +8284,8 @@ fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7980,7 +8294,7 @@ fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7989,7 +8303,7 @@ fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -7998,7 +8312,7 @@ fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8007,7 +8321,7 @@ fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8016,7 +8330,7 @@ fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8025,7 +8339,7 @@ fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, b, a], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_small), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8034,7 +8348,7 @@ fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8043,7 +8357,7 @@ fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a, first], code) = cx.operands([(_n1, GOAL_small), (_n2, GOAL_reg), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8052,7 +8366,7 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -8061,8 +8375,8 @@ fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -8071,7 +8385,7 @@ fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -8080,7 +8394,7 @@ fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -8089,7 +8403,7 @@ fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(8i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(8i64), first.opposite()]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -8098,7 +8412,7 @@ fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(8i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(8i64), first.opposite()]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -8107,7 +8421,7 @@ fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(4 /* le */)
 }
 
@@ -8116,8 +8430,8 @@ fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(4 /* le */)
 }
 
@@ -8126,7 +8440,7 @@ fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(4 /* le */)
 }
 
@@ -8135,7 +8449,7 @@ fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(4 /* le */)
 }
 
@@ -8144,7 +8458,7 @@ fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(4 /* le */)
 }
 
@@ -8153,7 +8467,7 @@ fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first.opposite()]);
     Operand::Condition(4 /* le */)
 }
 
@@ -8162,7 +8476,7 @@ fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8171,8 +8485,8 @@ fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8181,7 +8495,7 @@ fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8190,7 +8504,7 @@ fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(4i64), first]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8199,7 +8513,7 @@ fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8208,7 +8522,7 @@ fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8217,7 +8531,7 @@ fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8226,8 +8540,8 @@ fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8236,7 +8550,7 @@ fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(8i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(8i64), first]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8245,7 +8559,7 @@ fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(8i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(8i64), first]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8254,7 +8568,7 @@ fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8263,7 +8577,7 @@ fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8272,7 +8586,7 @@ fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -8281,8 +8595,8 @@ fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -8291,7 +8605,7 @@ fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -8300,7 +8614,7 @@ fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -8309,7 +8623,7 @@ fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -8318,7 +8632,7 @@ fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(6 /* lo */)
 }
 
@@ -8327,7 +8641,7 @@ fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8336,8 +8650,8 @@ fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8346,7 +8660,7 @@ fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8355,7 +8669,7 @@ fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8364,7 +8678,7 @@ fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8373,7 +8687,7 @@ fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first.opposite()]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8382,7 +8696,7 @@ fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -8391,8 +8705,8 @@ fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -8401,7 +8715,7 @@ fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -8410,7 +8724,7 @@ fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -8419,7 +8733,7 @@ fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -8428,7 +8742,7 @@ fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(9 /* hi */)
 }
 
@@ -8437,7 +8751,7 @@ fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_arith)]);
-    let _t0 = code.emit(INST_cmp_x, &[a, b]);
+    let _t0 = emit_Use0_Other(code, INST_cmp_x, &[a, b]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -8446,8 +8760,8 @@ fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c.wrapping_neg())]);
-    let _t1 = code.emit(INST_cmn_x, &[a, _t0]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c.wrapping_neg())]);
+    let _t1 = emit_Use0_Other(code, INST_cmn_x, &[a, _t0]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -8456,7 +8770,7 @@ fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -8465,7 +8779,7 @@ fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(0i64), first]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -8474,7 +8788,7 @@ fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([first, a, b], code) = cx.operands([(_n0, GOAL_cond), (_n2, GOAL_reg), (_n3, GOAL_small)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -8483,7 +8797,7 @@ fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b, first], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_small), (_n3, GOAL_cond)]);
-    let _t0 = code.emit(INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
+    let _t0 = emit_Use0_Other_Other_Other(code, INST_ccmp_x, &[a, b, Operand::Number(2i64), first.opposite()]);
     Operand::Condition(7 /* hs */)
 }
 
@@ -8492,7 +8806,7 @@ fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_177, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_177, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -8501,7 +8815,7 @@ fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_178, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_178, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -8510,7 +8824,7 @@ fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_179, &[Operand::Nothing, b, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_179, &[Operand::Nothing, b, c.opposite()]);
     _t0
 }
 
@@ -8519,7 +8833,7 @@ fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_180, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_180, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -8528,7 +8842,7 @@ fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_181, &[Operand::Nothing, b, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_181, &[Operand::Nothing, b, c.opposite()]);
     _t0
 }
 
@@ -8537,7 +8851,7 @@ fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_182, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_182, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -8546,7 +8860,7 @@ fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let _n4 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_reg), (_n4, GOAL_rz)]);
-    let _t0 = code.emit(INST_183, &[Operand::Nothing, b, a, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_183, &[Operand::Nothing, b, a, c.opposite()]);
     _t0
 }
 
@@ -8555,7 +8869,7 @@ fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_rz), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_184, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_184, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -8564,7 +8878,7 @@ fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n2, GOAL_reg), (_n3, GOAL_rz)]);
-    let _t0 = code.emit(INST_185, &[Operand::Nothing, b, a, c.opposite()]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_185, &[Operand::Nothing, b, a, c.opposite()]);
     _t0
 }
 
@@ -8589,7 +8903,7 @@ fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -8598,7 +8912,7 @@ fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.form(FORM_number, &[Operand::Number(c)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
     _t0
 }
 
@@ -8607,7 +8921,7 @@ fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
-    let _t0 = code.emit(INST_186, &[Operand::Nothing, c]);
+    let _t0 = emit_Out0_Other(code, INST_186, &[Operand::Nothing, c]);
     _t0
 }
 
@@ -8616,7 +8930,7 @@ fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([c], code) = cx.operands([(_n0, GOAL_cond)]);
-    let _t0 = code.emit(INST_188, &[Operand::Nothing, c]);
+    let _t0 = emit_Out0_Other(code, INST_188, &[Operand::Nothing, c]);
     _t0
 }
 
@@ -8625,7 +8939,7 @@ fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_cond)]);
-    let _t0 = code.emit(INST_189, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_189, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -8634,7 +8948,7 @@ fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([c, a], code) = cx.operands([(_n0, GOAL_cond), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_189, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_189, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -8643,7 +8957,7 @@ fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([a, c], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_cond)]);
-    let _t0 = code.emit(INST_190, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_190, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -8652,7 +8966,7 @@ fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([c, a], code) = cx.operands([(_n1, GOAL_cond), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_190, &[Operand::Nothing, a, c]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_190, &[Operand::Nothing, a, c]);
     _t0
 }
 
@@ -8661,7 +8975,7 @@ fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_191, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_191, &[Operand::Nothing]);
     _t0
 }
 
@@ -8670,7 +8984,7 @@ fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_192, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 32i64))]);
+    let _t0 = emit_Out1_Other(code, INST_192, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 32i64))]);
     _t0
 }
 
@@ -8679,7 +8993,7 @@ fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_193, &[Operand::Number(numbers::sext(c, 32i64)), Operand::Nothing]);
+    let _t0 = emit_Other_EarlyOut1(code, INST_193, &[Operand::Number(numbers::sext(c, 32i64)), Operand::Nothing]);
     _t0
 }
 
@@ -8690,7 +9004,7 @@ fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
     let l = _t0;
-    let _t2 = code.emit(INST_194, &[l, Operand::Nothing]);
+    let _t2 = emit_Other_EarlyOut1(code, INST_194, &[l, Operand::Nothing]);
     _t2
 }
 
@@ -8699,7 +9013,7 @@ fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem4)]);
-    let _t0 = code.emit(INST_str_w, &[Operand::register(Reg(32 /* xzr */)), m]);
+    let _t0 = emit_Use0_Other(code, INST_str_w, &[Operand::register(Reg(32 /* xzr */)), m]);
     _t0
 }
 
@@ -8708,7 +9022,7 @@ fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_195, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_195, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8717,7 +9031,7 @@ fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_196, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_196, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8726,7 +9040,7 @@ fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_197, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_197, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -8735,7 +9049,7 @@ fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_198, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_198, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -8744,7 +9058,7 @@ fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_199, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_199, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -8753,7 +9067,7 @@ fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_200, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_200, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -8762,7 +9076,7 @@ fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_201, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_201, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8771,7 +9085,7 @@ fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_202, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_202, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8780,7 +9094,7 @@ fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_203, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_203, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8789,7 +9103,7 @@ fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_204, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_204, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8798,7 +9112,7 @@ fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_205, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_205, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8807,7 +9121,7 @@ fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_459(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_206, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_206, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -8816,7 +9130,7 @@ fn reduce_459(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_460(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_207, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_207, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -8825,7 +9139,7 @@ fn reduce_460(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_461(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_208, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_208, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -8834,7 +9148,7 @@ fn reduce_461(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_462(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_209, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_209, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -8843,7 +9157,7 @@ fn reduce_462(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_463(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_210, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Other(code, INST_210, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -8852,7 +9166,7 @@ fn reduce_463(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_464(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -8861,7 +9175,7 @@ fn reduce_464(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_465(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -8870,7 +9184,7 @@ fn reduce_465(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_466(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8879,7 +9193,7 @@ fn reduce_466(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_467(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -8888,7 +9202,7 @@ fn reduce_467(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_468(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -8897,7 +9211,7 @@ fn reduce_468(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_469(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -8906,7 +9220,7 @@ fn reduce_469(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_470(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8915,7 +9229,7 @@ fn reduce_470(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_471(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -8924,7 +9238,7 @@ fn reduce_471(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_472(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8933,7 +9247,7 @@ fn reduce_472(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_473(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -8942,7 +9256,7 @@ fn reduce_473(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_474(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8951,7 +9265,7 @@ fn reduce_474(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_475(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -8960,7 +9274,7 @@ fn reduce_475(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_476(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -8969,7 +9283,7 @@ fn reduce_476(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_477(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -8978,7 +9292,7 @@ fn reduce_477(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_478(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_211, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_211, &[a, b]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -8987,7 +9301,7 @@ fn reduce_478(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_479(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_212, &[a]);
+    let _t0 = emit_Use1(code, INST_212, &[a]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -8996,7 +9310,7 @@ fn reduce_479(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_480(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_213, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_213, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9005,7 +9319,7 @@ fn reduce_480(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_481(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_214, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_214, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9014,7 +9328,7 @@ fn reduce_481(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_482(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_215, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_215, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9023,7 +9337,7 @@ fn reduce_482(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_483(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_216, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_216, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9032,7 +9346,7 @@ fn reduce_483(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_484(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_217, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_217, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9041,7 +9355,7 @@ fn reduce_484(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_485(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_218, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_218, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9050,7 +9364,7 @@ fn reduce_485(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_486(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_219, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_219, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9059,7 +9373,7 @@ fn reduce_486(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_487(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_220, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_220, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9068,7 +9382,7 @@ fn reduce_487(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_488(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_191, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_191, &[Operand::Nothing]);
     _t0
 }
 
@@ -9077,7 +9391,7 @@ fn reduce_488(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_489(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_221, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 64i64))]);
+    let _t0 = emit_Out1_Other(code, INST_221, &[Operand::Nothing, Operand::Number(fn_float_digits(c, 64i64))]);
     _t0
 }
 
@@ -9086,7 +9400,7 @@ fn reduce_489(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_490(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_222, &[Operand::Number(numbers::sext(c, 64i64)), Operand::Nothing]);
+    let _t0 = emit_Other_EarlyOut1(code, INST_222, &[Operand::Number(numbers::sext(c, 64i64)), Operand::Nothing]);
     _t0
 }
 
@@ -9097,7 +9411,7 @@ fn reduce_491(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let l = _t0;
-    let _t2 = code.emit(INST_223, &[l, Operand::Nothing]);
+    let _t2 = emit_Other_EarlyOut1(code, INST_223, &[l, Operand::Nothing]);
     _t2
 }
 
@@ -9106,7 +9420,7 @@ fn reduce_491(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_492(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem8)]);
-    let _t0 = code.emit(INST_str_x, &[Operand::register(Reg(32 /* xzr */)), m]);
+    let _t0 = emit_Use0_Other(code, INST_str_x, &[Operand::register(Reg(32 /* xzr */)), m]);
     _t0
 }
 
@@ -9115,7 +9429,7 @@ fn reduce_492(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_493(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_224, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_224, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9124,7 +9438,7 @@ fn reduce_493(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_494(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_225, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_225, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9133,7 +9447,7 @@ fn reduce_494(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_495(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_226, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_226, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -9142,7 +9456,7 @@ fn reduce_495(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_496(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_227, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_227, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -9151,7 +9465,7 @@ fn reduce_496(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_497(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_228, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_228, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -9160,7 +9474,7 @@ fn reduce_497(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_498(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_229, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_229, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -9169,7 +9483,7 @@ fn reduce_498(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_499(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_230, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_230, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9178,7 +9492,7 @@ fn reduce_499(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_500(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_231, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_231, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9187,7 +9501,7 @@ fn reduce_500(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_501(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_232, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_232, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9196,7 +9510,7 @@ fn reduce_501(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_502(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_233, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_233, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9205,7 +9519,7 @@ fn reduce_502(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_503(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_234, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_234, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9214,7 +9528,7 @@ fn reduce_503(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_504(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_235, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_235, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9223,7 +9537,7 @@ fn reduce_504(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_505(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_236, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_236, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -9232,7 +9546,7 @@ fn reduce_505(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_506(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_237, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_237, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -9241,7 +9555,7 @@ fn reduce_506(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_507(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_238, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_238, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -9250,7 +9564,7 @@ fn reduce_507(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_508(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_239, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Other(code, INST_239, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -9259,7 +9573,7 @@ fn reduce_508(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_509(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -9268,7 +9582,7 @@ fn reduce_509(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_510(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -9277,7 +9591,7 @@ fn reduce_510(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_511(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -9286,7 +9600,7 @@ fn reduce_511(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_512(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(1 /* ne */)
 }
 
@@ -9295,7 +9609,7 @@ fn reduce_512(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_513(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -9304,7 +9618,7 @@ fn reduce_513(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_514(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(10 /* mi */)
 }
 
@@ -9313,7 +9627,7 @@ fn reduce_514(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_515(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -9322,7 +9636,7 @@ fn reduce_515(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_516(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(8 /* ls */)
 }
 
@@ -9331,7 +9645,7 @@ fn reduce_516(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_517(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -9340,7 +9654,7 @@ fn reduce_517(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_518(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(5 /* gt */)
 }
 
@@ -9349,7 +9663,7 @@ fn reduce_518(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_519(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -9358,7 +9672,7 @@ fn reduce_519(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_520(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(3 /* ge */)
 }
 
@@ -9367,7 +9681,7 @@ fn reduce_520(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_521(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -9376,7 +9690,7 @@ fn reduce_521(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_522(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(13 /* vc */)
 }
 
@@ -9385,7 +9699,7 @@ fn reduce_522(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_523(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_240, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_240, &[a, b]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -9394,7 +9708,7 @@ fn reduce_523(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_524(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_241, &[a]);
+    let _t0 = emit_Use1(code, INST_241, &[a]);
     Operand::Condition(12 /* vs */)
 }
 
@@ -9403,7 +9717,7 @@ fn reduce_524(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_525(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_242, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_242, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9412,7 +9726,7 @@ fn reduce_525(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_526(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_243, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_243, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9421,7 +9735,7 @@ fn reduce_526(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_527(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_244, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_244, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9430,7 +9744,7 @@ fn reduce_527(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_528(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_245, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_245, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9439,7 +9753,7 @@ fn reduce_528(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_529(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_246, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_246, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9448,7 +9762,7 @@ fn reduce_529(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_530(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_247, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_247, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9457,7 +9771,7 @@ fn reduce_530(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_531(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_248, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_248, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9466,7 +9780,7 @@ fn reduce_531(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_532(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_249, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_249, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9475,7 +9789,7 @@ fn reduce_532(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_533(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_250, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_250, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9484,7 +9798,7 @@ fn reduce_533(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_534(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_251, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_251, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -9493,7 +9807,7 @@ fn reduce_534(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_535(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
-    let _t0 = code.emit(INST_bcond, &[c, target]);
+    let _t0 = emit_Other_Other(code, INST_bcond, &[c, target]);
     _t0
 }
 
@@ -9502,7 +9816,7 @@ fn reduce_535(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_536(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cb_w, &[Operand::Condition(15 /* nz */), a, target]);
+    let _t0 = emit_Other_Use0_Other(code, INST_cb_w, &[Operand::Condition(15 /* nz */), a, target]);
     _t0
 }
 
@@ -9511,7 +9825,7 @@ fn reduce_536(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_537(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(numbers::ctz(m)), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(numbers::ctz(m)), target]);
     _t0
 }
 
@@ -9520,7 +9834,7 @@ fn reduce_537(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_538(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cb_w, &[Operand::Condition(14 /* z */), a, target]);
+    let _t0 = emit_Other_Use0_Other(code, INST_cb_w, &[Operand::Condition(14 /* z */), a, target]);
     _t0
 }
 
@@ -9529,7 +9843,7 @@ fn reduce_538(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_539(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(numbers::ctz(m)), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(numbers::ctz(m)), target]);
     _t0
 }
 
@@ -9538,7 +9852,7 @@ fn reduce_539(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_540(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cb_w, &[Operand::Condition(15 /* nz */), a, target]);
+    let _t0 = emit_Other_Use0_Other(code, INST_cb_w, &[Operand::Condition(15 /* nz */), a, target]);
     _t0
 }
 
@@ -9547,7 +9861,7 @@ fn reduce_540(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_541(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(numbers::ctz(m)), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(numbers::ctz(m)), target]);
     _t0
 }
 
@@ -9556,7 +9870,7 @@ fn reduce_541(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_542(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(31i64), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(31i64), target]);
     _t0
 }
 
@@ -9565,7 +9879,7 @@ fn reduce_542(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_543(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(31i64), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(31i64), target]);
     _t0
 }
 
@@ -9574,7 +9888,7 @@ fn reduce_543(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_544(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cb_x, &[Operand::Condition(14 /* z */), a, target]);
+    let _t0 = emit_Other_Use0_Other(code, INST_cb_x, &[Operand::Condition(14 /* z */), a, target]);
     _t0
 }
 
@@ -9583,7 +9897,7 @@ fn reduce_544(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_545(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(numbers::ctz(m)), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(numbers::ctz(m)), target]);
     _t0
 }
 
@@ -9592,7 +9906,7 @@ fn reduce_545(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_546(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cb_x, &[Operand::Condition(15 /* nz */), a, target]);
+    let _t0 = emit_Other_Use0_Other(code, INST_cb_x, &[Operand::Condition(15 /* nz */), a, target]);
     _t0
 }
 
@@ -9601,7 +9915,7 @@ fn reduce_546(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_547(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(numbers::ctz(m)), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(numbers::ctz(m)), target]);
     _t0
 }
 
@@ -9610,7 +9924,7 @@ fn reduce_547(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_548(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(63i64), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(15 /* nz */), a, Operand::Number(63i64), target]);
     _t0
 }
 
@@ -9619,7 +9933,7 @@ fn reduce_548(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_549(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let target = Operand::Label(Block::NONE);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(63i64), target]);
+    let _t0 = emit_Other_Use0_Other_Other(code, INST_tb, &[Operand::Condition(14 /* z */), a, Operand::Number(63i64), target]);
     _t0
 }
 
@@ -9628,9 +9942,9 @@ fn reduce_549(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_550(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_adrl, &[Operand::Nothing, cases]);
+    let _t0 = emit_Out0_Other(code, INST_adrl, &[Operand::Nothing, cases]);
     let base = _t0;
-    let _t2 = code.emit(INST_252, &[base, i]);
+    let _t2 = emit_Use0_Use0(code, INST_252, &[base, i]);
     _t2
 }
 
@@ -9639,7 +9953,7 @@ fn reduce_550(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_551(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_253, &[f]);
+    let _t0 = emit_Other(code, INST_253, &[f]);
     _t0
 }
 
@@ -9648,7 +9962,7 @@ fn reduce_551(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_552(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_254, &[f]);
+    let _t0 = emit_Use0(code, INST_254, &[f]);
     _t0
 }
 
@@ -9657,7 +9971,7 @@ fn reduce_552(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_553(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_255, &[f]);
+    let _t0 = emit_Other(code, INST_255, &[f]);
     _t0
 }
 
@@ -9666,7 +9980,7 @@ fn reduce_553(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_554(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_jump_to, &[f]);
+    let _t0 = emit_UseIn17(code, INST_jump_to, &[f]);
     _t0
 }
 
@@ -9675,7 +9989,7 @@ fn reduce_554(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_555(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_256, &[a]);
+    let _t0 = emit_Use0(code, INST_256, &[a]);
     _t0
 }
 
@@ -9684,7 +9998,7 @@ fn reduce_555(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_556(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_257, &[]);
+    let _t0 = emit(code, INST_257, &[]);
     _t0
 }
 
@@ -9694,7 +10008,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:384 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(614);
-                let _t0 = code.emit(INST_mov, &[d, s]);
+                let _t0 = emit_Out0_Use0(code, INST_mov, &[d, s]);
                 return true;
             }
         }
@@ -9702,7 +10016,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:385 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(615);
-                let _t0 = code.emit(INST_fmov, &[d, s]);
+                let _t0 = emit_Out1_Use1(code, INST_fmov, &[d, s]);
                 return true;
             }
         }
@@ -9710,16 +10024,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:387 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(616);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_str_x, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use0_Other(code, INST_str_x, &[r, _t0]);
                 return true;
             }
             // machines/arm64.mach:388 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(617);
-                let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
-                let _t2 = code.emit(INST_str_x, &[r, _t1]);
+                let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
+                let _t2 = emit_Use0_Other(code, INST_str_x, &[r, _t1]);
                 return true;
             }
         }
@@ -9727,16 +10041,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:389 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(618);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_ldr_x, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out0_Other(code, INST_ldr_x, &[d, _t0]);
                 return true;
             }
             // machines/arm64.mach:390 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(619);
-                let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
-                let _t2 = code.emit(INST_ldr_x, &[d, _t1]);
+                let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
+                let _t2 = emit_Out0_Other(code, INST_ldr_x, &[d, _t1]);
                 return true;
             }
         }
@@ -9744,16 +10058,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:387 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(620);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_str_d, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use1_Other(code, INST_str_d, &[r, _t0]);
                 return true;
             }
             // machines/arm64.mach:388 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(621);
-                let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
-                let _t2 = code.emit(INST_str_d, &[r, _t1]);
+                let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
+                let _t2 = emit_Use1_Other(code, INST_str_d, &[r, _t1]);
                 return true;
             }
         }
@@ -9761,16 +10075,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:389 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
                 code.fire(622);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_ldr_d, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out1_Other(code, INST_ldr_d, &[d, _t0]);
                 return true;
             }
             // machines/arm64.mach:390 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(623);
-                let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
-                let _t2 = code.emit(INST_ldr_d, &[d, _t1]);
+                let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
+                let _t2 = emit_Out1_Other(code, INST_ldr_d, &[d, _t1]);
                 return true;
             }
         }
@@ -9778,23 +10092,23 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:392 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_arith_imm(n, 64i64) != 0 {
                 code.fire(624);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n)]);
-                let _t1 = code.emit(INST_add_x, &[d, base, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[d, base, _t0]);
                 return true;
             }
             // machines/arm64.mach:393 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_arith_imm(n.wrapping_neg(), 64i64) != 0 {
                 code.fire(625);
-                let _t0 = code.form(FORM_number, &[Operand::Number(n.wrapping_neg())]);
-                let _t1 = code.emit(INST_sub_x, &[d, base, _t0]);
+                let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_neg())]);
+                let _t1 = emit_Out0_Use0_Other(code, INST_sub_x, &[d, base, _t0]);
                 return true;
             }
             // machines/arm64.mach:394 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(626);
-                let _t0 = code.emit(INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
-                let _t1 = code.form(FORM_by_sxtw, &[Operand::register(Reg(16 /* x16 */)), Operand::Number(0i64)]);
-                let _t2 = code.emit(INST_add_x, &[d, base, _t1]);
+                let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
+                let _t1 = form_Use0_Other(code, FORM_by_sxtw, &[Operand::register(Reg(16 /* x16 */)), Operand::Number(0i64)]);
+                let _t2 = emit_Out0_Use0_Other(code, INST_add_x, &[d, base, _t1]);
                 return true;
             }
         }
@@ -9802,7 +10116,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:395 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(627);
-                let _t0 = code.emit(INST_258, &[target]);
+                let _t0 = emit_Other(code, INST_258, &[target]);
                 return true;
             }
         }
@@ -9810,7 +10124,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:396 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(628);
-                let _t0 = code.emit(INST_259, &[target]);
+                let _t0 = emit_Other(code, INST_259, &[target]);
                 return true;
             }
         }
@@ -9818,7 +10132,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/arm64.mach:397 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
                 code.fire(629);
-                let _t0 = code.emit(INST_260, &[]);
+                let _t0 = emit(code, INST_260, &[]);
                 return true;
             }
         }
@@ -9833,26 +10147,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:401 peephole str_x(v, m); ldr_x(d, m)
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
                 code.fire(578);
-                let _t0 = code.emit(INST_str_x, &[v, m]);
-                let _t1 = code.emit(INST_mov, &[d, v]);
+                let _t0 = emit_Use0_Other(code, INST_str_x, &[v, m]);
+                let _t1 = emit_Out0_Use0(code, INST_mov, &[d, v]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
             if cx.is(1, INST_str_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && fn_pair_x(m, 64i64) != 0 {
                 code.fire(585);
-                let _t0 = code.emit(INST_stp_x, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_x, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
             if cx.is(1, INST_str_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && fn_pair_x(n, 64i64) != 0 {
                 code.fire(587);
-                let _t0 = code.emit(INST_stp_x, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_x, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(601);
-                let _t0 = code.emit(INST_str_x_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_str_x_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9867,19 +10181,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_w(m, 64i64) != 0 {
                 code.fire(580);
-                let _t0 = code.emit(INST_ldp_w, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_w, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_w(n, 64i64) != 0 {
                 code.fire(582);
-                let _t0 = code.emit(INST_ldp_w, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_w, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(596);
-                let _t0 = code.emit(INST_ldr_w_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_w_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9887,19 +10201,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
             if cx.is(1, INST_str_w) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && fn_pair_w(m, 64i64) != 0 {
                 code.fire(581);
-                let _t0 = code.emit(INST_stp_w, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_w, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
             if cx.is(1, INST_str_w) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && fn_pair_w(n, 64i64) != 0 {
                 code.fire(583);
-                let _t0 = code.emit(INST_stp_w, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_w, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(598);
-                let _t0 = code.emit(INST_str_w_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_str_w_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9907,19 +10221,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_x(m, 64i64) != 0 {
                 code.fire(584);
-                let _t0 = code.emit(INST_ldp_x, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_x, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_x(n, 64i64) != 0 {
                 code.fire(586);
-                let _t0 = code.emit(INST_ldp_x, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_x, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(599);
-                let _t0 = code.emit(INST_ldr_x_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_x_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9927,19 +10241,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_s(m, 64i64) != 0 {
                 code.fire(588);
-                let _t0 = code.emit(INST_ldp_s, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_s, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_s(n, 64i64) != 0 {
                 code.fire(590);
-                let _t0 = code.emit(INST_ldp_s, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_s, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(602);
-                let _t0 = code.emit(INST_ldr_s_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_s_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9947,19 +10261,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
             if cx.is(1, INST_str_s) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && fn_pair_s(m, 64i64) != 0 {
                 code.fire(589);
-                let _t0 = code.emit(INST_stp_s, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_s, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
             if cx.is(1, INST_str_s) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && fn_pair_s(n, 64i64) != 0 {
                 code.fire(591);
-                let _t0 = code.emit(INST_stp_s, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_s, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(604);
-                let _t0 = code.emit(INST_str_s_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use1_InOut0_Other(code, INST_str_s_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9967,19 +10281,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_d(m, 64i64) != 0 {
                 code.fire(592);
-                let _t0 = code.emit(INST_ldp_d, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_d, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_d(n, 64i64) != 0 {
                 code.fire(594);
-                let _t0 = code.emit(INST_ldp_d, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_d, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(605);
-                let _t0 = code.emit(INST_ldr_d_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_d_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -9987,19 +10301,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
             if cx.is(1, INST_str_d) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && fn_pair_d(m, 64i64) != 0 {
                 code.fire(593);
-                let _t0 = code.emit(INST_stp_d, &[a, b, p, Operand::Number(m)]);
+                let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_d, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
             if cx.is(1, INST_str_d) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && fn_pair_d(n, 64i64) != 0 {
                 code.fire(595);
-                let _t0 = code.emit(INST_stp_d, &[b, a, p, Operand::Number(n)]);
+                let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_d, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(607);
-                let _t0 = code.emit(INST_str_d_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use1_InOut0_Other(code, INST_str_d_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -10007,37 +10321,37 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(597);
-                let _t0 = code.emit(INST_ldr_w_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_w_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(600);
-                let _t0 = code.emit(INST_ldr_x_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_x_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(603);
-                let _t0 = code.emit(INST_ldr_s_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_s_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(606);
-                let _t0 = code.emit(INST_ldr_d_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_d_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))
             if cx.is(1, INST_ldrb) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(609);
-                let _t0 = code.emit(INST_ldrb_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))
             if cx.is(1, INST_ldrh) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(612);
-                let _t0 = code.emit(INST_ldrh_pre, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -10045,7 +10359,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:419 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldrb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(608);
-                let _t0 = code.emit(INST_ldrb_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -10053,7 +10367,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:421 peephole strb(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_strb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(610);
-                let _t0 = code.emit(INST_strb_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_strb_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -10061,7 +10375,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:419 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldrh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(611);
-                let _t0 = code.emit(INST_ldrh_post, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
         }
@@ -10069,7 +10383,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/arm64.mach:421 peephole strh(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_strh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
                 code.fire(613);
-                let _t0 = code.emit(INST_strh_post, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_strh_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }

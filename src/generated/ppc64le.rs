@@ -165,212 +165,213 @@ pub(crate) static MACHINE: Machine = Machine {
         unwind_restored: "\t.cfi_restore {0:0}\n",
     },
     forms: &[
-        /* masked */ FormInfo { text: "{0:0}, {1:0}, {2:0}", params: &[Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER] },
-        /* based */ FormInfo { text: "{1:0}({0:0})", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* toc_low */ FormInfo { text: "{1:0}@toc@l({0:0})", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* indexed */ FormInfo { text: "{0:0}, {1:0}", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))] },
+        /* masked */ FormInfo { text: "{0:0}, {1:0}, {2:0}", fields: 3 },
+        /* based */ FormInfo { text: "{1:0}({0:0})", fields: 2 },
+        /* toc_low */ FormInfo { text: "{1:0}@toc@l({0:0})", fields: 2 },
+        /* indexed */ FormInfo { text: "{0:0}, {1:0}", fields: 2 },
     ],
     instructions: &[
-        /* mr */ InstInfo { text: "\tmr {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* li */ InstInfo { text: "\tli {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* li32 */ InstInfo { text: "\tlis {0:0}, {1:0}\n\tori {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* toc_high */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@toc@ha\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* toc_address */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@toc@ha\n\taddi {0:0}, {0:0}, {1:0}@toc@l\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* add */ InstInfo { text: "\tadd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sub */ InstInfo { text: "\tsub {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* and */ InstInfo { text: "\tand {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* or */ InstInfo { text: "\tor {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* xor */ InstInfo { text: "\txor {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* addi */ InstInfo { text: "\taddi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* addis */ InstInfo { text: "\taddis {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ori */ InstInfo { text: "\tori {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* oris */ InstInfo { text: "\toris {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* xori */ InstInfo { text: "\txori {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* xoris */ InstInfo { text: "\txoris {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sldi */ InstInfo { text: "\tsldi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* srdi */ InstInfo { text: "\tsrdi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* neg */ InstInfo { text: "\tneg {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* extsb */ InstInfo { text: "\textsb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* extsh */ InstInfo { text: "\textsh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* extsw */ InstInfo { text: "\textsw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* cntlzw */ InstInfo { text: "\tcntlzw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* cntlzd */ InstInfo { text: "\tcntlzd {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* rlwinm */ InstInfo { text: "\trlwinm {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* rldicl */ InstInfo { text: "\trldicl {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* rldicr */ InstInfo { text: "\trldicr {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* rldic */ InstInfo { text: "\trldic {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* swap_word */ InstInfo { text: "\trotlwi {0:0}, {1:0}, 24\n\trlwimi {0:0}, {1:0}, 8, 8, 15\n\trlwimi {0:0}, {1:0}, 8, 24, 31\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* insert_high */ InstInfo { text: "\trldimi {0:0}, {1:0}, 32, 0\n", params: &[Param::within(Role::InOut, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lbz */ InstInfo { text: "\tlbz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lbzx */ InstInfo { text: "\tlbzx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lhz */ InstInfo { text: "\tlhz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lhzx */ InstInfo { text: "\tlhzx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lha */ InstInfo { text: "\tlha {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lhax */ InstInfo { text: "\tlhax {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lwz */ InstInfo { text: "\tlwz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lwzx */ InstInfo { text: "\tlwzx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lwa */ InstInfo { text: "\tlwa {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lwax */ InstInfo { text: "\tlwax {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ld */ InstInfo { text: "\tld {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ldx */ InstInfo { text: "\tldx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lfs */ InstInfo { text: "\tlfs {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lfsx */ InstInfo { text: "\tlfsx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lfd */ InstInfo { text: "\tlfd {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lfdx */ InstInfo { text: "\tlfdx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stb */ InstInfo { text: "\tstb {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stbx */ InstInfo { text: "\tstbx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sth */ InstInfo { text: "\tsth {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sthx */ InstInfo { text: "\tsthx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stw */ InstInfo { text: "\tstw {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stwx */ InstInfo { text: "\tstwx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* std */ InstInfo { text: "\tstd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stdx */ InstInfo { text: "\tstdx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stfs */ InstInfo { text: "\tstfs {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stfsx */ InstInfo { text: "\tstfsx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stfd */ InstInfo { text: "\tstfd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stfdx */ InstInfo { text: "\tstfdx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* cmpw */ InstInfo { text: "\tcmpw {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpwi */ InstInfo { text: "\tcmpwi {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmplw */ InstInfo { text: "\tcmplw {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmplwi */ InstInfo { text: "\tcmplwi {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpd */ InstInfo { text: "\tcmpd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpdi */ InstInfo { text: "\tcmpdi {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpld */ InstInfo { text: "\tcmpld {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* cmpldi */ InstInfo { text: "\tcmpldi {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* isel */ InstInfo { text: "\tisel {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* fmr */ InstInfo { text: "\tfmr {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* fcmpu */ InstInfo { text: "\tfcmpu 0, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* bc */ InstInfo { text: "\tb{0:0} 0, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: Some(32768), is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* mflr */ InstInfo { text: "\tmflr {0:0}\n", params: &[Param::within(Role::Out, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* mtlr */ InstInfo { text: "\tmtlr {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lbzu */ InstInfo { text: "\tlbzu {0:0}, {2:0}({1:0})\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stbu */ InstInfo { text: "\tstbu {0:0}, {2:0}({1:0})\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lwzu */ InstInfo { text: "\tlwzu {0:0}, {2:0}({1:0})\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* stwu */ InstInfo { text: "\tstwu {0:0}, {2:0}({1:0})\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::InOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 76 */ InstInfo { text: "\tlis {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 77 */ InstInfo { text: "\tli {0:0}, -1\n\trldic {0:0}, {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 78 */ InstInfo { text: "\tli {0:0}, {1:0}\n\tsldi {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 79 */ InstInfo { text: "\tlis {0:0}, {1:0}\n\tori {0:0}, {0:0}, {2:0}\n\tclrldi {0:0}, {0:0}, 32\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 80 */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@toc@ha\n\tld {0:0}, {1:0}@toc@l({0:0})\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 81 */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@got@ha\n\tld {0:0}, {1:0}@got@l({0:0})\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 82 */ InstInfo { text: "\taddis {0:0}, 13, {1:0}@tprel@ha\n\taddi {0:0}, {0:0}, {1:0}@tprel@l\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 83 */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@got@tprel@ha\n\tld {0:0}, {1:0}@got@tprel@l({0:0})\n\tadd {0:0}, {0:0}, {1:0}@tls\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 84 */ InstInfo { text: "\tsubfic {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 85 */ InstInfo { text: "\tandi. {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 86 */ InstInfo { text: "\tandis. {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 87 */ InstInfo { text: "\tnot {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 88 */ InstInfo { text: "\tandc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 89 */ InstInfo { text: "\torc {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 90 */ InstInfo { text: "\tnand {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 91 */ InstInfo { text: "\tnor {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 92 */ InstInfo { text: "\teqv {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 93 */ InstInfo { text: "\tmullw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 94 */ InstInfo { text: "\tmulhw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 95 */ InstInfo { text: "\tmulhwu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 96 */ InstInfo { text: "\tdivw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 97 */ InstInfo { text: "\tdivwu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 98 */ InstInfo { text: "\tpopcntw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 99 */ InstInfo { text: "\tmulld {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 100 */ InstInfo { text: "\tmulhd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 101 */ InstInfo { text: "\tmulhdu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 102 */ InstInfo { text: "\tdivd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\tdivdu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 104 */ InstInfo { text: "\tpopcntd {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 105 */ InstInfo { text: "\tmulli {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\trlwimi {0:0}, {1:0}, 0, {2:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\trlwimi {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::InOut, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 108 */ InstInfo { text: "\tslw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 109 */ InstInfo { text: "\tsrw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\tsraw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 111 */ InstInfo { text: "\tsrawi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 112 */ InstInfo { text: "\trotlw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\trotlw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tsld {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 115 */ InstInfo { text: "\tsrd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 116 */ InstInfo { text: "\tsrad {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tsradi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\trotld {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\trotld {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tlhbrx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tlwbrx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 122 */ InstInfo { text: "\tstwbrx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 123 */ InstInfo { text: "\tsync\n\tlwzx {0:0}, {1:0}\n\tcmpw {0:0}, {0:0}\n\tbne- 1f\n1:\n\tisync\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 124 */ InstInfo { text: "\tsync\n\tstwx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tsync\n1:\n\tlwarx {0:0}, {1:0}\n\tcmpw {0:0}, {2:0}\n\tbne- 2f\n\tstwcx. {3:0}, {1:0}\n\tbne- 1b\n2:\n\tisync\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 28, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 126 */ InstInfo { text: "\tldbrx {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\tstdbrx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tsync\n\tldx {0:0}, {1:0}\n\tcmpw {0:0}, {0:0}\n\tbne- 1f\n1:\n\tisync\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 129 */ InstInfo { text: "\tsync\n\tstdx {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tsync\n1:\n\tldarx {0:0}, {1:0}\n\tcmpd {0:0}, {2:0}\n\tbne- 2f\n\tstdcx. {3:0}, {1:0}\n\tbne- 1b\n2:\n\tisync\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 28, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 131 */ InstInfo { text: "\tsync\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tandi. 0, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 133 */ InstInfo { text: "\tandis. 0, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 134 */ InstInfo { text: "\tand. 0, {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 135 */ InstInfo { text: "\trlwinm. 0, {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 136 */ InstInfo { text: "\tli {0:0}, 0\n\tli 12, 1\n\tisel {0:0}, 12, {0:0}, {1:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 137 */ InstInfo { text: "\tli {0:0}, 0\n\tli 12, 1\n\tisel {0:0}, 12, {0:0}, {1:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tli {0:0}, 1\n\tisel {0:0}, 0, {0:0}, {1:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tli {0:0}, 1\n\tisel {0:0}, 0, {0:0}, {1:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 140 */ InstInfo { text: "\taddic 0, {0:0}, -1\n\tsubfe {1:0}, 0, {0:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\tfcmpu 0, {0:0}, {1:0}\n\tcror eq, lt, eq\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 142 */ InstInfo { text: "\tfcmpu 0, {0:0}, {1:0}\n\tcror eq, gt, eq\n", params: &[Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 143 */ InstInfo { text: "\txxlxor {0:0}, {0:0}, {0:0}\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\taddis 12, 2, {0:0}@toc@ha\n\tlfs {1:0}, {0:0}@toc@l(12)\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tfadds {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tfsubs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 147 */ InstInfo { text: "\tfmuls {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tfdivs {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\tfsqrts {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tfmadds {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tfmsubs {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tbt {1:0}, 1f\n\tfmr {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tbf {1:0}, 1f\n\tfmr {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tmtvsrwa {0:0}, {1:0}\n\tfcfids {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 155 */ InstInfo { text: "\tmtvsrwz {0:0}, {1:0}\n\tfcfids {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 156 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfids {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 157 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfidus {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 158 */ InstInfo { text: "\tfctiwz {0:0}, {1:0}\n\tmfvsrwz {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 159 */ InstInfo { text: "\tfctiwuz {0:0}, {1:0}\n\tmfvsrwz {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 160 */ InstInfo { text: "\tfctidz {0:0}, {1:0}\n\tmfvsrd {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 161 */ InstInfo { text: "\tfctiduz {0:0}, {1:0}\n\tmfvsrd {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 162 */ InstInfo { text: "\taddis 12, 2, {0:0}@toc@ha\n\tlfd {1:0}, {0:0}@toc@l(12)\n", params: &[Param::OTHER, Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 163 */ InstInfo { text: "\tfadd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 164 */ InstInfo { text: "\tfsub {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 165 */ InstInfo { text: "\tfmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 166 */ InstInfo { text: "\tfdiv {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 167 */ InstInfo { text: "\tfsqrt {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 168 */ InstInfo { text: "\tfmadd {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 169 */ InstInfo { text: "\tfmsub {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 170 */ InstInfo { text: "\tmtvsrwa {0:0}, {1:0}\n\tfcfid {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 171 */ InstInfo { text: "\tmtvsrwz {0:0}, {1:0}\n\tfcfid {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 172 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfid {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 173 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfidu {0:0}, {0:0}\n", params: &[Param::within(Role::EarlyOut, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 174 */ InstInfo { text: "\tfneg {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 175 */ InstInfo { text: "\tfabs {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 176 */ InstInfo { text: "\tfrim {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 177 */ InstInfo { text: "\tfrip {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 178 */ InstInfo { text: "\tfriz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 179 */ InstInfo { text: "\tfrsp {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 180 */ InstInfo { text: "\tfnabs {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 181 */ InstInfo { text: "\tfcpsgn {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 182 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 183 */ InstInfo { text: "\tmfvsrd {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 184 */ InstInfo { text: "\tsldi 0, {0:0}, 32\n\tmtvsrd {1:0}, 0\n\txscvspdpn {1:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::EarlyOut, Class(1))], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 185 */ InstInfo { text: "\txscvdpspn {0:0}, {1:0}\n\tmfvsrwz {2:0}, {0:0}\n", params: &[Param::within(Role::Temp, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::EarlyOut, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 186 */ InstInfo { text: "\tadd 0, {0:0}, {1:0}\n\tmtctr 0\n\tbctr\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 187 */ InstInfo { text: "\tbl {0:0}\n\tnop\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 188 */ InstInfo { text: "\tmtctr {0:0}\n\tmr 12, {0:0}\n\tstd 2, 24(1)\n\tbctrl\n\tld 2, 24(1)\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 20, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 189 */ InstInfo { text: "\tld 0, 0(1)\n\tsub 12, {0:0}, 1\n\tstdux 0, 1, 12\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 190 */ InstInfo { text: "\ttrap\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 191 */ InstInfo { text: "\tstdu 1, {0:0}(1)\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 192 */ InstInfo { text: "\tstdux 1, 1, 0\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 193 */ InstInfo { text: "\tb {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(33554432), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 194 */ InstInfo { text: "\taddis 12, 2, {0:0}@toc@ha\n\taddi 12, 12, {0:0}@toc@l\n\tmtctr 12\n\tbctr\n", params: &[Param::OTHER], clobbers: 0x0, size: 16, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 195 */ InstInfo { text: "\tblr\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* mr */ InstInfo { text: "\tmr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* li */ InstInfo { text: "\tli {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* li32 */ InstInfo { text: "\tlis {0:0}, {1:0}\n\tori {0:0}, {0:0}, {2:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* toc_high */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@toc@ha\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* toc_address */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@toc@ha\n\taddi {0:0}, {0:0}, {1:0}@toc@l\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* add */ InstInfo { text: "\tadd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sub */ InstInfo { text: "\tsub {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* and */ InstInfo { text: "\tand {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* or */ InstInfo { text: "\tor {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* xor */ InstInfo { text: "\txor {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* addi */ InstInfo { text: "\taddi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* addis */ InstInfo { text: "\taddis {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ori */ InstInfo { text: "\tori {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* oris */ InstInfo { text: "\toris {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* xori */ InstInfo { text: "\txori {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* xoris */ InstInfo { text: "\txoris {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sldi */ InstInfo { text: "\tsldi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* srdi */ InstInfo { text: "\tsrdi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* neg */ InstInfo { text: "\tneg {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* extsb */ InstInfo { text: "\textsb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* extsh */ InstInfo { text: "\textsh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* extsw */ InstInfo { text: "\textsw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* cntlzw */ InstInfo { text: "\tcntlzw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* cntlzd */ InstInfo { text: "\tcntlzd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* rlwinm */ InstInfo { text: "\trlwinm {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* rldicl */ InstInfo { text: "\trldicl {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* rldicr */ InstInfo { text: "\trldicr {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* rldic */ InstInfo { text: "\trldic {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* swap_word */ InstInfo { text: "\trotlwi {0:0}, {1:0}, 24\n\trlwimi {0:0}, {1:0}, 8, 8, 15\n\trlwimi {0:0}, {1:0}, 8, 24, 31\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* insert_high */ InstInfo { text: "\trldimi {0:0}, {1:0}, 32, 0\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lbz */ InstInfo { text: "\tlbz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lbzx */ InstInfo { text: "\tlbzx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lhz */ InstInfo { text: "\tlhz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lhzx */ InstInfo { text: "\tlhzx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lha */ InstInfo { text: "\tlha {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lhax */ InstInfo { text: "\tlhax {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lwz */ InstInfo { text: "\tlwz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lwzx */ InstInfo { text: "\tlwzx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lwa */ InstInfo { text: "\tlwa {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lwax */ InstInfo { text: "\tlwax {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ld */ InstInfo { text: "\tld {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ldx */ InstInfo { text: "\tldx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lfs */ InstInfo { text: "\tlfs {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lfsx */ InstInfo { text: "\tlfsx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lfd */ InstInfo { text: "\tlfd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lfdx */ InstInfo { text: "\tlfdx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stb */ InstInfo { text: "\tstb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stbx */ InstInfo { text: "\tstbx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sth */ InstInfo { text: "\tsth {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sthx */ InstInfo { text: "\tsthx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stw */ InstInfo { text: "\tstw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stwx */ InstInfo { text: "\tstwx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* std */ InstInfo { text: "\tstd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stdx */ InstInfo { text: "\tstdx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stfs */ InstInfo { text: "\tstfs {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stfsx */ InstInfo { text: "\tstfsx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stfd */ InstInfo { text: "\tstfd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stfdx */ InstInfo { text: "\tstfdx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* cmpw */ InstInfo { text: "\tcmpw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpwi */ InstInfo { text: "\tcmpwi {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmplw */ InstInfo { text: "\tcmplw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmplwi */ InstInfo { text: "\tcmplwi {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpd */ InstInfo { text: "\tcmpd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpdi */ InstInfo { text: "\tcmpdi {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpld */ InstInfo { text: "\tcmpld {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* cmpldi */ InstInfo { text: "\tcmpldi {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* isel */ InstInfo { text: "\tisel {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* fmr */ InstInfo { text: "\tfmr {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* fcmpu */ InstInfo { text: "\tfcmpu 0, {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* bc */ InstInfo { text: "\tb{0:0} 0, {1:0}\n", clobbers: 0x0, size: 4, range: Some(32768), is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* mflr */ InstInfo { text: "\tmflr {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* mtlr */ InstInfo { text: "\tmtlr {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lbzu */ InstInfo { text: "\tlbzu {0:0}, {2:0}({1:0})\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stbu */ InstInfo { text: "\tstbu {0:0}, {2:0}({1:0})\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lwzu */ InstInfo { text: "\tlwzu {0:0}, {2:0}({1:0})\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* stwu */ InstInfo { text: "\tstwu {0:0}, {2:0}({1:0})\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 76 */ InstInfo { text: "\tlis {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 77 */ InstInfo { text: "\tli {0:0}, -1\n\trldic {0:0}, {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 78 */ InstInfo { text: "\tli {0:0}, {1:0}\n\tsldi {0:0}, {0:0}, {2:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 79 */ InstInfo { text: "\tlis {0:0}, {1:0}\n\tori {0:0}, {0:0}, {2:0}\n\tclrldi {0:0}, {0:0}, 32\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 80 */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@toc@ha\n\tld {0:0}, {1:0}@toc@l({0:0})\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 81 */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@got@ha\n\tld {0:0}, {1:0}@got@l({0:0})\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 82 */ InstInfo { text: "\taddis {0:0}, 13, {1:0}@tprel@ha\n\taddi {0:0}, {0:0}, {1:0}@tprel@l\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 83 */ InstInfo { text: "\taddis {0:0}, 2, {1:0}@got@tprel@ha\n\tld {0:0}, {1:0}@got@tprel@l({0:0})\n\tadd {0:0}, {0:0}, {1:0}@tls\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 84 */ InstInfo { text: "\tsubfic {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 85 */ InstInfo { text: "\tandi. {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 86 */ InstInfo { text: "\tandis. {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 87 */ InstInfo { text: "\tnot {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 88 */ InstInfo { text: "\tandc {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 89 */ InstInfo { text: "\torc {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 90 */ InstInfo { text: "\tnand {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 91 */ InstInfo { text: "\tnor {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 92 */ InstInfo { text: "\teqv {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 93 */ InstInfo { text: "\tmullw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 94 */ InstInfo { text: "\tmulhw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 95 */ InstInfo { text: "\tmulhwu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 96 */ InstInfo { text: "\tdivw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 97 */ InstInfo { text: "\tdivwu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 98 */ InstInfo { text: "\tpopcntw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 99 */ InstInfo { text: "\tmulld {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 100 */ InstInfo { text: "\tmulhd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 101 */ InstInfo { text: "\tmulhdu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 102 */ InstInfo { text: "\tdivd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\tdivdu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 104 */ InstInfo { text: "\tpopcntd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 105 */ InstInfo { text: "\tmulli {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\trlwimi {0:0}, {1:0}, 0, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\trlwimi {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tslw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 109 */ InstInfo { text: "\tsrw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\tsraw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 111 */ InstInfo { text: "\tsrawi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 112 */ InstInfo { text: "\trotlw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 113 */ InstInfo { text: "\trotlw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tsld {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 115 */ InstInfo { text: "\tsrd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 116 */ InstInfo { text: "\tsrad {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tsradi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\trotld {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\trotld {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tlhbrx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tlwbrx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\tstwbrx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 123 */ InstInfo { text: "\tsync\n\tlwzx {0:0}, {1:0}\n\tcmpw {0:0}, {0:0}\n\tbne- 1f\n1:\n\tisync\n", clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 124 */ InstInfo { text: "\tsync\n\tstwx {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tsync\n1:\n\tlwarx {0:0}, {1:0}\n\tcmpw {0:0}, {2:0}\n\tbne- 2f\n\tstwcx. {3:0}, {1:0}\n\tbne- 1b\n2:\n\tisync\n", clobbers: 0x0, size: 28, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 126 */ InstInfo { text: "\tldbrx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tstdbrx {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tsync\n\tldx {0:0}, {1:0}\n\tcmpw {0:0}, {0:0}\n\tbne- 1f\n1:\n\tisync\n", clobbers: 0x0, size: 20, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 129 */ InstInfo { text: "\tsync\n\tstdx {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tsync\n1:\n\tldarx {0:0}, {1:0}\n\tcmpd {0:0}, {2:0}\n\tbne- 2f\n\tstdcx. {3:0}, {1:0}\n\tbne- 1b\n2:\n\tisync\n", clobbers: 0x0, size: 28, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 131 */ InstInfo { text: "\tsync\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tandi. 0, {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 133 */ InstInfo { text: "\tandis. 0, {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 134 */ InstInfo { text: "\tand. 0, {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 135 */ InstInfo { text: "\trlwinm. 0, {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 136 */ InstInfo { text: "\tli {0:0}, 0\n\tli 12, 1\n\tisel {0:0}, 12, {0:0}, {1:0}\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tli {0:0}, 0\n\tli 12, 1\n\tisel {0:0}, 12, {0:0}, {1:0}\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tli {0:0}, 1\n\tisel {0:0}, 0, {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tli {0:0}, 1\n\tisel {0:0}, 0, {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 140 */ InstInfo { text: "\taddic 0, {0:0}, -1\n\tsubfe {1:0}, 0, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tfcmpu 0, {0:0}, {1:0}\n\tcror eq, lt, eq\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 142 */ InstInfo { text: "\tfcmpu 0, {0:0}, {1:0}\n\tcror eq, gt, eq\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 143 */ InstInfo { text: "\txxlxor {0:0}, {0:0}, {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\taddis 12, 2, {0:0}@toc@ha\n\tlfs {1:0}, {0:0}@toc@l(12)\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tfadds {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tfsubs {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tfmuls {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tfdivs {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\tfsqrts {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tfmadds {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tfmsubs {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tbt {1:0}, 1f\n\tfmr {0:0}, {2:0}\n1:\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tbf {1:0}, 1f\n\tfmr {0:0}, {2:0}\n1:\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tmtvsrwa {0:0}, {1:0}\n\tfcfids {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 155 */ InstInfo { text: "\tmtvsrwz {0:0}, {1:0}\n\tfcfids {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 156 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfids {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 157 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfidus {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 158 */ InstInfo { text: "\tfctiwz {0:0}, {1:0}\n\tmfvsrwz {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 159 */ InstInfo { text: "\tfctiwuz {0:0}, {1:0}\n\tmfvsrwz {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 160 */ InstInfo { text: "\tfctidz {0:0}, {1:0}\n\tmfvsrd {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 161 */ InstInfo { text: "\tfctiduz {0:0}, {1:0}\n\tmfvsrd {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 162 */ InstInfo { text: "\taddis 12, 2, {0:0}@toc@ha\n\tlfd {1:0}, {0:0}@toc@l(12)\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 163 */ InstInfo { text: "\tfadd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 164 */ InstInfo { text: "\tfsub {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 165 */ InstInfo { text: "\tfmul {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 166 */ InstInfo { text: "\tfdiv {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 167 */ InstInfo { text: "\tfsqrt {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 168 */ InstInfo { text: "\tfmadd {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 169 */ InstInfo { text: "\tfmsub {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 170 */ InstInfo { text: "\tmtvsrwa {0:0}, {1:0}\n\tfcfid {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 171 */ InstInfo { text: "\tmtvsrwz {0:0}, {1:0}\n\tfcfid {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 172 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfid {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 173 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n\tfcfidu {0:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 174 */ InstInfo { text: "\tfneg {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 175 */ InstInfo { text: "\tfabs {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 176 */ InstInfo { text: "\tfrim {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 177 */ InstInfo { text: "\tfrip {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 178 */ InstInfo { text: "\tfriz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 179 */ InstInfo { text: "\tfrsp {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 180 */ InstInfo { text: "\tfnabs {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 181 */ InstInfo { text: "\tfcpsgn {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 182 */ InstInfo { text: "\tmtvsrd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 183 */ InstInfo { text: "\tmfvsrd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 184 */ InstInfo { text: "\tsldi 0, {0:0}, 32\n\tmtvsrd {1:0}, 0\n\txscvspdpn {1:0}, {1:0}\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 185 */ InstInfo { text: "\txscvdpspn {0:0}, {1:0}\n\tmfvsrwz {2:0}, {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 186 */ InstInfo { text: "\tadd 0, {0:0}, {1:0}\n\tmtctr 0\n\tbctr\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 187 */ InstInfo { text: "\tbl {0:0}\n\tnop\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 188 */ InstInfo { text: "\tmtctr {0:0}\n\tmr 12, {0:0}\n\tstd 2, 24(1)\n\tbctrl\n\tld 2, 24(1)\n", clobbers: 0x0, size: 20, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 189 */ InstInfo { text: "\tld 0, 0(1)\n\tsub 12, {0:0}, 1\n\tstdux 0, 1, 12\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 190 */ InstInfo { text: "\ttrap\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 191 */ InstInfo { text: "\tstdu 1, {0:0}(1)\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 192 */ InstInfo { text: "\tstdux 1, 1, 0\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 193 */ InstInfo { text: "\tb {0:0}\n", clobbers: 0x0, size: 4, range: Some(33554432), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 194 */ InstInfo { text: "\taddis 12, 2, {0:0}@toc@ha\n\taddi 12, 12, {0:0}@toc@l\n\tmtctr 12\n\tbctr\n", clobbers: 0x0, size: 16, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 195 */ InstInfo { text: "\tblr\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: true,
     goals: &["reg", "stmt", "base", "field", "d_form", "ds_form", "x_form", "zero", "holds", "fails", ],
     flag_goals: 896,
+    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_fails), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/ppc64le.mach:81 base: r: reg\n",
         /* 1 */ "machines/ppc64le.mach:81 base: r: reg\n",
@@ -1021,6 +1022,259 @@ const INST_192: u16 = 192;
 const INST_193: u16 = 193;
 const INST_194: u16 = 194;
 const INST_195: u16 = 195;
+
+#[inline(never)]
+fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
+    let operands = [];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut1_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1_Other_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_EarlyOut1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), code.constrain(Param::within(Role::Use, Class(1)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Temp1_Use1_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Temp, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_EarlyOut1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.form(index, operands)
+}
+
 
 #[inline]
 fn fn_upper(c: i64, bits: i64) -> i64 { numbers::sext(numbers::sar(c, 16i64), 16i64) }
@@ -3676,7 +3930,7 @@ fn reduce_2(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3685,7 +3939,7 @@ fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_76, &[Operand::Nothing, Operand::Number(fn_upper(c, 32i64))]);
+    let _t0 = emit_Out0_Other(code, INST_76, &[Operand::Nothing, Operand::Number(fn_upper(c, 32i64))]);
     _t0
 }
 
@@ -3694,7 +3948,7 @@ fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li32, &[Operand::Nothing, Operand::Number(fn_upper(c, 32i64)), Operand::Number(fn_lower(c, 32i64))]);
+    let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::Nothing, Operand::Number(fn_upper(c, 32i64)), Operand::Number(fn_lower(c, 32i64))]);
     _t0
 }
 
@@ -3703,7 +3957,7 @@ fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3712,7 +3966,7 @@ fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_76, &[Operand::Nothing, Operand::Number(fn_upper(c, 64i64))]);
+    let _t0 = emit_Out0_Other(code, INST_76, &[Operand::Nothing, Operand::Number(fn_upper(c, 64i64))]);
     _t0
 }
 
@@ -3721,7 +3975,7 @@ fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li32, &[Operand::Nothing, Operand::Number(fn_upper(c, 64i64)), Operand::Number(fn_lower(c, 64i64))]);
+    let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::Nothing, Operand::Number(fn_upper(c, 64i64)), Operand::Number(fn_lower(c, 64i64))]);
     _t0
 }
 
@@ -3730,7 +3984,7 @@ fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_77, &[Operand::Nothing, Operand::Number(numbers::ctz(c)), Operand::Number(numbers::clz(c))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_77, &[Operand::Nothing, Operand::Number(numbers::ctz(c)), Operand::Number(numbers::clz(c))]);
     _t0
 }
 
@@ -3739,7 +3993,7 @@ fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_78, &[Operand::Nothing, Operand::Number(numbers::sar(c, numbers::ctz(c))), Operand::Number(numbers::ctz(c))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_78, &[Operand::Nothing, Operand::Number(numbers::sar(c, numbers::ctz(c))), Operand::Number(numbers::ctz(c))]);
     _t0
 }
 
@@ -3748,7 +4002,7 @@ fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_79, &[Operand::Nothing, Operand::Number(fn_upper(c, 64i64)), Operand::Number(fn_lower(c, 64i64))]);
+    let _t0 = emit_EarlyOut0_Other_Other(code, INST_79, &[Operand::Nothing, Operand::Number(fn_upper(c, 64i64)), Operand::Number(fn_lower(c, 64i64))]);
     _t0
 }
 
@@ -3759,7 +4013,7 @@ fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let l = _t0;
-    let _t2 = code.emit(INST_80, &[Operand::Nothing, l]);
+    let _t2 = emit_EarlyOut0_Other(code, INST_80, &[Operand::Nothing, l]);
     _t2
 }
 
@@ -3768,7 +4022,7 @@ fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mr, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Use0(code, INST_mr, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3777,7 +4031,7 @@ fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_toc_address, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Other(code, INST_toc_address, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3786,7 +4040,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_81, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_81, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3795,7 +4049,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_82, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_82, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3804,7 +4058,7 @@ fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_83, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_83, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3813,7 +4067,7 @@ fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_add, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3822,7 +4076,7 @@ fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_add, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3831,7 +4085,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sub, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3840,7 +4094,7 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sub, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3849,7 +4103,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3858,7 +4112,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3867,7 +4121,7 @@ fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_or, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_or, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3876,7 +4130,7 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_or, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_or, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3885,7 +4139,7 @@ fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3894,7 +4148,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3903,7 +4157,7 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -3912,7 +4166,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -3921,7 +4175,7 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 32i64))]);
     _t0
 }
 
@@ -3930,7 +4184,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 64i64))]);
     _t0
 }
 
@@ -3939,8 +4193,8 @@ fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 32i64))]);
-    let _t1 = code.emit(INST_addi, &[Operand::Nothing, _t0, Operand::Number(fn_lo(c, 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 32i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, _t0, Operand::Number(fn_lo(c, 32i64))]);
     _t1
 }
 
@@ -3949,8 +4203,8 @@ fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 64i64))]);
-    let _t1 = code.emit(INST_addi, &[Operand::Nothing, _t0, Operand::Number(fn_lo(c, 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addis, &[Operand::Nothing, a, Operand::Number(fn_ha(c, 64i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, _t0, Operand::Number(fn_lo(c, 64i64))]);
     _t1
 }
 
@@ -3959,7 +4213,7 @@ fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_84, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -3968,7 +4222,7 @@ fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_84, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -3977,7 +4231,7 @@ fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_neg, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_neg, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -3986,7 +4240,7 @@ fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_neg, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_neg, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -3995,7 +4249,7 @@ fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4004,7 +4258,7 @@ fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4013,7 +4267,7 @@ fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
     _t0
 }
 
@@ -4022,7 +4276,7 @@ fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
     _t0
 }
 
@@ -4031,8 +4285,8 @@ fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
-    let _t1 = code.emit(INST_ori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_ori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 32i64))]);
     _t1
 }
 
@@ -4041,8 +4295,8 @@ fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
-    let _t1 = code.emit(INST_ori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_oris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_ori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 64i64))]);
     _t1
 }
 
@@ -4051,7 +4305,7 @@ fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4060,7 +4314,7 @@ fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4069,7 +4323,7 @@ fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
     _t0
 }
 
@@ -4078,7 +4332,7 @@ fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
     _t0
 }
 
@@ -4087,8 +4341,8 @@ fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 32i64))]);
     _t1
 }
 
@@ -4097,8 +4351,8 @@ fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xoris, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(fn_lower(c, 64i64))]);
     _t1
 }
 
@@ -4107,7 +4361,7 @@ fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_85, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_85, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4116,7 +4370,7 @@ fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_85, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_85, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4125,7 +4379,7 @@ fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_86, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 32i64))]);
     _t0
 }
 
@@ -4134,7 +4388,7 @@ fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_86, &[Operand::Nothing, a, Operand::Number(fn_lower(numbers::sar(c, 16i64), 64i64))]);
     _t0
 }
 
@@ -4143,7 +4397,7 @@ fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_87, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_87, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4152,7 +4406,7 @@ fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_87, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_87, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4161,7 +4415,7 @@ fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_88, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4170,7 +4424,7 @@ fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_88, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4179,7 +4433,7 @@ fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_88, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4188,7 +4442,7 @@ fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_88, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4197,7 +4451,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_89, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4206,7 +4460,7 @@ fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_89, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4215,7 +4469,7 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_89, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4224,7 +4478,7 @@ fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_89, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4233,7 +4487,7 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_90, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_90, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4242,7 +4496,7 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_90, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_90, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4251,7 +4505,7 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_91, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_91, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4260,7 +4514,7 @@ fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_91, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_91, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4269,7 +4523,7 @@ fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_92, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_92, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4278,7 +4532,7 @@ fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_92, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_92, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4287,7 +4541,7 @@ fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_93, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_93, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4296,7 +4550,7 @@ fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_94, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_94, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4305,7 +4559,7 @@ fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_95, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_95, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4314,7 +4568,7 @@ fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_96, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_96, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4323,7 +4577,7 @@ fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_97, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_97, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4332,7 +4586,7 @@ fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cntlzw, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_cntlzw, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4341,7 +4595,7 @@ fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_98, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_98, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4350,7 +4604,7 @@ fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_99, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_99, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4359,7 +4613,7 @@ fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_100, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_100, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4368,7 +4622,7 @@ fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_101, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_101, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4377,7 +4631,7 @@ fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_102, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_102, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4386,7 +4640,7 @@ fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_103, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_103, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4395,7 +4649,7 @@ fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cntlzd, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_cntlzd, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4404,7 +4658,7 @@ fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_104, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_104, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4413,7 +4667,7 @@ fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_93, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_93, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4422,7 +4676,7 @@ fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_105, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4431,7 +4685,7 @@ fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_105, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4440,8 +4694,8 @@ fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -4450,8 +4704,8 @@ fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_sub(1i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -4460,8 +4714,8 @@ fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_sub, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -4470,8 +4724,8 @@ fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_sub, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sldi, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -4480,7 +4734,7 @@ fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number(fn_shl_keeps((n & 31i64), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number(fn_shl_keeps((n & 31i64), 32i64))]);
     _t0
 }
 
@@ -4489,7 +4743,7 @@ fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number((m & fn_shl_keeps(n, 32i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number((m & fn_shl_keeps(n, 32i64)))]);
     _t0
 }
 
@@ -4498,7 +4752,7 @@ fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number(fn_shr_keeps((n & 31i64), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number(fn_shr_keeps((n & 31i64), 32i64))]);
     _t0
 }
 
@@ -4507,7 +4761,7 @@ fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number((m & fn_shr_keeps(n, 32i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number((m & fn_shr_keeps(n, 32i64)))]);
     _t0
 }
 
@@ -4516,7 +4770,7 @@ fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number(fn_rotl_keeps((n & 31i64), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number(fn_rotl_keeps((n & 31i64), 32i64))]);
     _t0
 }
 
@@ -4525,7 +4779,7 @@ fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number((m & fn_rotl_keeps(n, 32i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((1i64.wrapping_mul(n) & 31i64)), Operand::Number((m & fn_rotl_keeps(n, 32i64)))]);
     _t0
 }
 
@@ -4534,7 +4788,7 @@ fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number(fn_rotr_keeps((n & 31i64), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number(fn_rotr_keeps((n & 31i64), 32i64))]);
     _t0
 }
 
@@ -4543,7 +4797,7 @@ fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number((m & fn_rotr_keeps(n, 32i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(((-1i64).wrapping_mul(n) & 31i64)), Operand::Number((m & fn_rotr_keeps(n, 32i64)))]);
     _t0
 }
 
@@ -4552,7 +4806,7 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(fn_word(m, 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(fn_word(m, 32i64))]);
     _t0
 }
 
@@ -4561,7 +4815,7 @@ fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let n = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(n), Operand::Number(fn_word(numbers::shl(m, n), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(n), Operand::Number(fn_word(numbers::shl(m, n), 32i64))]);
     _t0
 }
 
@@ -4570,7 +4824,7 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(255i64)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(255i64)]);
     _t0
 }
 
@@ -4579,7 +4833,7 @@ fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(255i64)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(255i64)]);
     _t0
 }
 
@@ -4588,7 +4842,7 @@ fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((255i64 & fn_shr_keeps(n, 32i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((255i64 & fn_shr_keeps(n, 32i64)))]);
     _t0
 }
 
@@ -4597,7 +4851,7 @@ fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((255i64 & fn_shr_keeps(n, 64i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((255i64 & fn_shr_keeps(n, 64i64)))]);
     _t0
 }
 
@@ -4606,7 +4860,7 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(n), Operand::Number(fn_word(numbers::shl(255i64, n), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(n), Operand::Number(fn_word(numbers::shl(255i64, n), 32i64))]);
     _t0
 }
 
@@ -4615,7 +4869,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(65535i64)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(65535i64)]);
     _t0
 }
 
@@ -4624,7 +4878,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(65535i64)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(65535i64)]);
     _t0
 }
 
@@ -4633,7 +4887,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((65535i64 & fn_shr_keeps(n, 32i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((65535i64 & fn_shr_keeps(n, 32i64)))]);
     _t0
 }
 
@@ -4642,7 +4896,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((65535i64 & fn_shr_keeps(n, 64i64)))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number((n.wrapping_neg() & 31i64)), Operand::Number((65535i64 & fn_shr_keeps(n, 64i64)))]);
     _t0
 }
 
@@ -4651,7 +4905,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(n), Operand::Number(fn_word(numbers::shl(65535i64, n), 32i64))]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(n), Operand::Number(fn_word(numbers::shl(65535i64, n), 32i64))]);
     _t0
 }
 
@@ -4660,7 +4914,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([f], code) = cx.operands([(node, GOAL_field)]);
-    let _t0 = code.emit(INST_rlwinm, &[Operand::Nothing, f]);
+    let _t0 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, f]);
     _t0
 }
 
@@ -4669,7 +4923,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([f], code) = cx.operands([(node, GOAL_field)]);
-    let _t0 = code.emit(INST_rlwinm, &[Operand::Nothing, f]);
+    let _t0 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, f]);
     _t0
 }
 
@@ -4678,7 +4932,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_field)]);
-    let _t0 = code.emit(INST_rlwinm, &[Operand::Nothing, f]);
+    let _t0 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, f]);
     _t0
 }
 
@@ -4687,8 +4941,8 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(m)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(m)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -4697,8 +4951,8 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(32i64.wrapping_sub(n)), Operand::Number(fn_shr_keeps(n, 64i64))]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(32i64.wrapping_sub(n)), Operand::Number(fn_shr_keeps(n, 64i64))]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -4707,8 +4961,8 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(fn_word(m, 32i64))]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(fn_word(m, 32i64))]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -4717,7 +4971,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let k = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let m = tree.number(_n6);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[a, b, Operand::Number(fn_word(m, 32i64))]);
+    let _t0 = emit_InOut0_Use0_Other(code, INST_106, &[a, b, Operand::Number(fn_word(m, 32i64))]);
     _t0
 }
 
@@ -4726,7 +4980,7 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let k = tree.number(_n6);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[a, b, Operand::Number(fn_word(m, 32i64))]);
+    let _t0 = emit_InOut0_Use0_Other(code, INST_106, &[a, b, Operand::Number(fn_word(m, 32i64))]);
     _t0
 }
 
@@ -4735,7 +4989,7 @@ fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let k = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[a, b, Operand::Number(n), Operand::Number(fn_shl_keeps(n, 32i64))]);
+    let _t0 = emit_InOut0_Use0_Other_Other(code, INST_107, &[a, b, Operand::Number(n), Operand::Number(fn_shl_keeps(n, 32i64))]);
     _t0
 }
 
@@ -4744,7 +4998,7 @@ fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let k = tree.number(_n6);
     let ([b, a], code) = cx.operands([(_n1, GOAL_reg), (_n5, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[a, b, Operand::Number(n), Operand::Number(fn_shl_keeps(n, 32i64))]);
+    let _t0 = emit_InOut0_Use0_Other_Other(code, INST_107, &[a, b, Operand::Number(n), Operand::Number(fn_shl_keeps(n, 32i64))]);
     _t0
 }
 
@@ -4753,7 +5007,7 @@ fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sldi, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sldi, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -4762,7 +5016,7 @@ fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_srdi, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -4771,7 +5025,7 @@ fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicl, &[Operand::Nothing, a, Operand::Number((n & 63i64)), Operand::Number(0i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicl, &[Operand::Nothing, a, Operand::Number((n & 63i64)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4780,7 +5034,7 @@ fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicl, &[Operand::Nothing, a, Operand::Number((n.wrapping_neg() & 63i64)), Operand::Number(0i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicl, &[Operand::Nothing, a, Operand::Number((n.wrapping_neg() & 63i64)), Operand::Number(0i64)]);
     _t0
 }
 
@@ -4789,7 +5043,7 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicl, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::clz(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicl, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::clz(m))]);
     _t0
 }
 
@@ -4798,7 +5052,7 @@ fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicr, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(63i64.wrapping_sub(numbers::ctz(m)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicr, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(63i64.wrapping_sub(numbers::ctz(m)))]);
     _t0
 }
 
@@ -4807,8 +5061,8 @@ fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(0i64), Operand::Number(m)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(0i64), Operand::Number(m)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -4817,8 +5071,8 @@ fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicl, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::clz(m))]);
-    let _t1 = code.emit(INST_rldicr, &[Operand::Nothing, _t0, Operand::Number(0i64), Operand::Number(63i64.wrapping_sub(numbers::ctz(m)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicl, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(numbers::clz(m))]);
+    let _t1 = emit_Out0_Use0_Other_Other(code, INST_rldicr, &[Operand::Nothing, _t0, Operand::Number(0i64), Operand::Number(63i64.wrapping_sub(numbers::ctz(m)))]);
     _t1
 }
 
@@ -4827,7 +5081,7 @@ fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicl, &[Operand::Nothing, a, Operand::Number((n.wrapping_neg() & 63i64)), Operand::Number(numbers::clz((m & numbers::lshr((-1i64), n))))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicl, &[Operand::Nothing, a, Operand::Number((n.wrapping_neg() & 63i64)), Operand::Number(numbers::clz((m & numbers::lshr((-1i64), n))))]);
     _t0
 }
 
@@ -4836,7 +5090,7 @@ fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let m = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(m))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(m))]);
     _t0
 }
 
@@ -4845,7 +5099,7 @@ fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2); let _n4 = tree.kid(node, 1); let n = tree.number(_n4);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(m, n)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(m, n)))]);
     _t0
 }
 
@@ -4854,7 +5108,7 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(255i64, n)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(255i64, n)))]);
     _t0
 }
 
@@ -4863,7 +5117,7 @@ fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(65535i64, n)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(65535i64, n)))]);
     _t0
 }
 
@@ -4872,7 +5126,7 @@ fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(4294967295i64, n)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(4294967295i64, n)))]);
     _t0
 }
 
@@ -4881,7 +5135,7 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(node, 1); let n = tree.number(_n5);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(m, n)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(m, n)))]);
     _t0
 }
 
@@ -4890,7 +5144,7 @@ fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let m = tree.number(_n3); let _n5 = tree.kid(node, 1); let n = tree.number(_n5);
     let ([a], code) = cx.operands([(_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(m, n)))]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldic, &[Operand::Nothing, a, Operand::Number(n), Operand::Number(numbers::clz(numbers::shl(m, n)))]);
     _t0
 }
 
@@ -4899,10 +5153,10 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[n, Operand::Number(0i64), Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[n, Operand::Number(0i64), Operand::Number(31i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_108, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_108, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4911,10 +5165,10 @@ fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[n, Operand::Number(0i64), Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[n, Operand::Number(0i64), Operand::Number(31i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_109, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_109, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4923,10 +5177,10 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[n, Operand::Number(0i64), Operand::Number(31i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[n, Operand::Number(0i64), Operand::Number(31i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_110, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_110, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4935,7 +5189,7 @@ fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_111, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -4944,7 +5198,7 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_112, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -4953,9 +5207,9 @@ fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_neg, &[Operand::Nothing, n]);
+    let _t0 = emit_Out0_Use0(code, INST_neg, &[Operand::Nothing, n]);
     let left = _t0;
-    let _t2 = code.emit(INST_113, &[Operand::Nothing, a, left]);
+    let _t2 = emit_Out0_Use0_Use0(code, INST_113, &[Operand::Nothing, a, left]);
     _t2
 }
 
@@ -4964,10 +5218,10 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[n, Operand::Number(0i64), Operand::Number(63i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[n, Operand::Number(0i64), Operand::Number(63i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_114, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_114, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4976,10 +5230,10 @@ fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[n, Operand::Number(0i64), Operand::Number(63i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[n, Operand::Number(0i64), Operand::Number(63i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_115, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_115, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -4988,10 +5242,10 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[n, Operand::Number(0i64), Operand::Number(63i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[n, Operand::Number(0i64), Operand::Number(63i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     let count = _t1;
-    let _t3 = code.emit(INST_116, &[Operand::Nothing, a, count]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_116, &[Operand::Nothing, a, count]);
     _t3
 }
 
@@ -5000,7 +5254,7 @@ fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_117, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_117, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -5009,7 +5263,7 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_118, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_118, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -5018,9 +5272,9 @@ fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_neg, &[Operand::Nothing, n]);
+    let _t0 = emit_Out0_Use0(code, INST_neg, &[Operand::Nothing, n]);
     let left = _t0;
-    let _t2 = code.emit(INST_119, &[Operand::Nothing, a, left]);
+    let _t2 = emit_Out0_Use0_Use0(code, INST_119, &[Operand::Nothing, a, left]);
     _t2
 }
 
@@ -5029,7 +5283,7 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_swap_word, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut0_Use0(code, INST_swap_word, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5038,10 +5292,10 @@ fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_srdi, &[Operand::Nothing, a, Operand::Number(32i64)]);
-    let _t1 = code.emit(INST_swap_word, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_swap_word, &[Operand::Nothing, a]);
-    let _t3 = code.emit(INST_insert_high, &[_t1, _t2]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, a, Operand::Number(32i64)]);
+    let _t1 = emit_EarlyOut0_Use0(code, INST_swap_word, &[Operand::Nothing, _t0]);
+    let _t2 = emit_EarlyOut0_Use0(code, INST_swap_word, &[Operand::Nothing, a]);
+    let _t3 = emit_InOut0_Use0(code, INST_insert_high, &[_t1, _t2]);
     _t3
 }
 
@@ -5058,7 +5312,7 @@ fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_extsb, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_extsb, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5067,7 +5321,7 @@ fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_extsb, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_extsb, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5076,7 +5330,7 @@ fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_extsh, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_extsh, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5085,7 +5339,7 @@ fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_extsh, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_extsh, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5102,7 +5356,7 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_extsw, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_extsw, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5119,7 +5373,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_rldicl, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(32i64)]);
+    let _t0 = emit_Out0_Use0_Other_Other(code, INST_rldicl, &[Operand::Nothing, a, Operand::Number(0i64), Operand::Number(32i64)]);
     _t0
 }
 
@@ -5128,7 +5382,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5137,7 +5391,7 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -5146,8 +5400,8 @@ fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addis, &[Operand::Nothing, b, Operand::Number(fn_ha(o, 64i64))]);
-    let _t1 = code.form(FORM_based, &[_t0, Operand::Number(fn_lo(o, 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addis, &[Operand::Nothing, b, Operand::Number(fn_ha(o, 64i64))]);
+    let _t1 = form_Use0_Other(code, FORM_based, &[_t0, Operand::Number(fn_lo(o, 64i64))]);
     _t1
 }
 
@@ -5156,7 +5410,7 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -5165,7 +5419,7 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -5174,8 +5428,8 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addis, &[Operand::Nothing, b, Operand::Number(fn_ha(o, 64i64))]);
-    let _t1 = code.form(FORM_based, &[_t0, Operand::Number(fn_lo(o, 64i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addis, &[Operand::Nothing, b, Operand::Number(fn_ha(o, 64i64))]);
+    let _t1 = form_Use0_Other(code, FORM_based, &[_t0, Operand::Number(fn_lo(o, 64i64))]);
     _t1
 }
 
@@ -5184,8 +5438,8 @@ fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_toc_high, &[Operand::Nothing, s]);
-    let _t1 = code.form(FORM_toc_low, &[_t0, s]);
+    let _t0 = emit_Out0_Other(code, INST_toc_high, &[Operand::Nothing, s]);
+    let _t1 = form_Use0_Other(code, FORM_toc_low, &[_t0, s]);
     _t1
 }
 
@@ -5194,7 +5448,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([p], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[Operand::register(Reg(0 /* r0 */)), p]);
+    let _t0 = form_Use0_Use0(code, FORM_indexed, &[Operand::register(Reg(0 /* r0 */)), p]);
     _t0
 }
 
@@ -5203,7 +5457,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_indexed, &[b, i]);
+    let _t0 = form_Use0_Use0(code, FORM_indexed, &[b, i]);
     _t0
 }
 
@@ -5212,7 +5466,7 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_base)]);
-    let _t0 = code.form(FORM_indexed, &[b, i]);
+    let _t0 = form_Use0_Use0(code, FORM_indexed, &[b, i]);
     _t0
 }
 
@@ -5221,7 +5475,7 @@ fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lbz, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lbz, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5230,7 +5484,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lbz, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lbz, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5239,7 +5493,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lhz, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhz, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5248,7 +5502,7 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lhz, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhz, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5257,7 +5511,7 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lha, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lha, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5266,7 +5520,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lha, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lha, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5275,7 +5529,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lwz, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwz, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5284,7 +5538,7 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_ds_form)]);
-    let _t0 = code.emit(INST_lwa, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwa, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5293,7 +5547,7 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lwz, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwz, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5302,7 +5556,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_ds_form)]);
-    let _t0 = code.emit(INST_ld, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ld, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5311,7 +5565,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lfs, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_lfs, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5320,7 +5574,7 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lfd, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_lfd, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5329,8 +5583,8 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lbz, &[Operand::Nothing, m]);
-    let _t1 = code.emit(INST_extsb, &[Operand::Nothing, _t0]);
+    let _t0 = emit_Out0_Other(code, INST_lbz, &[Operand::Nothing, m]);
+    let _t1 = emit_Out0_Use0(code, INST_extsb, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -5339,8 +5593,8 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_d_form)]);
-    let _t0 = code.emit(INST_lbz, &[Operand::Nothing, m]);
-    let _t1 = code.emit(INST_extsb, &[Operand::Nothing, _t0]);
+    let _t0 = emit_Out0_Other(code, INST_lbz, &[Operand::Nothing, m]);
+    let _t1 = emit_Out0_Use0(code, INST_extsb, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -5349,7 +5603,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_ds_form)]);
-    let _t0 = code.emit(INST_lwa, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwa, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5358,7 +5612,7 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_d_form)]);
-    let _t0 = code.emit(INST_stb, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_stb, &[v, m]);
     _t0
 }
 
@@ -5367,7 +5621,7 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_d_form)]);
-    let _t0 = code.emit(INST_sth, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_sth, &[v, m]);
     _t0
 }
 
@@ -5376,7 +5630,7 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_d_form)]);
-    let _t0 = code.emit(INST_stw, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_stw, &[v, m]);
     _t0
 }
 
@@ -5385,7 +5639,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_ds_form)]);
-    let _t0 = code.emit(INST_std, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_std, &[v, m]);
     _t0
 }
 
@@ -5394,7 +5648,7 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_d_form)]);
-    let _t0 = code.emit(INST_stfs, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_stfs, &[v, m]);
     _t0
 }
 
@@ -5403,7 +5657,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_d_form)]);
-    let _t0 = code.emit(INST_stfd, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_stfd, &[v, m]);
     _t0
 }
 
@@ -5412,7 +5666,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lbzx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lbzx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5421,7 +5675,7 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lbzx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lbzx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5430,7 +5684,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lhzx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhzx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5439,7 +5693,7 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lhzx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhzx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5448,7 +5702,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lhax, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhax, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5457,7 +5711,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lhax, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhax, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5466,7 +5720,7 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lwzx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwzx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5475,7 +5729,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lwax, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwax, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5484,7 +5738,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lwzx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwzx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5493,7 +5747,7 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_ldx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ldx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5502,7 +5756,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lfsx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_lfsx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5511,7 +5765,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lfdx, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_lfdx, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5520,8 +5774,8 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lbzx, &[Operand::Nothing, m]);
-    let _t1 = code.emit(INST_extsb, &[Operand::Nothing, _t0]);
+    let _t0 = emit_Out0_Other(code, INST_lbzx, &[Operand::Nothing, m]);
+    let _t1 = emit_Out0_Use0(code, INST_extsb, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -5530,8 +5784,8 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lbzx, &[Operand::Nothing, m]);
-    let _t1 = code.emit(INST_extsb, &[Operand::Nothing, _t0]);
+    let _t0 = emit_Out0_Other(code, INST_lbzx, &[Operand::Nothing, m]);
+    let _t1 = emit_Out0_Use0(code, INST_extsb, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -5540,7 +5794,7 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_lwax, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwax, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5549,7 +5803,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_stbx, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_stbx, &[v, m]);
     _t0
 }
 
@@ -5558,7 +5812,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_sthx, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_sthx, &[v, m]);
     _t0
 }
 
@@ -5567,7 +5821,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_stwx, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_stwx, &[v, m]);
     _t0
 }
 
@@ -5576,7 +5830,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_stdx, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_stdx, &[v, m]);
     _t0
 }
 
@@ -5585,7 +5839,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_stfsx, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_stfsx, &[v, m]);
     _t0
 }
 
@@ -5594,7 +5848,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_stfdx, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_stfdx, &[v, m]);
     _t0
 }
 
@@ -5603,7 +5857,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_x_form)]);
-    let _t0 = code.emit(INST_120, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_120, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5612,7 +5866,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_121, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_121, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5621,7 +5875,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_x_form)]);
-    let _t0 = code.emit(INST_122, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_122, &[v, m]);
     _t0
 }
 
@@ -5630,7 +5884,7 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_123, &[Operand::Nothing, m]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_123, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5639,7 +5893,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_124, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_124, &[v, m]);
     _t0
 }
 
@@ -5648,7 +5902,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([m, old, new], code) = cx.operands([(_n0, GOAL_x_form), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[Operand::Nothing, m, old, new]);
+    let _t0 = emit_EarlyOut0_Other_Use0_Use0(code, INST_125, &[Operand::Nothing, m, old, new]);
     _t0
 }
 
@@ -5657,7 +5911,7 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_126, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_126, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5666,7 +5920,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_x_form)]);
-    let _t0 = code.emit(INST_127, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_127, &[v, m]);
     _t0
 }
 
@@ -5675,7 +5929,7 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_x_form)]);
-    let _t0 = code.emit(INST_128, &[Operand::Nothing, m]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_128, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -5684,7 +5938,7 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_x_form)]);
-    let _t0 = code.emit(INST_129, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_129, &[v, m]);
     _t0
 }
 
@@ -5693,7 +5947,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([m, old, new], code) = cx.operands([(_n0, GOAL_x_form), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_130, &[Operand::Nothing, m, old, new]);
+    let _t0 = emit_EarlyOut0_Other_Use0_Use0(code, INST_130, &[Operand::Nothing, m, old, new]);
     _t0
 }
 
@@ -5702,7 +5956,7 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_131, &[]);
+    let _t0 = emit(code, INST_131, &[]);
     _t0
 }
 
@@ -5751,7 +6005,7 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(0i64)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(0i64)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5760,7 +6014,7 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpw, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5769,7 +6023,7 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5778,7 +6032,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpw, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5787,7 +6041,7 @@ fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5796,7 +6050,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpw, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5805,7 +6059,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5814,7 +6068,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmplw, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5823,7 +6077,7 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmplwi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5832,7 +6086,7 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmplw, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5841,7 +6095,7 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmplwi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5850,7 +6104,7 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpw, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5859,7 +6113,7 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5868,7 +6122,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpw, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5877,7 +6131,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5886,7 +6140,7 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpw, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5895,7 +6149,7 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpwi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5904,7 +6158,7 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmplw, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5913,7 +6167,7 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmplwi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5922,7 +6176,7 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplw, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmplw, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5931,7 +6185,7 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmplwi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -5940,7 +6194,7 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmplwi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5949,7 +6203,7 @@ fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmplwi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmplwi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5958,7 +6212,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(0i64)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(0i64)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5967,7 +6221,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpd, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpd, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5976,7 +6230,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -5985,7 +6239,7 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpd, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpd, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -5994,7 +6248,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6003,7 +6257,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpd, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpd, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6012,7 +6266,7 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6021,7 +6275,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpld, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpld, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6030,7 +6284,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpldi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpldi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6039,7 +6293,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpld, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpld, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6048,7 +6302,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpldi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpldi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6057,7 +6311,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpd, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpd, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6066,7 +6320,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6075,7 +6329,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpd, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpd, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6084,7 +6338,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6093,7 +6347,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpd, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpd, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6102,7 +6356,7 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpdi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpdi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6111,7 +6365,7 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpld, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpld, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6120,7 +6374,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpldi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpldi, &[a, Operand::Number(c)]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6129,7 +6383,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpld, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_cmpld, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6138,7 +6392,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpldi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpldi, &[a, Operand::Number(c)]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6147,7 +6401,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpldi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpldi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6156,7 +6410,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cmpldi, &[a, Operand::Number(c)]);
+    let _t0 = emit_Use0_Other(code, INST_cmpldi, &[a, Operand::Number(c)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6165,7 +6419,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_132, &[a, Operand::Number(m)]);
+    let _t0 = emit_Use0_Other(code, INST_132, &[a, Operand::Number(m)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6174,7 +6428,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_132, &[a, Operand::Number(m)]);
+    let _t0 = emit_Use0_Other(code, INST_132, &[a, Operand::Number(m)]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6183,7 +6437,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_133, &[a, Operand::Number(fn_lower(numbers::sar(m, 16i64), 32i64))]);
+    let _t0 = emit_Use0_Other(code, INST_133, &[a, Operand::Number(fn_lower(numbers::sar(m, 16i64), 32i64))]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6192,7 +6446,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_133, &[a, Operand::Number(fn_lower(numbers::sar(m, 16i64), 64i64))]);
+    let _t0 = emit_Use0_Other(code, INST_133, &[a, Operand::Number(fn_lower(numbers::sar(m, 16i64), 64i64))]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6201,7 +6455,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_134, &[a, b]);
+    let _t0 = emit_Use0_Use0(code, INST_134, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6210,7 +6464,7 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([f], code) = cx.operands([(node, GOAL_field)]);
-    let _t0 = code.emit(INST_135, &[f]);
+    let _t0 = emit_Other(code, INST_135, &[f]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6219,7 +6473,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([f], code) = cx.operands([(node, GOAL_field)]);
-    let _t0 = code.emit(INST_135, &[f]);
+    let _t0 = emit_Other(code, INST_135, &[f]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6228,7 +6482,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_holds), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6237,7 +6491,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, b], code) = cx.operands([(_n0, GOAL_holds), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), b, c]);
     _t0
 }
 
@@ -6246,7 +6500,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_zero), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, b, a, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, b, a, c]);
     _t0
 }
 
@@ -6255,7 +6509,7 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a], code) = cx.operands([(_n0, GOAL_zero), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), a, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), a, c]);
     _t0
 }
 
@@ -6264,7 +6518,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_holds), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6273,7 +6527,7 @@ fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, b], code) = cx.operands([(_n0, GOAL_holds), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), b, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), b, c]);
     _t0
 }
 
@@ -6282,7 +6536,7 @@ fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_zero), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, b, a, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, b, a, c]);
     _t0
 }
 
@@ -6291,7 +6545,7 @@ fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a], code) = cx.operands([(_n0, GOAL_zero), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), a, c]);
+    let _t0 = emit_Out0_Use0_Use0_Other(code, INST_isel, &[Operand::Nothing, Operand::register(Reg(0 /* r0 */)), a, c]);
     _t0
 }
 
@@ -6300,7 +6554,7 @@ fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_holds)]);
-    let _t0 = code.emit(INST_136, &[Operand::Nothing, c]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_136, &[Operand::Nothing, c]);
     _t0
 }
 
@@ -6309,7 +6563,7 @@ fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_fails)]);
-    let _t0 = code.emit(INST_138, &[Operand::Nothing, c]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_138, &[Operand::Nothing, c]);
     _t0
 }
 
@@ -6318,8 +6572,8 @@ fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cntlzw, &[Operand::Nothing, a]);
-    let _t1 = code.emit(INST_srdi, &[Operand::Nothing, _t0, Operand::Number(5i64)]);
+    let _t0 = emit_Out0_Use0(code, INST_cntlzw, &[Operand::Nothing, a]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, _t0, Operand::Number(5i64)]);
     _t1
 }
 
@@ -6328,9 +6582,9 @@ fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
-    let _t1 = code.emit(INST_cntlzw, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_srdi, &[Operand::Nothing, _t1, Operand::Number(5i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t1 = emit_Out0_Use0(code, INST_cntlzw, &[Operand::Nothing, _t0]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, _t1, Operand::Number(5i64)]);
     _t2
 }
 
@@ -6339,9 +6593,9 @@ fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_cntlzw, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_srdi, &[Operand::Nothing, _t1, Operand::Number(5i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
+    let _t1 = emit_Out0_Use0(code, INST_cntlzw, &[Operand::Nothing, _t0]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, _t1, Operand::Number(5i64)]);
     _t2
 }
 
@@ -6350,8 +6604,8 @@ fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_cntlzd, &[Operand::Nothing, a]);
-    let _t1 = code.emit(INST_srdi, &[Operand::Nothing, _t0, Operand::Number(6i64)]);
+    let _t0 = emit_Out0_Use0(code, INST_cntlzd, &[Operand::Nothing, a]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, _t0, Operand::Number(6i64)]);
     _t1
 }
 
@@ -6360,9 +6614,9 @@ fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
-    let _t1 = code.emit(INST_cntlzd, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_srdi, &[Operand::Nothing, _t1, Operand::Number(6i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t1 = emit_Out0_Use0(code, INST_cntlzd, &[Operand::Nothing, _t0]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, _t1, Operand::Number(6i64)]);
     _t2
 }
 
@@ -6371,9 +6625,9 @@ fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_cntlzd, &[Operand::Nothing, _t0]);
-    let _t2 = code.emit(INST_srdi, &[Operand::Nothing, _t1, Operand::Number(6i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
+    let _t1 = emit_Out0_Use0(code, INST_cntlzd, &[Operand::Nothing, _t0]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, _t1, Operand::Number(6i64)]);
     _t2
 }
 
@@ -6382,7 +6636,7 @@ fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_140, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_EarlyOut0(code, INST_140, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -6391,8 +6645,8 @@ fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_masked, &[a, Operand::Number(1i64), Operand::Number(1i64)]);
-    let _t1 = code.emit(INST_rlwinm, &[Operand::Nothing, _t0]);
+    let _t0 = form_Use0_Other_Other(code, FORM_masked, &[a, Operand::Number(1i64), Operand::Number(1i64)]);
+    let _t1 = emit_Out0_Other(code, INST_rlwinm, &[Operand::Nothing, _t0]);
     _t1
 }
 
@@ -6401,7 +6655,7 @@ fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_srdi, &[Operand::Nothing, a, Operand::Number(63i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srdi, &[Operand::Nothing, a, Operand::Number(63i64)]);
     _t0
 }
 
@@ -6410,7 +6664,7 @@ fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6419,7 +6673,7 @@ fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6428,7 +6682,7 @@ fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6437,7 +6691,7 @@ fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(2 /* lt */)
 }
 
@@ -6446,7 +6700,7 @@ fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6455,7 +6709,7 @@ fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(4 /* gt */)
 }
 
@@ -6464,7 +6718,7 @@ fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(6 /* un */)
 }
 
@@ -6473,7 +6727,7 @@ fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(6 /* un */)
 }
 
@@ -6482,7 +6736,7 @@ fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6491,7 +6745,7 @@ fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6500,7 +6754,7 @@ fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(6 /* un */)
 }
 
@@ -6509,7 +6763,7 @@ fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fcmpu, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_fcmpu, &[a, b]);
     Operand::Condition(6 /* un */)
 }
 
@@ -6518,7 +6772,7 @@ fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_141, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_141, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6527,7 +6781,7 @@ fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_141, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_141, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6536,7 +6790,7 @@ fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_142, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_142, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6545,7 +6799,7 @@ fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_142, &[a, b]);
+    let _t0 = emit_Use1_Use1(code, INST_142, &[a, b]);
     Operand::Condition(0 /* eq */)
 }
 
@@ -6554,7 +6808,7 @@ fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_143, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_143, &[Operand::Nothing]);
     _t0
 }
 
@@ -6565,7 +6819,7 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
     let l = _t0;
-    let _t2 = code.emit(INST_144, &[l, Operand::Nothing]);
+    let _t2 = emit_Other_EarlyOut1(code, INST_144, &[l, Operand::Nothing]);
     _t2
 }
 
@@ -6574,7 +6828,7 @@ fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_145, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_145, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6583,7 +6837,7 @@ fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_146, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_146, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6592,7 +6846,7 @@ fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_147, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_147, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6601,7 +6855,7 @@ fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_148, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_148, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6610,7 +6864,7 @@ fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_149, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_149, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6619,7 +6873,7 @@ fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_150, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_150, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6628,7 +6882,7 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_151, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_151, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6637,7 +6891,7 @@ fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_holds), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_152, &[a, c, b]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_152, &[a, c, b]);
     _t0
 }
 
@@ -6646,7 +6900,7 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_zero), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_153, &[a, c, b]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_153, &[a, c, b]);
     _t0
 }
 
@@ -6655,7 +6909,7 @@ fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_154, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_154, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6664,7 +6918,7 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_155, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_155, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6673,7 +6927,7 @@ fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_156, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_156, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6682,7 +6936,7 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_157, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_157, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6691,7 +6945,7 @@ fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_158, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_158, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6700,7 +6954,7 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_159, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_159, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6709,7 +6963,7 @@ fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_160, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_160, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6718,7 +6972,7 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_161, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_161, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6727,7 +6981,7 @@ fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_143, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_143, &[Operand::Nothing]);
     _t0
 }
 
@@ -6738,7 +6992,7 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let l = _t0;
-    let _t2 = code.emit(INST_162, &[l, Operand::Nothing]);
+    let _t2 = emit_Other_EarlyOut1(code, INST_162, &[l, Operand::Nothing]);
     _t2
 }
 
@@ -6747,7 +7001,7 @@ fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_163, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_163, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6756,7 +7010,7 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_164, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_164, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6765,7 +7019,7 @@ fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_165, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_165, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6774,7 +7028,7 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_166, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_166, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -6783,7 +7037,7 @@ fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_167, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_167, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6792,7 +7046,7 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_168, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_168, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6801,7 +7055,7 @@ fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_169, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_169, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -6810,7 +7064,7 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_holds), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_152, &[a, c, b]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_152, &[a, c, b]);
     _t0
 }
 
@@ -6819,7 +7073,7 @@ fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_zero), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_153, &[a, c, b]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_153, &[a, c, b]);
     _t0
 }
 
@@ -6828,7 +7082,7 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_170, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_170, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6837,7 +7091,7 @@ fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_171, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_171, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6846,7 +7100,7 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_172, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_172, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6855,7 +7109,7 @@ fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_173, &[Operand::Nothing, a]);
+    let _t0 = emit_EarlyOut1_Use0(code, INST_173, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6864,7 +7118,7 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_158, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_158, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6873,7 +7127,7 @@ fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_159, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_159, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6882,7 +7136,7 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_160, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_160, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6891,7 +7145,7 @@ fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_161, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_161, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -6900,7 +7154,7 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_174, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_174, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6909,7 +7163,7 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_174, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_174, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6918,7 +7172,7 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_175, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_175, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6927,7 +7181,7 @@ fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_175, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_175, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6936,7 +7190,7 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_176, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_176, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6945,7 +7199,7 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_176, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_176, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6954,7 +7208,7 @@ fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_177, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_177, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6963,7 +7217,7 @@ fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_177, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_177, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6972,7 +7226,7 @@ fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_178, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_178, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6981,7 +7235,7 @@ fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_178, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_178, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6990,7 +7244,7 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_179, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_179, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6999,7 +7253,7 @@ fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_180, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_180, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -7008,7 +7262,7 @@ fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_180, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_180, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -7017,7 +7271,7 @@ fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_181, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_181, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -7026,7 +7280,7 @@ fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_181, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_181, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -7043,7 +7297,7 @@ fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_182, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_182, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -7052,7 +7306,7 @@ fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_183, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_183, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -7061,7 +7315,7 @@ fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_184, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_EarlyOut1(code, INST_184, &[a, Operand::Nothing]);
     _t0
 }
 
@@ -7070,7 +7324,7 @@ fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_185, &[Operand::Nothing, a, Operand::Nothing]);
+    let _t0 = emit_Temp1_Use1_EarlyOut0(code, INST_185, &[Operand::Nothing, a, Operand::Nothing]);
     _t0
 }
 
@@ -7079,7 +7333,7 @@ fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_holds)]);
-    let _t0 = code.emit(INST_bc, &[c, target]);
+    let _t0 = emit_Other_Other(code, INST_bc, &[c, target]);
     _t0
 }
 
@@ -7088,7 +7342,7 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_zero)]);
-    let _t0 = code.emit(INST_bc, &[c.opposite(), target]);
+    let _t0 = emit_Other_Other(code, INST_bc, &[c.opposite(), target]);
     _t0
 }
 
@@ -7097,13 +7351,13 @@ fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_toc_address, &[Operand::Nothing, cases]);
+    let _t0 = emit_Out0_Other(code, INST_toc_address, &[Operand::Nothing, cases]);
     let base = _t0;
-    let _t2 = code.emit(INST_sldi, &[Operand::Nothing, i, Operand::Number(2i64)]);
-    let _t3 = code.form(FORM_indexed, &[base, _t2]);
-    let _t4 = code.emit(INST_lwax, &[Operand::Nothing, _t3]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_sldi, &[Operand::Nothing, i, Operand::Number(2i64)]);
+    let _t3 = form_Use0_Use0(code, FORM_indexed, &[base, _t2]);
+    let _t4 = emit_Out0_Other(code, INST_lwax, &[Operand::Nothing, _t3]);
     let offset = _t4;
-    let _t6 = code.emit(INST_186, &[offset, base]);
+    let _t6 = emit_Use0_Use0(code, INST_186, &[offset, base]);
     _t6
 }
 
@@ -7112,7 +7366,7 @@ fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_187, &[f]);
+    let _t0 = emit_Other(code, INST_187, &[f]);
     _t0
 }
 
@@ -7121,7 +7375,7 @@ fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_188, &[f]);
+    let _t0 = emit_Use0(code, INST_188, &[f]);
     _t0
 }
 
@@ -7130,7 +7384,7 @@ fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_189, &[a]);
+    let _t0 = emit_Use0(code, INST_189, &[a]);
     _t0
 }
 
@@ -7139,7 +7393,7 @@ fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_190, &[]);
+    let _t0 = emit(code, INST_190, &[]);
     _t0
 }
 
@@ -7149,7 +7403,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:387 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(409);
-                let _t0 = code.emit(INST_mr, &[d, s]);
+                let _t0 = emit_Out0_Use0(code, INST_mr, &[d, s]);
                 return true;
             }
         }
@@ -7157,7 +7411,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:388 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(410);
-                let _t0 = code.emit(INST_fmr, &[d, s]);
+                let _t0 = emit_Out1_Use1(code, INST_fmr, &[d, s]);
                 return true;
             }
         }
@@ -7165,16 +7419,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:390 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(411);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_std, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use0_Other(code, INST_std, &[r, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:391 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(412);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
-                let _t2 = code.emit(INST_stdx, &[r, _t1]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
+                let _t2 = emit_Use0_Other(code, INST_stdx, &[r, _t1]);
                 return true;
             }
         }
@@ -7182,16 +7436,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:392 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(413);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_ld, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out0_Other(code, INST_ld, &[d, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:393 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(414);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
-                let _t2 = code.emit(INST_ldx, &[d, _t1]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
+                let _t2 = emit_Out0_Other(code, INST_ldx, &[d, _t1]);
                 return true;
             }
         }
@@ -7199,16 +7453,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:390 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(415);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_stfd, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use1_Other(code, INST_stfd, &[r, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:391 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(416);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
-                let _t2 = code.emit(INST_stfdx, &[r, _t1]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
+                let _t2 = emit_Use1_Other(code, INST_stfdx, &[r, _t1]);
                 return true;
             }
         }
@@ -7216,16 +7470,16 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:392 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(417);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_lfd, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out1_Other(code, INST_lfd, &[d, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:393 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(418);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
-                let _t2 = code.emit(INST_lfdx, &[d, _t1]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
+                let _t2 = emit_Out1_Other(code, INST_lfdx, &[d, _t1]);
                 return true;
             }
         }
@@ -7233,18 +7487,18 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:395 to spill link(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(419);
-                let _t0 = code.emit(INST_mflr, &[Operand::register(Reg(0 /* r0 */))]);
-                let _t1 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t2 = code.emit(INST_std, &[Operand::register(Reg(0 /* r0 */)), _t1]);
+                let _t0 = emit_Out0(code, INST_mflr, &[Operand::register(Reg(0 /* r0 */))]);
+                let _t1 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t2 = emit_Use0_Other(code, INST_std, &[Operand::register(Reg(0 /* r0 */)), _t1]);
                 return true;
             }
             // machines/ppc64le.mach:396 to spill link(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(420);
-                let _t0 = code.emit(INST_mflr, &[Operand::register(Reg(0 /* r0 */))]);
-                let _t1 = code.emit(INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t2 = code.form(FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
-                let _t3 = code.emit(INST_stdx, &[Operand::register(Reg(0 /* r0 */)), _t2]);
+                let _t0 = emit_Out0(code, INST_mflr, &[Operand::register(Reg(0 /* r0 */))]);
+                let _t1 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t2 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
+                let _t3 = emit_Use0_Other(code, INST_stdx, &[Operand::register(Reg(0 /* r0 */)), _t2]);
                 return true;
             }
         }
@@ -7252,18 +7506,18 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:397 to reload link(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(421);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_ld, &[Operand::register(Reg(0 /* r0 */)), _t0]);
-                let _t2 = code.emit(INST_mtlr, &[Operand::register(Reg(0 /* r0 */))]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out0_Other(code, INST_ld, &[Operand::register(Reg(0 /* r0 */)), _t0]);
+                let _t2 = emit_Use0(code, INST_mtlr, &[Operand::register(Reg(0 /* r0 */))]);
                 return true;
             }
             // machines/ppc64le.mach:398 to reload link(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(422);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t1 = code.form(FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
-                let _t2 = code.emit(INST_ldx, &[Operand::register(Reg(0 /* r0 */)), _t1]);
-                let _t3 = code.emit(INST_mtlr, &[Operand::register(Reg(0 /* r0 */))]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
+                let _t2 = emit_Out0_Other(code, INST_ldx, &[Operand::register(Reg(0 /* r0 */)), _t1]);
+                let _t3 = emit_Use0(code, INST_mtlr, &[Operand::register(Reg(0 /* r0 */))]);
                 return true;
             }
         }
@@ -7271,14 +7525,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:399 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
                 code.fire(423);
-                let _t0 = code.emit(INST_addi, &[d, base, Operand::Number(n)]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[d, base, Operand::Number(n)]);
                 return true;
             }
             // machines/ppc64le.mach:400 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(424);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(0 /* r0 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
-                let _t1 = code.emit(INST_add, &[d, base, Operand::register(Reg(0 /* r0 */))]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(0 /* r0 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
+                let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[d, base, Operand::register(Reg(0 /* r0 */))]);
                 return true;
             }
         }
@@ -7286,14 +7540,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:401 to allocate(n)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let Operand::Number(n) = _o0_0 && fn_s16(n.wrapping_neg(), 64i64) != 0 {
                 code.fire(425);
-                let _t0 = code.emit(INST_191, &[Operand::Number(n.wrapping_neg())]);
+                let _t0 = emit_Other(code, INST_191, &[Operand::Number(n.wrapping_neg())]);
                 return true;
             }
             // machines/ppc64le.mach:402 to allocate(n)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let Operand::Number(n) = _o0_0 {
                 code.fire(426);
-                let _t0 = code.emit(INST_li32, &[Operand::register(Reg(0 /* r0 */)), Operand::Number(fn_upper(n.wrapping_neg(), 64i64)), Operand::Number(fn_lower(n.wrapping_neg(), 64i64))]);
-                let _t1 = code.emit(INST_192, &[]);
+                let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(0 /* r0 */)), Operand::Number(fn_upper(n.wrapping_neg(), 64i64)), Operand::Number(fn_lower(n.wrapping_neg(), 64i64))]);
+                let _t1 = emit(code, INST_192, &[]);
                 return true;
             }
         }
@@ -7301,7 +7555,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:403 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(427);
-                let _t0 = code.emit(INST_193, &[target]);
+                let _t0 = emit_Other(code, INST_193, &[target]);
                 return true;
             }
         }
@@ -7309,7 +7563,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:404 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(428);
-                let _t0 = code.emit(INST_194, &[target]);
+                let _t0 = emit_Other(code, INST_194, &[target]);
                 return true;
             }
         }
@@ -7317,7 +7571,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/ppc64le.mach:405 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
                 code.fire(429);
-                let _t0 = code.emit(INST_195, &[]);
+                let _t0 = emit(code, INST_195, &[]);
                 return true;
             }
         }
@@ -7332,8 +7586,8 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/ppc64le.mach:409 peephole std(v, m); ld(d, m)
             if cx.is(1, INST_ld) && cx.is(0, INST_std) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
                 code.fire(403);
-                let _t0 = code.emit(INST_std, &[v, m]);
-                let _t1 = code.emit(INST_mr, &[d, v]);
+                let _t0 = emit_Use0_Other(code, INST_std, &[v, m]);
+                let _t1 = emit_Out0_Use0(code, INST_mr, &[d, v]);
                 return Some(2);
             }
         }
@@ -7348,25 +7602,25 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/ppc64le.mach:416 peephole addi(p, p, n); lbz(d, based(p, 0))
             if cx.is(1, INST_lbz) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
                 code.fire(405);
-                let _t0 = code.emit(INST_lbzu, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_lbzu, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/ppc64le.mach:417 peephole addi(p, p, n); stb(v, based(p, 0))
             if cx.is(1, INST_stb) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let v = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(v, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
                 code.fire(406);
-                let _t0 = code.emit(INST_stbu, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_stbu, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/ppc64le.mach:416 peephole addi(p, p, n); lwz(d, based(p, 0))
             if cx.is(1, INST_lwz) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
                 code.fire(407);
-                let _t0 = code.emit(INST_lwzu, &[d, p, Operand::Number(n)]);
+                let _t0 = emit_Out0_InOut0_Other(code, INST_lwzu, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/ppc64le.mach:417 peephole addi(p, p, n); stw(v, based(p, 0))
             if cx.is(1, INST_stw) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let v = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(v, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
                 code.fire(408);
-                let _t0 = code.emit(INST_stwu, &[v, p, Operand::Number(n)]);
+                let _t0 = emit_Use0_InOut0_Other(code, INST_stwu, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
         }

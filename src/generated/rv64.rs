@@ -164,163 +164,164 @@ pub(crate) static MACHINE: Machine = Machine {
         unwind_restored: "\t.cfi_restore {0:0}\n",
     },
     forms: &[
-        /* based */ FormInfo { text: "{1:0}({0:0})", params: &[Param::within(Role::Use, Class(0)), Param::OTHER] },
-        /* compare */ FormInfo { text: "{0:0} {1:0}, {2:0}", params: &[Param::OTHER, Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))] },
+        /* based */ FormInfo { text: "{1:0}({0:0})", fields: 2 },
+        /* compare */ FormInfo { text: "{0:0} {1:0}, {2:0}", fields: 3 },
     ],
     instructions: &[
-        /* mv */ InstInfo { text: "\tmv {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* li */ InstInfo { text: "\tli {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 32, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lla */ InstInfo { text: "\tlla {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* add */ InstInfo { text: "\tadd {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* addw */ InstInfo { text: "\taddw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sub */ InstInfo { text: "\tsub {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* subw */ InstInfo { text: "\tsubw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* and */ InstInfo { text: "\tand {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* or */ InstInfo { text: "\tor {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* xor */ InstInfo { text: "\txor {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* slt */ InstInfo { text: "\tslt {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sltu */ InstInfo { text: "\tsltu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* addi */ InstInfo { text: "\taddi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* addiw */ InstInfo { text: "\taddiw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* andi */ InstInfo { text: "\tandi {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* ori */ InstInfo { text: "\tori {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* xori */ InstInfo { text: "\txori {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* slti */ InstInfo { text: "\tslti {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sltiu */ InstInfo { text: "\tsltiu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* slli */ InstInfo { text: "\tslli {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* slliw */ InstInfo { text: "\tslliw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* srli */ InstInfo { text: "\tsrli {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* srliw */ InstInfo { text: "\tsrliw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* srai */ InstInfo { text: "\tsrai {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* sraiw */ InstInfo { text: "\tsraiw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lb */ InstInfo { text: "\tlb {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lbu */ InstInfo { text: "\tlbu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lh */ InstInfo { text: "\tlh {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lhu */ InstInfo { text: "\tlhu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lw */ InstInfo { text: "\tlw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lwu */ InstInfo { text: "\tlwu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ld */ InstInfo { text: "\tld {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* flw */ InstInfo { text: "\tflw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* fld */ InstInfo { text: "\tfld {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sb */ InstInfo { text: "\tsb {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sh */ InstInfo { text: "\tsh {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sw */ InstInfo { text: "\tsw {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sd */ InstInfo { text: "\tsd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* fsw */ InstInfo { text: "\tfsw {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* fsd */ InstInfo { text: "\tfsd {0:0}, {1:0}\n", params: &[Param::within(Role::Use, Class(1)), Param::OTHER], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* fmv */ InstInfo { text: "\tfmv.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* feq_s */ InstInfo { text: "\tfeq.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* flt_s */ InstInfo { text: "\tflt.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* fle_s */ InstInfo { text: "\tfle.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* feq_d */ InstInfo { text: "\tfeq.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* flt_d */ InstInfo { text: "\tflt.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* fle_d */ InstInfo { text: "\tfle.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* call_to */ InstInfo { text: "\tjalr {0:0}\n", params: &[Param::within(Role::Use, Class(2))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* jump_to */ InstInfo { text: "\tjr {0:0}\n", params: &[Param::fixed(Role::Use, Class(0), Reg(6))], clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* lbu_at */ InstInfo { text: "\tlbu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* lw_at */ InstInfo { text: "\tlw {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* ld_at */ InstInfo { text: "\tld {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sb_at */ InstInfo { text: "\tsb {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sw_at */ InstInfo { text: "\tsw {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* sd_at */ InstInfo { text: "\tsd {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 55 */ InstInfo { text: "\tld {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 56 */ InstInfo { text: "\tla {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 57 */ InstInfo { text: "\tla.tls.ie {0:0}, {1:0}\n\tadd {0:0}, {0:0}, tp\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 58 */ InstInfo { text: "\tli {0:0}, {1:0}\n\tadd {0:0}, {0:0}, {2:0}\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 36, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 59 */ InstInfo { text: "\tsllw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 60 */ InstInfo { text: "\tsrlw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 61 */ InstInfo { text: "\tsraw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 62 */ InstInfo { text: "\tmulw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 63 */ InstInfo { text: "\tdivw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 64 */ InstInfo { text: "\tdivuw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 65 */ InstInfo { text: "\tremw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 66 */ InstInfo { text: "\tremuw {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 67 */ InstInfo { text: "\tsll {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 68 */ InstInfo { text: "\tsrl {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 69 */ InstInfo { text: "\tsra {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 70 */ InstInfo { text: "\tmul {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 71 */ InstInfo { text: "\tdiv {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 72 */ InstInfo { text: "\tdivu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 73 */ InstInfo { text: "\trem {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 74 */ InstInfo { text: "\tremu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 75 */ InstInfo { text: "\tmulh {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 76 */ InstInfo { text: "\tmulhu {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 77 */ InstInfo { text: "\tfence rw, rw\n\tlw {0:0}, {1:0}\n\tfence r, rw\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 78 */ InstInfo { text: "\tfence rw, w\n\tsw {0:0}, {1:0}\n\tfence rw, rw\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 79 */ InstInfo { text: "1:\n\tlr.w.aqrl {0:0}, ({1:0})\n\tbne {0:0}, {2:0}, 2f\n\tsc.w.rl t6, {3:0}, ({1:0})\n\tbnez t6, 1b\n2:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 80 */ InstInfo { text: "\tfence rw, rw\n\tld {0:0}, {1:0}\n\tfence r, rw\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 81 */ InstInfo { text: "\tfence rw, w\n\tsd {0:0}, {1:0}\n\tfence rw, rw\n", params: &[Param::within(Role::Use, Class(0)), Param::OTHER], clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 82 */ InstInfo { text: "1:\n\tlr.d.aqrl {0:0}, ({1:0})\n\tbne {0:0}, {2:0}, 2f\n\tsc.d.rl t6, {3:0}, ({1:0})\n\tbnez t6, 1b\n2:\n", params: &[Param::within(Role::EarlyOut, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 83 */ InstInfo { text: "\tfence rw, rw\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 84 */ InstInfo { text: "\tseqz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 85 */ InstInfo { text: "\tseqz {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 86 */ InstInfo { text: "\tsnez {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 87 */ InstInfo { text: "\tsnez {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 88 */ InstInfo { text: "\tb{1:0}, 1f\n\tmv {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 89 */ InstInfo { text: "\tb{1:0}, 1f\n\tfmv.d {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(1)), Param::OTHER, Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 90 */ InstInfo { text: "\tb{1:0}, 1f\n\tli {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 91 */ InstInfo { text: "\tb{1:0}, 1f\n\tli {0:0}, {2:0}\n1:\n", params: &[Param::within(Role::InOut, Class(0)), Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 92 */ InstInfo { text: "\tfmv.w.x {0:0}, zero\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 93 */ InstInfo { text: "\tflw {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 94 */ InstInfo { text: "\tfmv.w.x {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 95 */ InstInfo { text: "\tfmv.x.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 96 */ InstInfo { text: "\tfadd.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 97 */ InstInfo { text: "\tfsub.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 98 */ InstInfo { text: "\tfmul.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 99 */ InstInfo { text: "\tfdiv.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 100 */ InstInfo { text: "\tfsgnj.s {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 101 */ InstInfo { text: "\tfneg.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 102 */ InstInfo { text: "\tfabs.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\tfsqrt.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 104 */ InstInfo { text: "\tfmadd.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 105 */ InstInfo { text: "\tfmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tfnmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tfcvt.s.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 108 */ InstInfo { text: "\tfcvt.w.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 109 */ InstInfo { text: "\tfcvt.s.wu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\tfcvt.wu.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 111 */ InstInfo { text: "\tfcvt.s.l {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 112 */ InstInfo { text: "\tfcvt.l.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 113 */ InstInfo { text: "\tfcvt.s.lu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 114 */ InstInfo { text: "\tfcvt.lu.s {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 115 */ InstInfo { text: "\tfmv.d.x {0:0}, zero\n", params: &[Param::within(Role::Out, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 116 */ InstInfo { text: "\tfld {0:0}, {1:0}, t6\n", params: &[Param::within(Role::Out, Class(1)), Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 117 */ InstInfo { text: "\tfmv.d.x {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 118 */ InstInfo { text: "\tfmv.x.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 119 */ InstInfo { text: "\tfadd.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 120 */ InstInfo { text: "\tfsub.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 121 */ InstInfo { text: "\tfmul.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 122 */ InstInfo { text: "\tfdiv.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 123 */ InstInfo { text: "\tfsgnj.d {0:0}, {1:0}, {2:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 124 */ InstInfo { text: "\tfneg.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tfabs.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tfsqrt.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\tfmadd.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tfmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tfnmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tfcvt.d.w {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tfcvt.w.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tfcvt.d.wu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tfcvt.wu.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tfcvt.d.l {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 135 */ InstInfo { text: "\tfcvt.l.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tfcvt.d.lu {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\tfcvt.lu.d {0:0}, {1:0}, rtz\n", params: &[Param::within(Role::Out, Class(0)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tfcvt.d.s {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tfcvt.s.d {0:0}, {1:0}\n", params: &[Param::within(Role::Out, Class(1)), Param::within(Role::Use, Class(1))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tb{0:0}, {1:0}\n", params: &[Param::OTHER, Param::OTHER], clobbers: 0x0, size: 8, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\tadd t6, {0:0}, {1:0}\n\tjr t6\n", params: &[Param::within(Role::Use, Class(0)), Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tcall {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\ttail {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tmv sp, {0:0}\n", params: &[Param::within(Role::Use, Class(0))], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tebreak\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tj {0:0}\n", params: &[Param::OTHER], clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 147 */ InstInfo { text: "\tjump {0:0}, t6\n", params: &[Param::OTHER], clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tret\n", params: &[], clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* mv */ InstInfo { text: "\tmv {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* li */ InstInfo { text: "\tli {0:0}, {1:0}\n", clobbers: 0x0, size: 32, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lla */ InstInfo { text: "\tlla {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* add */ InstInfo { text: "\tadd {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* addw */ InstInfo { text: "\taddw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sub */ InstInfo { text: "\tsub {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* subw */ InstInfo { text: "\tsubw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* and */ InstInfo { text: "\tand {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* or */ InstInfo { text: "\tor {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* xor */ InstInfo { text: "\txor {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* slt */ InstInfo { text: "\tslt {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sltu */ InstInfo { text: "\tsltu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* addi */ InstInfo { text: "\taddi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* addiw */ InstInfo { text: "\taddiw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* andi */ InstInfo { text: "\tandi {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* ori */ InstInfo { text: "\tori {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* xori */ InstInfo { text: "\txori {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* slti */ InstInfo { text: "\tslti {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sltiu */ InstInfo { text: "\tsltiu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* slli */ InstInfo { text: "\tslli {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* slliw */ InstInfo { text: "\tslliw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* srli */ InstInfo { text: "\tsrli {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* srliw */ InstInfo { text: "\tsrliw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* srai */ InstInfo { text: "\tsrai {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* sraiw */ InstInfo { text: "\tsraiw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lb */ InstInfo { text: "\tlb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lbu */ InstInfo { text: "\tlbu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lh */ InstInfo { text: "\tlh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lhu */ InstInfo { text: "\tlhu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lw */ InstInfo { text: "\tlw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lwu */ InstInfo { text: "\tlwu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ld */ InstInfo { text: "\tld {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* flw */ InstInfo { text: "\tflw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* fld */ InstInfo { text: "\tfld {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sb */ InstInfo { text: "\tsb {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sh */ InstInfo { text: "\tsh {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sw */ InstInfo { text: "\tsw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sd */ InstInfo { text: "\tsd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* fsw */ InstInfo { text: "\tfsw {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* fsd */ InstInfo { text: "\tfsd {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* fmv */ InstInfo { text: "\tfmv.d {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* feq_s */ InstInfo { text: "\tfeq.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* flt_s */ InstInfo { text: "\tflt.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* fle_s */ InstInfo { text: "\tfle.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* feq_d */ InstInfo { text: "\tfeq.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* flt_d */ InstInfo { text: "\tflt.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* fle_d */ InstInfo { text: "\tfle.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* call_to */ InstInfo { text: "\tjalr {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* jump_to */ InstInfo { text: "\tjr {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* lbu_at */ InstInfo { text: "\tlbu {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* lw_at */ InstInfo { text: "\tlw {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* ld_at */ InstInfo { text: "\tld {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sb_at */ InstInfo { text: "\tsb {0:0}, {1:0}, t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sw_at */ InstInfo { text: "\tsw {0:0}, {1:0}, t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* sd_at */ InstInfo { text: "\tsd {0:0}, {1:0}, t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 55 */ InstInfo { text: "\tld {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 56 */ InstInfo { text: "\tla {0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 57 */ InstInfo { text: "\tla.tls.ie {0:0}, {1:0}\n\tadd {0:0}, {0:0}, tp\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 58 */ InstInfo { text: "\tli {0:0}, {1:0}\n\tadd {0:0}, {0:0}, {2:0}\n", clobbers: 0x0, size: 36, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 59 */ InstInfo { text: "\tsllw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 60 */ InstInfo { text: "\tsrlw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 61 */ InstInfo { text: "\tsraw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 62 */ InstInfo { text: "\tmulw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 63 */ InstInfo { text: "\tdivw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 64 */ InstInfo { text: "\tdivuw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 65 */ InstInfo { text: "\tremw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 66 */ InstInfo { text: "\tremuw {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 67 */ InstInfo { text: "\tsll {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 68 */ InstInfo { text: "\tsrl {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 69 */ InstInfo { text: "\tsra {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 70 */ InstInfo { text: "\tmul {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 71 */ InstInfo { text: "\tdiv {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 72 */ InstInfo { text: "\tdivu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 73 */ InstInfo { text: "\trem {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 74 */ InstInfo { text: "\tremu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 75 */ InstInfo { text: "\tmulh {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 76 */ InstInfo { text: "\tmulhu {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 77 */ InstInfo { text: "\tfence rw, rw\n\tlw {0:0}, {1:0}\n\tfence r, rw\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 78 */ InstInfo { text: "\tfence rw, w\n\tsw {0:0}, {1:0}\n\tfence rw, rw\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 79 */ InstInfo { text: "1:\n\tlr.w.aqrl {0:0}, ({1:0})\n\tbne {0:0}, {2:0}, 2f\n\tsc.w.rl t6, {3:0}, ({1:0})\n\tbnez t6, 1b\n2:\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 80 */ InstInfo { text: "\tfence rw, rw\n\tld {0:0}, {1:0}\n\tfence r, rw\n", clobbers: 0x0, size: 12, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 81 */ InstInfo { text: "\tfence rw, w\n\tsd {0:0}, {1:0}\n\tfence rw, rw\n", clobbers: 0x0, size: 12, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 82 */ InstInfo { text: "1:\n\tlr.d.aqrl {0:0}, ({1:0})\n\tbne {0:0}, {2:0}, 2f\n\tsc.d.rl t6, {3:0}, ({1:0})\n\tbnez t6, 1b\n2:\n", clobbers: 0x0, size: 16, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 83 */ InstInfo { text: "\tfence rw, rw\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 84 */ InstInfo { text: "\tseqz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 85 */ InstInfo { text: "\tseqz {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 86 */ InstInfo { text: "\tsnez {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 87 */ InstInfo { text: "\tsnez {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 88 */ InstInfo { text: "\tb{1:0}, 1f\n\tmv {0:0}, {2:0}\n1:\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 89 */ InstInfo { text: "\tb{1:0}, 1f\n\tfmv.d {0:0}, {2:0}\n1:\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 90 */ InstInfo { text: "\tb{1:0}, 1f\n\tli {0:0}, {2:0}\n1:\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 91 */ InstInfo { text: "\tb{1:0}, 1f\n\tli {0:0}, {2:0}\n1:\n", clobbers: 0x0, size: 8, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 92 */ InstInfo { text: "\tfmv.w.x {0:0}, zero\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 93 */ InstInfo { text: "\tflw {0:0}, {1:0}, t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 94 */ InstInfo { text: "\tfmv.w.x {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 95 */ InstInfo { text: "\tfmv.x.w {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 96 */ InstInfo { text: "\tfadd.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 97 */ InstInfo { text: "\tfsub.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 98 */ InstInfo { text: "\tfmul.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 99 */ InstInfo { text: "\tfdiv.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 100 */ InstInfo { text: "\tfsgnj.s {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 101 */ InstInfo { text: "\tfneg.s {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 102 */ InstInfo { text: "\tfabs.s {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 103 */ InstInfo { text: "\tfsqrt.s {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 104 */ InstInfo { text: "\tfmadd.s {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 105 */ InstInfo { text: "\tfmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 106 */ InstInfo { text: "\tfnmsub.s {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tfcvt.s.w {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tfcvt.w.s {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 109 */ InstInfo { text: "\tfcvt.s.wu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 110 */ InstInfo { text: "\tfcvt.wu.s {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 111 */ InstInfo { text: "\tfcvt.s.l {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 112 */ InstInfo { text: "\tfcvt.l.s {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 113 */ InstInfo { text: "\tfcvt.s.lu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 114 */ InstInfo { text: "\tfcvt.lu.s {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 115 */ InstInfo { text: "\tfmv.d.x {0:0}, zero\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 116 */ InstInfo { text: "\tfld {0:0}, {1:0}, t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 117 */ InstInfo { text: "\tfmv.d.x {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 118 */ InstInfo { text: "\tfmv.x.d {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 119 */ InstInfo { text: "\tfadd.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 120 */ InstInfo { text: "\tfsub.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 121 */ InstInfo { text: "\tfmul.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\tfdiv.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 123 */ InstInfo { text: "\tfsgnj.d {0:0}, {1:0}, {2:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 124 */ InstInfo { text: "\tfneg.d {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 125 */ InstInfo { text: "\tfabs.d {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tfsqrt.d {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tfmadd.d {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\tfmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 129 */ InstInfo { text: "\tfnmsub.d {0:0}, {1:0}, {2:0}, {3:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tfcvt.d.w {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tfcvt.w.d {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tfcvt.d.wu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tfcvt.wu.d {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tfcvt.d.l {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\tfcvt.l.d {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tfcvt.d.lu {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tfcvt.lu.d {0:0}, {1:0}, rtz\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\tfcvt.d.s {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tfcvt.s.d {0:0}, {1:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tb{0:0}, {1:0}\n", clobbers: 0x0, size: 8, range: Some(1048576), is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tadd t6, {0:0}, {1:0}\n\tjr t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tcall {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\ttail {0:0}\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tmv sp, {0:0}\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tebreak\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tj {0:0}\n", clobbers: 0x0, size: 4, range: Some(1048576), is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tjump {0:0}, t6\n", clobbers: 0x0, size: 8, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 4, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: true,
     goals: &["reg", "stmt", "base", "rz", "word", "wordz", "mem", "test", "unless", ],
     flag_goals: 0,
+    passes_on: &[Some(GOAL_reg), None, Some(GOAL_reg), Some(GOAL_reg), None, None, Some(GOAL_reg), None, Some(GOAL_word), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/rv64.mach:61 base: r: reg\n",
         /* 1 */ "machines/rv64.mach:62 base: s: stack\n",
@@ -846,6 +847,181 @@ const INST_145: u16 = 145;
 const INST_146: u16 = 146;
 const INST_147: u16 = 147;
 const INST_148: u16 = 148;
+
+#[inline(never)]
+fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
+    let operands = [];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Other_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_EarlyOut0_Use0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut0_Other_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_InOut1_Other_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Other_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out0_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Out1_Use1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), code.constrain(Param::within(Role::Use, Class(1)), &args[3]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_Use2(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn emit_UseIn6(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
+    let operands = [code.constrain(Param::fixed(Role::Use, Class(0), Reg(6)), &args[0]), ];
+    code.emit(index, operands)
+}
+
+#[inline(never)]
+fn form_Other_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
+    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
+    code.form(index, operands)
+}
+
+#[inline(never)]
+fn form_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
+    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
+    code.form(index, operands)
+}
+
 
 #[inline]
 fn fn_s12(n: i64, bits: i64) -> i64 { i64::from(n >= (-2048i64) && n <= 2047i64) }
@@ -3564,7 +3740,7 @@ fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([b], code) = cx.operands([(node, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(0i64)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(0i64)]);
     _t0
 }
 
@@ -3573,7 +3749,7 @@ fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.form(FORM_based, &[b, Operand::Number(o)]);
+    let _t0 = form_Use0_Other(code, FORM_based, &[b, Operand::Number(o)]);
     _t0
 }
 
@@ -3582,8 +3758,8 @@ fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_addi, &[Operand::Nothing, b, Operand::Number(fn_first_step(o, 64i64))]);
-    let _t1 = code.form(FORM_based, &[_t0, Operand::Number(o.wrapping_sub(fn_first_step(o, 64i64)))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, b, Operand::Number(fn_first_step(o, 64i64))]);
+    let _t1 = form_Use0_Other(code, FORM_based, &[_t0, Operand::Number(o.wrapping_sub(fn_first_step(o, 64i64)))]);
     _t1
 }
 
@@ -3592,9 +3768,9 @@ fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
     let ([b], code) = cx.operands([(_n0, GOAL_base)]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(o.wrapping_sub(numbers::sext(o, 12i64)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, b, _t0]);
-    let _t2 = code.form(FORM_based, &[_t1, Operand::Number(numbers::sext(o, 12i64))]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(o.wrapping_sub(numbers::sext(o, 12i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, b, _t0]);
+    let _t2 = form_Use0_Other(code, FORM_based, &[_t1, Operand::Number(numbers::sext(o, 12i64))]);
     _t2
 }
 
@@ -3603,7 +3779,7 @@ fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3612,7 +3788,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3621,7 +3797,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3630,7 +3806,7 @@ fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3639,7 +3815,7 @@ fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_li, &[Operand::Nothing, Operand::Number(c)]);
+    let _t0 = emit_Out0_Other(code, INST_li, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
@@ -3650,7 +3826,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let l = _t0;
-    let _t2 = code.emit(INST_55, &[Operand::Nothing, l]);
+    let _t2 = emit_Out0_Other(code, INST_55, &[Operand::Nothing, l]);
     _t2
 }
 
@@ -3659,7 +3835,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_mv, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Use0(code, INST_mv, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3668,7 +3844,7 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_lla, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Other(code, INST_lla, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3677,7 +3853,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_56, &[Operand::Nothing, s]);
+    let _t0 = emit_Out0_Other(code, INST_56, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3686,7 +3862,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_57, &[Operand::Nothing, s]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_57, &[Operand::Nothing, s]);
     _t0
 }
 
@@ -3695,7 +3871,7 @@ fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_addi, &[Operand::Nothing, s, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, s, Operand::Number(c)]);
     _t0
 }
 
@@ -3704,7 +3880,7 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let s = tree.leaf(_n0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_58, &[Operand::Nothing, Operand::Number(c), s]);
+    let _t0 = emit_EarlyOut0_Other_Use0(code, INST_58, &[Operand::Nothing, Operand::Number(c), s]);
     _t0
 }
 
@@ -3713,7 +3889,7 @@ fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_addw, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_addw, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3722,7 +3898,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addiw, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -3731,8 +3907,8 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(fn_first_step(c, 32i64))]);
-    let _t1 = code.emit(INST_addiw, &[Operand::Nothing, _t0, Operand::Number(c.wrapping_sub(fn_first_step(c, 32i64)))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addiw, &[Operand::Nothing, a, Operand::Number(fn_first_step(c, 32i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_addiw, &[Operand::Nothing, _t0, Operand::Number(c.wrapping_sub(fn_first_step(c, 32i64)))]);
     _t1
 }
 
@@ -3741,7 +3917,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_subw, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_subw, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3750,7 +3926,7 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_subw, &[Operand::Nothing, Operand::register(Reg(0 /* zero */)), a]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_subw, &[Operand::Nothing, Operand::register(Reg(0 /* zero */)), a]);
     _t0
 }
 
@@ -3759,7 +3935,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slliw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slliw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -3768,7 +3944,7 @@ fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_59, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_59, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -3777,7 +3953,7 @@ fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_srliw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srliw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -3786,7 +3962,7 @@ fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_60, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_60, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -3795,7 +3971,7 @@ fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_sraiw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sraiw, &[Operand::Nothing, a, Operand::Number((n & 31i64))]);
     _t0
 }
 
@@ -3804,7 +3980,7 @@ fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_61, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_61, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -3813,7 +3989,7 @@ fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_62, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_62, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3822,7 +3998,7 @@ fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_63, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_63, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3831,7 +4007,7 @@ fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_64, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_64, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3840,7 +4016,7 @@ fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_65, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_65, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3849,7 +4025,7 @@ fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_word), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_66, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_66, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3858,8 +4034,8 @@ fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c))]);
-    let _t1 = code.emit(INST_addw, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_addw, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -3868,9 +4044,9 @@ fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, _t0, a]);
-    let _t2 = code.emit(INST_slliw, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, _t0, a]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_slliw, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
     _t2
 }
 
@@ -3879,8 +4055,8 @@ fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_subw, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_subw, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -3889,8 +4065,8 @@ fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(numbers::clz(m))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(numbers::clz(m))]);
     _t1
 }
 
@@ -3899,7 +4075,7 @@ fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_add, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3908,7 +4084,7 @@ fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -3917,8 +4093,8 @@ fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_addi, &[Operand::Nothing, a, Operand::Number(fn_first_step(c, 64i64))]);
-    let _t1 = code.emit(INST_addi, &[Operand::Nothing, _t0, Operand::Number(c.wrapping_sub(fn_first_step(c, 64i64)))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, a, Operand::Number(fn_first_step(c, 64i64))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_addi, &[Operand::Nothing, _t0, Operand::Number(c.wrapping_sub(fn_first_step(c, 64i64)))]);
     _t1
 }
 
@@ -3927,7 +4103,7 @@ fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sub, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -3936,7 +4112,7 @@ fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sub, &[Operand::Nothing, Operand::register(Reg(0 /* zero */)), a]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, Operand::register(Reg(0 /* zero */)), a]);
     _t0
 }
 
@@ -3945,7 +4121,7 @@ fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -3954,7 +4130,7 @@ fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_67, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_67, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -3963,7 +4139,7 @@ fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_srli, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -3972,7 +4148,7 @@ fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_68, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_68, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -3981,7 +4157,7 @@ fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_srai, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, a, Operand::Number((n & 63i64))]);
     _t0
 }
 
@@ -3990,7 +4166,7 @@ fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_69, &[Operand::Nothing, a, n]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_69, &[Operand::Nothing, a, n]);
     _t0
 }
 
@@ -3999,7 +4175,7 @@ fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_70, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_70, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4008,7 +4184,7 @@ fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_71, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_71, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4017,7 +4193,7 @@ fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_72, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_72, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4026,7 +4202,7 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_73, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_73, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4035,7 +4211,7 @@ fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_74, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_74, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4044,8 +4220,8 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -4054,9 +4230,9 @@ fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
-    let _t1 = code.emit(INST_add, &[Operand::Nothing, _t0, a]);
-    let _t2 = code.emit(INST_slli, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c).wrapping_sub(numbers::ctz(c)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, _t0, a]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, _t1, Operand::Number(numbers::ctz(c))]);
     _t2
 }
 
@@ -4065,8 +4241,8 @@ fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
-    let _t1 = code.emit(INST_sub, &[Operand::Nothing, _t0, a]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::log2(c.wrapping_add(1i64)))]);
+    let _t1 = emit_Out0_Use0_Use0(code, INST_sub, &[Operand::Nothing, _t0, a]);
     _t1
 }
 
@@ -4075,8 +4251,8 @@ fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let m = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(numbers::clz(m))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(numbers::clz(m))]);
     _t1
 }
 
@@ -4085,7 +4261,7 @@ fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_75, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_75, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4094,7 +4270,7 @@ fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_76, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_76, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4103,7 +4279,7 @@ fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4112,7 +4288,7 @@ fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_and, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_and, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4121,7 +4297,7 @@ fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4130,7 +4306,7 @@ fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4139,7 +4315,7 @@ fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_or, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_or, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4148,7 +4324,7 @@ fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_or, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_or, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4157,7 +4333,7 @@ fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4166,7 +4342,7 @@ fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_ori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4175,7 +4351,7 @@ fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4184,7 +4360,7 @@ fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4193,7 +4369,7 @@ fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4202,7 +4378,7 @@ fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4211,7 +4387,7 @@ fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4220,7 +4396,7 @@ fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(0i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addiw, &[Operand::Nothing, a, Operand::Number(0i64)]);
     _t0
 }
 
@@ -4229,7 +4405,7 @@ fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_addw, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_addw, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4238,7 +4414,7 @@ fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_addiw, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_addiw, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4247,7 +4423,7 @@ fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_subw, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_subw, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4256,7 +4432,7 @@ fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_srai, &[Operand::Nothing, a, Operand::Number(32i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, a, Operand::Number(32i64)]);
     _t0
 }
 
@@ -4265,7 +4441,7 @@ fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_srli, &[Operand::Nothing, a, Operand::Number(n)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
@@ -4274,7 +4450,7 @@ fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_srai, &[Operand::Nothing, a, Operand::Number(n)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
@@ -4299,8 +4475,8 @@ fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(32i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(32i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(32i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(32i64)]);
     _t1
 }
 
@@ -4309,7 +4485,7 @@ fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_andi, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4318,8 +4494,8 @@ fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let m = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(numbers::clz(m))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(numbers::clz(m))]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(numbers::clz(m))]);
     _t1
 }
 
@@ -4328,7 +4504,7 @@ fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_srliw, &[Operand::Nothing, a, Operand::Number(n)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_srliw, &[Operand::Nothing, a, Operand::Number(n)]);
     _t0
 }
 
@@ -4337,8 +4513,8 @@ fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(32i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(32i64.wrapping_sub(n))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(32i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(32i64.wrapping_sub(n))]);
     _t1
 }
 
@@ -4347,7 +4523,7 @@ fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(255i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_andi, &[Operand::Nothing, a, Operand::Number(255i64)]);
     _t0
 }
 
@@ -4356,7 +4532,7 @@ fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_andi, &[Operand::Nothing, a, Operand::Number(255i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_andi, &[Operand::Nothing, a, Operand::Number(255i64)]);
     _t0
 }
 
@@ -4365,8 +4541,8 @@ fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
     _t1
 }
 
@@ -4375,8 +4551,8 @@ fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
     _t1
 }
 
@@ -4385,8 +4561,8 @@ fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64.wrapping_sub(n))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64.wrapping_sub(n))]);
     _t1
 }
 
@@ -4395,8 +4571,8 @@ fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64.wrapping_sub(n))]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srli, &[Operand::Nothing, _t0, Operand::Number(48i64.wrapping_sub(n))]);
     _t1
 }
 
@@ -4405,8 +4581,8 @@ fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(56i64)]);
-    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(56i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(56i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, _t0, Operand::Number(56i64)]);
     _t1
 }
 
@@ -4415,8 +4591,8 @@ fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(56i64)]);
-    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(56i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(56i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, _t0, Operand::Number(56i64)]);
     _t1
 }
 
@@ -4425,8 +4601,8 @@ fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
     _t1
 }
 
@@ -4435,8 +4611,8 @@ fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_word)]);
-    let _t0 = code.emit(INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
-    let _t1 = code.emit(INST_srai, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, a, Operand::Number(48i64)]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_srai, &[Operand::Nothing, _t0, Operand::Number(48i64)]);
     _t1
 }
 
@@ -4445,7 +4621,7 @@ fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4454,7 +4630,7 @@ fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lb, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lb, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4463,7 +4639,7 @@ fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lbu, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lbu, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4472,7 +4648,7 @@ fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lbu, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lbu, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4481,7 +4657,7 @@ fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lh, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lh, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4490,7 +4666,7 @@ fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lh, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lh, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4499,7 +4675,7 @@ fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lhu, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhu, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4508,7 +4684,7 @@ fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lhu, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lhu, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4517,7 +4693,7 @@ fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lw, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lw, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4526,7 +4702,7 @@ fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lwu, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwu, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4535,7 +4711,7 @@ fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_lw, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lw, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4544,7 +4720,7 @@ fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_ld, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_ld, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4553,7 +4729,7 @@ fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_flw, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_flw, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4562,7 +4738,7 @@ fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_fld, &[Operand::Nothing, m]);
+    let _t0 = emit_Out1_Other(code, INST_fld, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4571,7 +4747,7 @@ fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_wordz), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_sb, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_sb, &[v, m]);
     _t0
 }
 
@@ -4580,7 +4756,7 @@ fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_wordz), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_sh, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_sh, &[v, m]);
     _t0
 }
 
@@ -4589,7 +4765,7 @@ fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_wordz), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_sw, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_sw, &[v, m]);
     _t0
 }
 
@@ -4598,7 +4774,7 @@ fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_sd, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_sd, &[v, m]);
     _t0
 }
 
@@ -4607,7 +4783,7 @@ fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_fsw, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_fsw, &[v, m]);
     _t0
 }
 
@@ -4616,7 +4792,7 @@ fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_fsd, &[v, m]);
+    let _t0 = emit_Use1_Other(code, INST_fsd, &[v, m]);
     _t0
 }
 
@@ -4625,7 +4801,7 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_lwu, &[Operand::Nothing, m]);
+    let _t0 = emit_Out0_Other(code, INST_lwu, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4634,7 +4810,7 @@ fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_77, &[Operand::Nothing, m]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_77, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4643,7 +4819,7 @@ fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_78, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_78, &[v, m]);
     _t0
 }
 
@@ -4652,7 +4828,7 @@ fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_79, &[Operand::Nothing, p, old, new]);
+    let _t0 = emit_EarlyOut0_Use0_Use0_Use0(code, INST_79, &[Operand::Nothing, p, old, new]);
     _t0
 }
 
@@ -4661,7 +4837,7 @@ fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = code.emit(INST_80, &[Operand::Nothing, m]);
+    let _t0 = emit_EarlyOut0_Other(code, INST_80, &[Operand::Nothing, m]);
     _t0
 }
 
@@ -4670,7 +4846,7 @@ fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_81, &[v, m]);
+    let _t0 = emit_Use0_Other(code, INST_81, &[v, m]);
     _t0
 }
 
@@ -4679,7 +4855,7 @@ fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([p, old, new], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz), (_n2, GOAL_rz)]);
-    let _t0 = code.emit(INST_82, &[Operand::Nothing, p, old, new]);
+    let _t0 = emit_EarlyOut0_Use0_Use0_Use0(code, INST_82, &[Operand::Nothing, p, old, new]);
     _t0
 }
 
@@ -4688,7 +4864,7 @@ fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_83, &[]);
+    let _t0 = emit(code, INST_83, &[]);
     _t0
 }
 
@@ -4697,7 +4873,7 @@ fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_84, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4706,7 +4882,7 @@ fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_84, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_84, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4715,9 +4891,9 @@ fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     let differs = _t0;
-    let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_85, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4726,9 +4902,9 @@ fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     let differs = _t0;
-    let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_85, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4737,9 +4913,9 @@ fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     let differs = _t0;
-    let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_85, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4748,9 +4924,9 @@ fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     let differs = _t0;
-    let _t2 = code.emit(INST_85, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_85, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4759,7 +4935,7 @@ fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_86, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4768,7 +4944,7 @@ fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_86, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use0(code, INST_86, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -4777,9 +4953,9 @@ fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     let differs = _t0;
-    let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_87, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4788,9 +4964,9 @@ fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, a, Operand::Number(c)]);
     let differs = _t0;
-    let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_87, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4799,9 +4975,9 @@ fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     let differs = _t0;
-    let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_87, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4810,9 +4986,9 @@ fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_xor, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_xor, &[Operand::Nothing, a, b]);
     let differs = _t0;
-    let _t2 = code.emit(INST_87, &[Operand::Nothing, differs]);
+    let _t2 = emit_Out0_Use0(code, INST_87, &[Operand::Nothing, differs]);
     _t2
 }
 
@@ -4821,7 +4997,7 @@ fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4830,7 +5006,7 @@ fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4839,7 +5015,7 @@ fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slti, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slti, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4848,7 +5024,7 @@ fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_slti, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_slti, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4857,7 +5033,7 @@ fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -4866,7 +5042,7 @@ fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -4875,8 +5051,8 @@ fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, b, a]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4885,8 +5061,8 @@ fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, b, a]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, b, a]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4895,8 +5071,8 @@ fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, a, b]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4905,8 +5081,8 @@ fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_slt, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_slt, &[Operand::Nothing, a, b]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4915,7 +5091,7 @@ fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4924,7 +5100,7 @@ fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -4933,7 +5109,7 @@ fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sltiu, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sltiu, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4942,7 +5118,7 @@ fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_sltiu, &[Operand::Nothing, a, Operand::Number(c)]);
+    let _t0 = emit_Out0_Use0_Other(code, INST_sltiu, &[Operand::Nothing, a, Operand::Number(c)]);
     _t0
 }
 
@@ -4951,7 +5127,7 @@ fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -4960,7 +5136,7 @@ fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, b, a]);
     _t0
 }
 
@@ -4969,8 +5145,8 @@ fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, b, a]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4979,8 +5155,8 @@ fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, b, a]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, b, a]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4989,8 +5165,8 @@ fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, a, b]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -4999,8 +5175,8 @@ fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.emit(INST_sltu, &[Operand::Nothing, a, b]);
-    let _t1 = code.emit(INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
+    let _t0 = emit_Out0_Use0_Use0(code, INST_sltu, &[Operand::Nothing, a, b]);
+    let _t1 = emit_Out0_Use0_Other(code, INST_xori, &[Operand::Nothing, _t0, Operand::Number(1i64)]);
     _t1
 }
 
@@ -5009,7 +5185,7 @@ fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, Operand::register(Reg(0 /* zero */))]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */), a, Operand::register(Reg(0 /* zero */))]);
     _t0
 }
 
@@ -5018,7 +5194,7 @@ fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, Operand::register(Reg(0 /* zero */))]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */), a, Operand::register(Reg(0 /* zero */))]);
     _t0
 }
 
@@ -5027,7 +5203,7 @@ fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
@@ -5036,7 +5212,7 @@ fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
@@ -5045,7 +5221,7 @@ fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
@@ -5054,7 +5230,7 @@ fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */), a, b]);
     _t0
 }
 
@@ -5063,7 +5239,7 @@ fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
@@ -5072,7 +5248,7 @@ fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
@@ -5081,7 +5257,7 @@ fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
@@ -5090,7 +5266,7 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(0 /* eq */).opposite(), a, b]);
     _t0
 }
 
@@ -5099,7 +5275,7 @@ fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
@@ -5108,7 +5284,7 @@ fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
@@ -5117,7 +5293,7 @@ fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
@@ -5126,7 +5302,7 @@ fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */), a, b]);
     _t0
 }
 
@@ -5135,7 +5311,7 @@ fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
@@ -5144,7 +5320,7 @@ fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
@@ -5153,7 +5329,7 @@ fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
@@ -5162,7 +5338,7 @@ fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rz), (_n1, GOAL_reg)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(1 /* ne */).opposite(), a, b]);
     _t0
 }
 
@@ -5171,7 +5347,7 @@ fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
     _t0
 }
 
@@ -5180,7 +5356,7 @@ fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(2 /* lt */), a, b]);
     _t0
 }
 
@@ -5189,7 +5365,7 @@ fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
     _t0
 }
 
@@ -5198,7 +5374,7 @@ fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(2 /* lt */).opposite(), a, b]);
     _t0
 }
 
@@ -5207,7 +5383,7 @@ fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
     _t0
 }
 
@@ -5216,7 +5392,7 @@ fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(5 /* le */), a, b]);
     _t0
 }
 
@@ -5225,7 +5401,7 @@ fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
     _t0
 }
 
@@ -5234,7 +5410,7 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(5 /* le */).opposite(), a, b]);
     _t0
 }
 
@@ -5243,7 +5419,7 @@ fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
     _t0
 }
 
@@ -5252,7 +5428,7 @@ fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(4 /* gt */), a, b]);
     _t0
 }
 
@@ -5261,7 +5437,7 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
     _t0
 }
 
@@ -5270,7 +5446,7 @@ fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(4 /* gt */).opposite(), a, b]);
     _t0
 }
 
@@ -5279,7 +5455,7 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
     _t0
 }
 
@@ -5288,7 +5464,7 @@ fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(3 /* ge */), a, b]);
     _t0
 }
 
@@ -5297,7 +5473,7 @@ fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
     _t0
 }
 
@@ -5306,7 +5482,7 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(3 /* ge */).opposite(), a, b]);
     _t0
 }
 
@@ -5315,7 +5491,7 @@ fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
     _t0
 }
 
@@ -5324,7 +5500,7 @@ fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(6 /* ltu */), a, b]);
     _t0
 }
 
@@ -5333,7 +5509,7 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
     _t0
 }
 
@@ -5342,7 +5518,7 @@ fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(6 /* ltu */).opposite(), a, b]);
     _t0
 }
 
@@ -5351,7 +5527,7 @@ fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
     _t0
 }
 
@@ -5360,7 +5536,7 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(9 /* leu */), a, b]);
     _t0
 }
 
@@ -5369,7 +5545,7 @@ fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
     _t0
 }
 
@@ -5378,7 +5554,7 @@ fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(9 /* leu */).opposite(), a, b]);
     _t0
 }
 
@@ -5387,7 +5563,7 @@ fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
     _t0
 }
 
@@ -5396,7 +5572,7 @@ fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(8 /* gtu */), a, b]);
     _t0
 }
 
@@ -5405,7 +5581,7 @@ fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
     _t0
 }
 
@@ -5414,7 +5590,7 @@ fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(8 /* gtu */).opposite(), a, b]);
     _t0
 }
 
@@ -5423,7 +5599,7 @@ fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
     _t0
 }
 
@@ -5432,7 +5608,7 @@ fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(7 /* geu */), a, b]);
     _t0
 }
 
@@ -5441,7 +5617,7 @@ fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
     _t0
 }
 
@@ -5450,7 +5626,7 @@ fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rz)]);
-    let _t0 = code.form(FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
+    let _t0 = form_Other_Use0_Use0(code, FORM_compare, &[Operand::Condition(7 /* geu */).opposite(), a, b]);
     _t0
 }
 
@@ -5459,7 +5635,7 @@ fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[a, t, b]);
+    let _t0 = emit_InOut0_Other_Use0(code, INST_88, &[a, t, b]);
     _t0
 }
 
@@ -5468,7 +5644,7 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_88, &[a, t, b]);
+    let _t0 = emit_InOut0_Other_Use0(code, INST_88, &[a, t, b]);
     _t0
 }
 
@@ -5477,7 +5653,7 @@ fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[a, t, b]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_89, &[a, t, b]);
     _t0
 }
 
@@ -5486,7 +5662,7 @@ fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([t, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_89, &[a, t, b]);
+    let _t0 = emit_InOut1_Other_Use1(code, INST_89, &[a, t, b]);
     _t0
 }
 
@@ -5495,7 +5671,7 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
     let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
+    let _t0 = emit_InOut0_Other_Other(code, INST_90, &[a, t, Operand::Number(c)]);
     _t0
 }
 
@@ -5504,7 +5680,7 @@ fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
     let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
+    let _t0 = emit_InOut0_Other_Other(code, INST_91, &[b, t, Operand::Number(c)]);
     _t0
 }
 
@@ -5513,7 +5689,7 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let c = tree.number(_n2);
     let ([t, a], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_90, &[a, t, Operand::Number(c)]);
+    let _t0 = emit_InOut0_Other_Other(code, INST_90, &[a, t, Operand::Number(c)]);
     _t0
 }
 
@@ -5522,7 +5698,7 @@ fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1); let _n3 = tree.kid(node, 2);
     let ([t, b], code) = cx.operands([(_n0, GOAL_unless), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_91, &[b, t, Operand::Number(c)]);
+    let _t0 = emit_InOut0_Other_Other(code, INST_91, &[b, t, Operand::Number(c)]);
     _t0
 }
 
@@ -5531,7 +5707,7 @@ fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_92, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_92, &[Operand::Nothing]);
     _t0
 }
 
@@ -5542,7 +5718,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
     let l = _t0;
-    let _t2 = code.emit(INST_93, &[Operand::Nothing, l]);
+    let _t2 = emit_Out1_Other(code, INST_93, &[Operand::Nothing, l]);
     _t2
 }
 
@@ -5551,7 +5727,7 @@ fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_sw, &[Operand::register(Reg(0 /* zero */)), m]);
+    let _t0 = emit_Use0_Other(code, INST_sw, &[Operand::register(Reg(0 /* zero */)), m]);
     _t0
 }
 
@@ -5560,7 +5736,7 @@ fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_94, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_94, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5569,7 +5745,7 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_95, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_95, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5578,7 +5754,7 @@ fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_96, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_96, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5587,7 +5763,7 @@ fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_97, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_97, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5596,7 +5772,7 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_98, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_98, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5605,7 +5781,7 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_99, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_99, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5614,7 +5790,7 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_100, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_100, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5623,7 +5799,7 @@ fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_101, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_101, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5632,7 +5808,7 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_102, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_102, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5641,7 +5817,7 @@ fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_103, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_103, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5650,7 +5826,7 @@ fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_104, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_104, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5659,7 +5835,7 @@ fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_105, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_105, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5668,7 +5844,7 @@ fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_106, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_106, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5677,7 +5853,7 @@ fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_feq_s, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use1_Use1(code, INST_feq_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5686,7 +5862,7 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_flt_s, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use1_Use1(code, INST_flt_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5695,7 +5871,7 @@ fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fle_s, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use1_Use1(code, INST_fle_s, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5704,7 +5880,7 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_107, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_107, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5713,7 +5889,7 @@ fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_108, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_108, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5722,7 +5898,7 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_109, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_109, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5731,7 +5907,7 @@ fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_110, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_110, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5740,7 +5916,7 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_111, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_111, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5749,7 +5925,7 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_112, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_112, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5758,7 +5934,7 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_113, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_113, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5767,7 +5943,7 @@ fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_114, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_114, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5776,7 +5952,7 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_115, &[Operand::Nothing]);
+    let _t0 = emit_Out1(code, INST_115, &[Operand::Nothing]);
     _t0
 }
 
@@ -5787,7 +5963,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
     let l = _t0;
-    let _t2 = code.emit(INST_116, &[Operand::Nothing, l]);
+    let _t2 = emit_Out1_Other(code, INST_116, &[Operand::Nothing, l]);
     _t2
 }
 
@@ -5796,7 +5972,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = code.emit(INST_sd, &[Operand::register(Reg(0 /* zero */)), m]);
+    let _t0 = emit_Use0_Other(code, INST_sd, &[Operand::register(Reg(0 /* zero */)), m]);
     _t0
 }
 
@@ -5805,7 +5981,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_117, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_117, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5814,7 +5990,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_118, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_118, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5823,7 +5999,7 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_119, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_119, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5832,7 +6008,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_120, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_120, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5841,7 +6017,7 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_121, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_121, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5850,7 +6026,7 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_122, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_122, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5859,7 +6035,7 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_123, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out1_Use1_Use1(code, INST_123, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5868,7 +6044,7 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_124, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_124, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5877,7 +6053,7 @@ fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_125, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_125, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5886,7 +6062,7 @@ fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_126, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_126, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5895,7 +6071,7 @@ fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = code.emit(INST_127, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_127, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5904,7 +6080,7 @@ fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2); let _n3 = tree.kid(_n2, 0);
     let ([a, b, c], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_128, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_128, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5913,7 +6089,7 @@ fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(node, 2);
     let ([a, b, c], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = code.emit(INST_129, &[Operand::Nothing, a, b, c]);
+    let _t0 = emit_Out1_Use1_Use1_Use1(code, INST_129, &[Operand::Nothing, a, b, c]);
     _t0
 }
 
@@ -5922,7 +6098,7 @@ fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_feq_d, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use1_Use1(code, INST_feq_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5931,7 +6107,7 @@ fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_flt_d, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use1_Use1(code, INST_flt_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5940,7 +6116,7 @@ fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
-    let _t0 = code.emit(INST_fle_d, &[Operand::Nothing, a, b]);
+    let _t0 = emit_Out0_Use1_Use1(code, INST_fle_d, &[Operand::Nothing, a, b]);
     _t0
 }
 
@@ -5949,7 +6125,7 @@ fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_130, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_130, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5958,7 +6134,7 @@ fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_131, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_131, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5967,7 +6143,7 @@ fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_132, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_132, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5976,7 +6152,7 @@ fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_133, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_133, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5985,7 +6161,7 @@ fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_134, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_134, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -5994,7 +6170,7 @@ fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_135, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_135, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6003,7 +6179,7 @@ fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_136, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use0(code, INST_136, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6012,7 +6188,7 @@ fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_137, &[Operand::Nothing, a]);
+    let _t0 = emit_Out0_Use1(code, INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6021,7 +6197,7 @@ fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_138, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_138, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6030,7 +6206,7 @@ fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_139, &[Operand::Nothing, a]);
+    let _t0 = emit_Out1_Use1(code, INST_139, &[Operand::Nothing, a]);
     _t0
 }
 
@@ -6039,7 +6215,7 @@ fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    let _t0 = code.emit(INST_140, &[t, target]);
+    let _t0 = emit_Other_Other(code, INST_140, &[t, target]);
     _t0
 }
 
@@ -6048,14 +6224,14 @@ fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_lla, &[Operand::Nothing, cases]);
+    let _t0 = emit_Out0_Other(code, INST_lla, &[Operand::Nothing, cases]);
     let base = _t0;
-    let _t2 = code.emit(INST_slli, &[Operand::Nothing, i, Operand::Number(2i64)]);
-    let _t3 = code.emit(INST_add, &[Operand::Nothing, _t2, base]);
-    let _t4 = code.form(FORM_based, &[_t3, Operand::Number(0i64)]);
-    let _t5 = code.emit(INST_lw, &[Operand::Nothing, _t4]);
+    let _t2 = emit_Out0_Use0_Other(code, INST_slli, &[Operand::Nothing, i, Operand::Number(2i64)]);
+    let _t3 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::Nothing, _t2, base]);
+    let _t4 = form_Use0_Other(code, FORM_based, &[_t3, Operand::Number(0i64)]);
+    let _t5 = emit_Out0_Other(code, INST_lw, &[Operand::Nothing, _t4]);
     let offset = _t5;
-    let _t7 = code.emit(INST_141, &[offset, base]);
+    let _t7 = emit_Use0_Use0(code, INST_141, &[offset, base]);
     _t7
 }
 
@@ -6064,7 +6240,7 @@ fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_142, &[f]);
+    let _t0 = emit_Other(code, INST_142, &[f]);
     _t0
 }
 
@@ -6073,7 +6249,7 @@ fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_call_to, &[f]);
+    let _t0 = emit_Use2(code, INST_call_to, &[f]);
     _t0
 }
 
@@ -6082,7 +6258,7 @@ fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_143, &[f]);
+    let _t0 = emit_Other(code, INST_143, &[f]);
     _t0
 }
 
@@ -6091,7 +6267,7 @@ fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_jump_to, &[f]);
+    let _t0 = emit_UseIn6(code, INST_jump_to, &[f]);
     _t0
 }
 
@@ -6100,7 +6276,7 @@ fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = code.emit(INST_144, &[a]);
+    let _t0 = emit_Use0(code, INST_144, &[a]);
     _t0
 }
 
@@ -6109,7 +6285,7 @@ fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = code.emit(INST_145, &[]);
+    let _t0 = emit(code, INST_145, &[]);
     _t0
 }
 
@@ -6119,7 +6295,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:262 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(340);
-                let _t0 = code.emit(INST_mv, &[d, s]);
+                let _t0 = emit_Out0_Use0(code, INST_mv, &[d, s]);
                 return true;
             }
         }
@@ -6127,7 +6303,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:263 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
                 code.fire(341);
-                let _t0 = code.emit(INST_fmv, &[d, s]);
+                let _t0 = emit_Out1_Use1(code, INST_fmv, &[d, s]);
                 return true;
             }
         }
@@ -6135,17 +6311,17 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:265 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
                 code.fire(342);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_sd, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use0_Other(code, INST_sd, &[r, _t0]);
                 return true;
             }
             // machines/rv64.mach:266 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(343);
-                let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
-                let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
-                let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
-                let _t3 = code.emit(INST_sd, &[r, _t2]);
+                let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
+                let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
+                let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
+                let _t3 = emit_Use0_Other(code, INST_sd, &[r, _t2]);
                 return true;
             }
         }
@@ -6153,17 +6329,17 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:267 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
                 code.fire(344);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_ld, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out0_Other(code, INST_ld, &[d, _t0]);
                 return true;
             }
             // machines/rv64.mach:268 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(345);
-                let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
-                let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
-                let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
-                let _t3 = code.emit(INST_ld, &[d, _t2]);
+                let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
+                let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
+                let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
+                let _t3 = emit_Out0_Other(code, INST_ld, &[d, _t2]);
                 return true;
             }
         }
@@ -6171,17 +6347,17 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:265 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
                 code.fire(346);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_fsd, &[r, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Use1_Other(code, INST_fsd, &[r, _t0]);
                 return true;
             }
             // machines/rv64.mach:266 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(347);
-                let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
-                let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
-                let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
-                let _t3 = code.emit(INST_fsd, &[r, _t2]);
+                let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
+                let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
+                let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
+                let _t3 = emit_Use1_Other(code, INST_fsd, &[r, _t2]);
                 return true;
             }
         }
@@ -6189,17 +6365,17 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:267 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
                 code.fire(348);
-                let _t0 = code.form(FORM_based, &[base, Operand::Number(n)]);
-                let _t1 = code.emit(INST_fld, &[d, _t0]);
+                let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
+                let _t1 = emit_Out1_Other(code, INST_fld, &[d, _t0]);
                 return true;
             }
             // machines/rv64.mach:268 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(349);
-                let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
-                let _t1 = code.emit(INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
-                let _t2 = code.form(FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
-                let _t3 = code.emit(INST_fld, &[d, _t2]);
+                let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
+                let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
+                let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
+                let _t3 = emit_Out1_Other(code, INST_fld, &[d, _t2]);
                 return true;
             }
         }
@@ -6207,14 +6383,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:270 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
                 code.fire(350);
-                let _t0 = code.emit(INST_addi, &[d, base, Operand::Number(n)]);
+                let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[d, base, Operand::Number(n)]);
                 return true;
             }
             // machines/rv64.mach:271 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
                 code.fire(351);
-                let _t0 = code.emit(INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
-                let _t1 = code.emit(INST_add, &[d, base, Operand::register(Reg(31 /* t6 */))]);
+                let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
+                let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[d, base, Operand::register(Reg(31 /* t6 */))]);
                 return true;
             }
         }
@@ -6222,7 +6398,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:272 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(352);
-                let _t0 = code.emit(INST_146, &[target]);
+                let _t0 = emit_Other(code, INST_146, &[target]);
                 return true;
             }
         }
@@ -6230,7 +6406,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:273 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
                 code.fire(353);
-                let _t0 = code.emit(INST_147, &[target]);
+                let _t0 = emit_Other(code, INST_147, &[target]);
                 return true;
             }
         }
@@ -6238,7 +6414,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             // machines/rv64.mach:274 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
                 code.fire(354);
-                let _t0 = code.emit(INST_148, &[]);
+                let _t0 = emit(code, INST_148, &[]);
                 return true;
             }
         }
@@ -6253,8 +6429,8 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/rv64.mach:278 peephole sd(v, m); ld(d, m)
             if cx.is(1, INST_ld) && cx.is(0, INST_sd) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
                 code.fire(332);
-                let _t0 = code.emit(INST_sd, &[v, m]);
-                let _t1 = code.emit(INST_mv, &[d, v]);
+                let _t0 = emit_Use0_Other(code, INST_sd, &[v, m]);
+                let _t1 = emit_Out0_Use0(code, INST_mv, &[d, v]);
                 return Some(2);
             }
         }
@@ -6269,37 +6445,37 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             // machines/rv64.mach:284 peephole lla(t, s); lbu(d, based(t, 0))
             if cx.is(1, INST_lbu) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
                 code.fire(334);
-                let _t0 = code.emit(INST_lbu_at, &[d, s]);
+                let _t0 = emit_Out0_Other(code, INST_lbu_at, &[d, s]);
                 return Some(2);
             }
             // machines/rv64.mach:284 peephole lla(t, s); lw(d, based(t, 0))
             if cx.is(1, INST_lw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
                 code.fire(335);
-                let _t0 = code.emit(INST_lw_at, &[d, s]);
+                let _t0 = emit_Out0_Other(code, INST_lw_at, &[d, s]);
                 return Some(2);
             }
             // machines/rv64.mach:284 peephole lla(t, s); ld(d, based(t, 0))
             if cx.is(1, INST_ld) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
                 code.fire(336);
-                let _t0 = code.emit(INST_ld_at, &[d, s]);
+                let _t0 = emit_Out0_Other(code, INST_ld_at, &[d, s]);
                 return Some(2);
             }
             // machines/rv64.mach:288 peephole lla(t, s); sb(v, based(t, 0))
             if cx.is(1, INST_sb) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
                 code.fire(337);
-                let _t0 = code.emit(INST_sb_at, &[v, s]);
+                let _t0 = emit_Use0_Other(code, INST_sb_at, &[v, s]);
                 return Some(2);
             }
             // machines/rv64.mach:288 peephole lla(t, s); sw(v, based(t, 0))
             if cx.is(1, INST_sw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
                 code.fire(338);
-                let _t0 = code.emit(INST_sw_at, &[v, s]);
+                let _t0 = emit_Use0_Other(code, INST_sw_at, &[v, s]);
                 return Some(2);
             }
             // machines/rv64.mach:288 peephole lla(t, s); sd(v, based(t, 0))
             if cx.is(1, INST_sd) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
                 code.fire(339);
-                let _t0 = code.emit(INST_sd_at, &[v, s]);
+                let _t0 = emit_Use0_Other(code, INST_sd_at, &[v, s]);
                 return Some(2);
             }
         }

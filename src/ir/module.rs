@@ -3,7 +3,7 @@
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::{Aggregate, AggregateData, Function, Layout, Origin, Symbol};
+use super::{Aggregate, AggregateData, Function, Inst, Layout, Op, Origin, Symbol, Value};
 
 #[derive(Clone, Debug)]
 pub struct Module {
@@ -187,6 +187,18 @@ impl Globals {
 
     pub fn lookup(&self, name: &[u8]) -> Option<Symbol> {
         self.by_name.get(name).copied()
+    }
+
+    /// Whether `value` is a call to something like `setjmp`.
+    #[inline]
+    pub fn returns_twice(&self, function: &Function, value: Value) -> bool {
+        function[value].op == Op::Call && self.names_setjmp(&function[function.operands(value)[0]])
+    }
+
+    /// Whether `leaf` is the address of something like `setjmp`.
+    #[inline]
+    pub fn names_setjmp(&self, leaf: &Inst) -> bool {
+        leaf.op == Op::Addr && self.symbols[leaf.symbol()].returns_twice
     }
 
     pub fn line_at(&self, origin: Origin) -> Option<&LineEntry> {

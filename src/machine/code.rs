@@ -238,63 +238,60 @@ impl Code {
         }
     }
 
-    /// Emits an instruction of the machine, and gives its first output.
-    pub fn emit(&mut self, index: u16, args: &[Operand]) -> Operand {
+    /// Emits an instruction of the machine, and gives its first output. The operands come from [`Code::constrain`].
+    #[inline(always)]
+    pub fn emit<const N: usize>(&mut self, index: u16, operands: [Operand; N]) -> Operand {
         let (start, mut result) = (self.pool.len(), Operand::Nothing);
-        let mut forms = 0u64;
-        for (at, (param, arg)) in self.machine.instructions[usize::from(index)].params.iter().zip(args).enumerate() {
-            forms |= u64::from(matches!(arg, Operand::Form { .. })) << at;
-            let placed = self.constrain(param, arg);
-            if let (Operand::Nothing, Operand::Reg(RegOperand { vreg, reg, role, .. })) = (result, placed)
-                && !matches!(role, Role::Use | Role::Temp)
-            {
-                result = if vreg == VReg::NONE { Operand::register(reg) } else { Operand::virtual_register(vreg) };
+        self.pool.extend_from_slice(&operands);
+        for (operand, at) in operands.into_iter().zip(start..) {
+            match operand {
+                Operand::Form { form, at: fields } => self.adopt_fields(at, form, fields),
+                Operand::Reg(RegOperand { role: Role::Use | Role::Temp, .. }) => {}
+                Operand::Reg(RegOperand { vreg, reg, .. }) if matches!(result, Operand::Nothing) => {
+                    result = if vreg == VReg::NONE { Operand::register(reg) } else { Operand::virtual_register(vreg) };
+                }
+                _ => {}
             }
-            self.pool.push(placed);
-        }
-        while forms != 0 {
-            self.adopt_fields(start + forms.trailing_zeros() as usize);
-            forms &= forms - 1;
         }
         self.push(Opcode::Real(index), start, self.rule);
         result
     }
 
     /// Copies the fields of the form at `at` to the end of the pool, and then those of any form among them.
-    #[inline(always)]
-    fn adopt_fields(&mut self, at: usize) {
-        let end = self.pool.len();
-        let Operand::Form { form, at: fields } = &mut self.pool[at] else { return };
-        let (form, fields) = (*form, std::mem::replace(fields, end as u32));
+    #[inline(never)]
+    fn adopt_fields(&mut self, at: usize, form: u16, fields: u32) {
+        let (start, fields) = (self.pool.len(), self.field_range(form, fields));
+        self.pool[at] = Operand::Form { form, at: start as u32 };
         let mut is_nested = false;
-        for field in self.field_range(form, fields) {
+        for field in fields {
             let field = self.pool[field];
             is_nested |= matches!(field, Operand::Form { .. });
             self.pool.push(field);
         }
         if is_nested {
-            self.adopt_nested_fields(end);
+            self.adopt_nested_fields(start);
         }
     }
 
     #[cold]
     fn adopt_nested_fields(&mut self, start: usize) {
-        (start..self.pool.len()).for_each(|at| self.adopt_fields(at));
+        for at in start..self.pool.len() {
+            if let Operand::Form { form, at: fields } = self.pool[at] {
+                self.adopt_fields(at, form, fields);
+            }
+        }
     }
 
-    #[inline(never)]
-    pub fn form(&mut self, form: u16, args: &[Operand]) -> Operand {
+    #[inline(always)]
+    pub fn form<const N: usize>(&mut self, form: u16, fields: [Operand; N]) -> Operand {
         let at = self.pool.len() as u32;
-        for (param, arg) in self.machine.forms[usize::from(form)].params.iter().zip(args) {
-            let placed = self.constrain(param, arg);
-            self.pool.push(placed);
-        }
+        self.pool.extend_from_slice(&fields);
         Operand::Form { form, at }
     }
 
     /// An operand under its parameter's constraints.
     #[inline(always)]
-    fn constrain(&mut self, &Param { role, class, fixed }: &Param, arg: &Operand) -> Operand {
+    pub fn constrain(&mut self, Param { role, class, fixed }: Param, arg: &Operand) -> Operand {
         let mut fresh = || self.classes.push(self.machine.class(class).main);
         let (vreg, source, reg) = match arg {
             Operand::Reg(given) if class == Param::OTHER.class => {
@@ -377,7 +374,7 @@ impl Code {
 
     #[inline]
     pub fn field_range(&self, form: u16, at: u32) -> Range<usize> {
-        at as usize..at as usize + self.machine.forms[usize::from(form)].params.len()
+        at as usize..at as usize + self.machine.forms[usize::from(form)].fields
     }
 
     /// The fields of `operand`, if it has this form.

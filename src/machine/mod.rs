@@ -56,6 +56,8 @@ pub struct Machine {
     pub goals: &'static [&'static str],
     /// One bit for each nonterminal whose result is in the flags.
     pub flag_goals: u64,
+    /// For each selection rule that only passes on another nonterminal of its node, that nonterminal.
+    pub passes_on: &'static [Option<Goal>],
     /// One line for each rule of any kind, by number: `file:line`, a space, and its left side.
     pub catalogue: &'static str,
     /// Rewrites an operator that selection could not cover, and gives the value that replaces it.
@@ -191,12 +193,11 @@ pub type Template = &'static str;
 
 pub struct FormInfo {
     pub text: Template,
-    pub params: &'static [Param],
+    pub fields: usize,
 }
 
 pub struct InstInfo {
     pub text: Template,
-    pub params: &'static [Param],
     /// Units that it may overwrite at any moment.
     pub clobbers: u64,
     /// An upper bound, in bytes.

@@ -184,25 +184,30 @@ pub struct Reducer<'a> {
 
 impl Reducer<'_> {
     /// Emits the cheapest derivation of `goal` at `node`, and gives what it yields.
-    #[inline]
-    pub fn reduce(&mut self, node: NodeId, goal: Goal) -> Operand {
+    #[inline(never)]
+    pub fn reduce(&mut self, node: NodeId, mut goal: Goal) -> Operand {
+        let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
+        let is_watched = self.code.fired.is_some() || self.code.log.is_some();
         self.code.log.iter_mut().for_each(|log| log.steps.push((node, goal)));
-        let data = &self.tree.nodes[node];
-        if data.held && goal == Goal::REG {
-            let vreg = &mut self.demanded[data.value];
-            if *vreg == VReg::NONE {
-                *vreg = self.code.classes.push(self.code.machine.class_holding(data.result));
+        while !(data.held && goal == Goal::REG) {
+            let choice = self.tree.choice(machine.goals.len(), node, goal);
+            let (_, rule) = choice
+                .unwrap_or_else(|| panic!("the generator found {} complete, yet {data:?} has no cover", machine.name));
+            match machine.passes_on[usize::from(rule)] {
+                Some(next) if !is_watched => goal = next,
+                _ => return self.apply_rule(node, goal, rule),
             }
-            return Operand::virtual_register(*vreg);
         }
-        self.apply_rule(node, goal)
+        let vreg = &mut self.demanded[data.value];
+        if *vreg == VReg::NONE {
+            *vreg = self.code.classes.push(machine.class_holding(data.result));
+        }
+        Operand::virtual_register(*vreg)
     }
 
-    fn apply_rule(&mut self, node: NodeId, goal: Goal) -> Operand {
+    #[inline(always)]
+    fn apply_rule(&mut self, node: NodeId, goal: Goal, rule: u16) -> Operand {
         let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
-        let choice = self.tree.choice(machine.goals.len(), node, goal);
-        let (_, rule) = choice
-            .unwrap_or_else(|| panic!("the generator found {} complete, yet {data:?} has no cover", machine.name));
         let outer = (self.code.rule, self.code.origin, self.code.insts.len());
         self.code.fire(rule);
         if !data.constant {
@@ -239,19 +244,14 @@ impl Reducer<'_> {
         let mut results = [Operand::Nothing; N];
         match (&goals[..], &mut results[..]) {
             ([], _) => {}
-            (&[(node, goal)], [result]) => *result = self.reduce_one(node, goal),
+            (&[(node, goal)], [result]) => *result = self.reduce(node, goal),
             (&[first, second], results) => results.copy_from_slice(&self.reduce_two(first, second)),
             (goals, results) => self.reduce_in_order(goals, results),
         }
         (results, self.code)
     }
 
-    // These stay out of line because there are thousands of rules.
-    #[inline(never)]
-    fn reduce_one(&mut self, node: NodeId, goal: Goal) -> Operand {
-        self.reduce(node, goal)
-    }
-
+    // This stays out of line because there are thousands of rules.
     #[inline(never)]
     fn reduce_two(&mut self, first: (NodeId, Goal), second: (NodeId, Goal)) -> [Operand; 2] {
         if self.urgency(second) > self.urgency(first) {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::{Settings, edit};
 use crate::analysis::{Cfg, Dominators, Loops};
-use crate::ir::{Function, Globals, Op, Type, Value};
+use crate::ir::{Function, Globals, Op, Type};
 
 pub struct Context<'a> {
     pub globals: &'a Globals,
@@ -56,14 +56,5 @@ impl<'a> Context<'a> {
     /// The machine's cost of an operator, if it has the operator.
     pub fn cost(&self, op: Op, ty: Type) -> Option<u32> {
         (self.settings.costs.operator)(op, ty)
-    }
-
-    /// Whether `value` is a call to something like `setjmp`.
-    #[inline]
-    pub fn returns_twice(&self, function: &Function, value: Value) -> bool {
-        function[value].op == Op::Call && {
-            let callee = &function[function.operands(value)[0]];
-            callee.op == Op::Addr && self.globals.symbols[callee.symbol()].returns_twice
-        }
     }
 }

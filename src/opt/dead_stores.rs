@@ -30,7 +30,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let slots = Slots { aliases, bits, escaped };
     let has_slots = function.slots.iter().any(|slot| slot.size > 0);
     // After `longjmp`, control goes on from a point that the graph has no edge to.
-    let comes_back = || function.blocks.iter().flat_map(|it| &it.insts).any(|&it| context.returns_twice(function, it));
+    let comes_back =
+        || function.blocks.iter().flat_map(|it| &it.insts).any(|&it| context.globals.returns_twice(function, it));
     let live_out = (has_slots && !comes_back()).then(|| slots.live_out(function, &graph.cfg));
 
     let mut changed = false;

@@ -22,7 +22,7 @@ pub struct Duplicates {
 pub fn is_small(function: &Function, context: &Context, block: Block, size: usize) -> bool {
     let data = &function[block];
     let size_of = |&value: &Value| match function[value].op {
-        Op::Call if context.returns_twice(function, value) => size + 1,
+        Op::Call if context.globals.returns_twice(function, value) => size + 1,
         Op::Call => 2 + function.operands(value).len(),
         Op::Add if function[function[value].arg(1)].op == Op::Const => 0,
         _ => 1,

@@ -37,16 +37,19 @@ pub fn remove_unreachable_blocks(function: &mut Function) {
 }
 
 /// Rewrites each operand of `value`.
-#[inline]
+#[inline(always)]
 pub fn map_operands(function: &mut Function, value: Value, mut map: impl FnMut(&mut Function, Value) -> Value) {
     if function[value].op == Op::Call {
         for index in 0..function.operands(value).len() {
             function.operands_mut(value)[index] = map(function, function.operands(value)[index]);
         }
     } else {
-        for index in 0..function[value].args().len() {
-            let operand = map(function, function[value].arg(index));
-            function[value].args_mut()[index] = operand;
+        let inst = function[value];
+        for (index, &old) in inst.args().iter().enumerate() {
+            let new = map(function, old);
+            if new != old {
+                function[value].args_mut()[index] = new;
+            }
         }
     }
 }
@@ -66,16 +69,28 @@ pub fn map_exit(function: &mut Function, block: Block, mut map: impl FnMut(&mut 
 #[inline]
 pub fn retain_insts(function: &mut Function, block: Block, mut keep: impl FnMut(&mut Function, Value) -> bool) {
     let mut insts = std::mem::take(&mut function[block].insts);
-    insts.retain(|&value| keep(function, value));
+    let mut kept = 0;
+    // Unlike `retain`, this has `keep` in line, and does not branch on its answer.
+    for index in 0..insts.len() {
+        let value = insts[index];
+        insts[kept] = value;
+        kept += usize::from(keep(function, value));
+    }
+    insts.truncate(kept);
     function[block].insts = insts;
 }
 
 /// The value at the end of a chain of copies, which is shortened for the next time.
-#[inline]
+#[inline(always)]
 pub fn resolve(function: &mut Function, value: Value) -> Value {
     if function[value].op != Op::Copy {
         return value;
     }
+    let source = function[value].arg(0);
+    if function[source].op != Op::Copy { source } else { resolve_chain(function, value) }
+}
+
+fn resolve_chain(function: &mut Function, value: Value) -> Value {
     let end = function.resolve(value);
     let mut link = value;
     while link != end {

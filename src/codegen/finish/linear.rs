@@ -5,7 +5,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::frame::Frame;
 use super::wrap::{Framing, Wrapping};
-use crate::codegen::graph::Graph;
+use crate::codegen::graph::{Graph, MBlock};
 use crate::ir::Block;
 use crate::machine::{Code, Hook, MInst, Marks, Opcode, Operand, Unwind};
 
@@ -28,30 +28,22 @@ pub fn write(
     frame: &Frame,
     optimise: bool,
 ) {
-    let mut place = index_vec![0; graph.blocks.len()];
-    order.iter().enumerate().for_each(|(index, &block)| place[block] = index);
     let exits: Vec<_> =
         (0..order.len()).map(|index| exit(graph, code, input, order[index], order.get(index + 1).copied())).collect();
     let mut is_target = index_vec![false; graph.blocks.len()];
-    let (mut from_below, mut from_above): (IndexVec<Block, f32>, IndexVec<Block, f32>) =
-        (index_vec![0.0; graph.blocks.len()], index_vec![0.0; graph.blocks.len()]);
     for (&block, exit) in order.iter().zip(&exits) {
         exit.jump.into_iter().chain(exit.branch.map(|branch| branch.0)).for_each(|to| is_target[to] = true);
-        for edge in graph.edges_of(block) {
-            is_target[edge.to] |= input[graph.blocks[block].insts.end as usize - 1].marks.has(Marks::LEAVES);
-            from_below[edge.to] += if place[edge.to] <= place[block] { edge.frequency } else { 0.0 };
-            from_above[edge.to] += if place[edge.to] == place[block] + 1 { edge.frequency } else { 0.0 };
+        if input[graph.blocks[block].insts.end as usize - 1].marks.has(Marks::LEAVES) {
+            graph.edges_of(block).iter().for_each(|edge| is_target[edge.to] = true);
         }
     }
-
+    let aligned = if optimise { hot_loop_tops(graph, order) } else { IndexVec::new() };
     // What unwinders have been told: whether the frame is there, and whether registers are saved.
     let (mut told_framed, mut told_saved) = (false, false);
     for (&block, exit) in order.iter().zip(exits) {
         let (data, framing) = (&graph.blocks[block], wrapping[block]);
         code.origin = input[data.insts.start as usize].origin;
-        let goes_round =
-            from_below[block] >= ALIGN_TRIPS * from_above[block].max(1.0) && from_below[block] > 0.5 * data.frequency;
-        if optimise && goes_round {
+        if aligned.get(block) == Some(&true) {
             code.pseudo(Opcode::AlignLoop, &[]);
         }
         if is_target[block] {
@@ -77,6 +69,23 @@ pub fn write(
         }
         end_block(code, last, exit);
     }
+}
+
+fn hot_loop_tops(graph: &Graph, order: &[Block]) -> IndexVec<Block, bool> {
+    let mut place = index_vec![0; graph.blocks.len()];
+    order.iter().enumerate().for_each(|(index, &block)| place[block] = index);
+    let mut arrivals: IndexVec<Block, (f32, f32)> = index_vec![(0.0, 0.0); graph.blocks.len()];
+    for &block in order {
+        for edge in graph.edges_of(block) {
+            let (from_below, from_above) = &mut arrivals[edge.to];
+            *from_below += if place[edge.to] <= place[block] { edge.frequency } else { 0.0 };
+            *from_above += if place[edge.to] == place[block] + 1 { edge.frequency } else { 0.0 };
+        }
+    }
+    let goes_round = |((below, above), data): ((f32, f32), &MBlock)| {
+        below >= ALIGN_TRIPS * above.max(1.0) && below > 0.5 * data.frequency
+    };
+    arrivals.into_iter().zip(&graph.blocks).map(goes_round).collect()
 }
 
 fn exit(graph: &Graph, code: &Code, input: &[MInst], block: Block, next: Option<Block>) -> Exit {

@@ -31,6 +31,9 @@ pub enum Framing {
 pub type Wrapping = IndexVec<Block, Framing>;
 
 pub fn survey(graph: &Graph, code: &Code) -> Usage {
+    if let Some(written) = graph.frame.written {
+        return Usage { written, needs_frame: index_vec![true; graph.blocks.len()] };
+    }
     let machine = code.machine;
     let saved = machine.convention.preserved_units | machine.frame.link.map_or(0, |link| machine.units(link));
     let mut usage = Usage { written: 0, needs_frame: IndexVec::with_capacity(graph.blocks.len()) };
@@ -62,8 +65,10 @@ pub fn place_frame(
         return index_vec![Framing::Without; graph.blocks.len()];
     }
     let mut framed = usage.needs_frame;
-    framed[Block::ENTRY] |= !settings.optimise || settings.keep_frame_pointer || graph.frame.dynamic;
-    graph.spread(&mut framed);
+    framed[Block::ENTRY] |= settings.keep_frame_pointer || graph.frame.dynamic;
+    if framed.contains(&false) {
+        graph.spread(&mut framed);
+    }
     let mut doors: Vec<Block> =
         graph.edges.iter().filter(|edge| !framed[edge.from] && framed[edge.to]).map(|edge| edge.to).collect();
     doors.sort_unstable();

@@ -32,9 +32,7 @@ impl Lowering<'_> {
     pub(super) fn frame_is_private(&self, function: &Function, cfg: &Cfg) -> bool {
         let needs_memory = |ty: &AbiType| matches!(ty, AbiType::Aggregate(_) | AbiType::ResultAddress);
         let keeps_frame = |&value: &Value| match function[value].op {
-            Op::Call => {
-                needs_memory(&function.call(value).result) || self.returns_twice(function, function.call(value).callee)
-            }
+            Op::Call => needs_memory(&function.call(value).result) || self.globals.returns_twice(function, value),
             op => op == Op::Alloc,
         };
         let signature = &function.signature;
@@ -43,10 +41,6 @@ impl Lowering<'_> {
             && !signature.params.iter().chain([&signature.result]).any(needs_memory)
             && function.slots.iter().all(|slot| slot.size == 0)
             && !cfg.rpo().iter().any(|&block| function[block].insts.iter().any(keeps_frame))
-    }
-
-    fn returns_twice(&self, function: &Function, callee: Value) -> bool {
-        function[callee].op == Op::Addr && self.globals.symbols[function[callee].symbol()].returns_twice
     }
 
     /// `None` for a result that goes through a hidden pointer.
@@ -157,15 +151,17 @@ impl Lowering<'_> {
 
     /// One value for each piece: what its register holds, or none for a piece on the stack.
     fn take(&mut self, function: &mut Function, ty: AbiType, plan: &Plan) -> ValueList {
-        let is_aggregate = matches!(ty, AbiType::Aggregate(_));
-        let take = |&piece: &Piece| match piece.place {
-            Place::Register(reg) if is_aggregate => self.register_result(function, piece.ty, reg),
-            Place::Register(reg) => {
-                self.register_result(function, self.carrier(ty.value_type(function.layout), piece), reg)
-            }
-            Place::Stack(_) => Value::NONE,
-        };
-        plan.pieces.iter().map(take).collect()
+        let (is_aggregate, mut taken) = (matches!(ty, AbiType::Aggregate(_)), ValueList::new());
+        for &piece in &plan.pieces {
+            taken.push(match piece.place {
+                Place::Register(reg) if is_aggregate => self.register_result(function, piece.ty, reg),
+                Place::Register(reg) => {
+                    self.register_result(function, self.carrier(ty.value_type(function.layout), piece), reg)
+                }
+                Place::Stack(_) => Value::NONE,
+            });
+        }
+        taken
     }
 
     /// Puts together the value that `plan` passed, from the registers already `taken`.
@@ -310,11 +306,11 @@ impl Lowering<'_> {
         let mut assigner = Assigner::for_arguments(machine, variadic);
         let result = self.result_plan(call.result, variadic);
         let hidden = self.hidden_pointer_plan(&mut assigner, &result);
-        let plan = |(index, &ty): (u32, &AbiType)| {
+        let mut plans = SmallVec::<[Plan; 6]>::new();
+        for (index, &ty) in (0..).zip(call.types) {
             assigner.variadic = call.fixed.is_some_and(|fixed| index >= fixed);
-            assigner.assign(self, ty, variadic)
-        };
-        let plans: SmallVec<[Plan; 6]> = (0..).zip(call.types).map(plan).collect();
+            plans.push(assigner.assign(self, ty, variadic));
+        }
 
         let outer_stack = (assigner.stack_align > machine.frame.align.into()).then(|| self.stack_pointer(function));
         if let Some(outer) = outer_stack {
@@ -340,7 +336,7 @@ impl Lowering<'_> {
             return Value::NONE;
         }
         self.frame.calls = true;
-        self.frame.returns_twice |= self.returns_twice(function, call.callee);
+        self.frame.returns_twice |= self.globals.names_setjmp(&function[call.callee]);
         self.frame.outgoing_bytes = self.frame.outgoing_bytes.max(assigner.outgoing_bytes());
         self.push(function, Inst::new(Op::Invoke, Type::Void, &[call.callee], self.origin));
         if let Some(plan) = &result {

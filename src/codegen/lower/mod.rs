@@ -133,7 +133,8 @@ impl Lowering<'_> {
 
     fn edges(&mut self, function: &mut Function, block: Block, has_pairs: bool) {
         for edge in 0..function[block].edges.len() {
-            if function[block].edges[edge].args.is_empty() {
+            let is_final = |&arg: &Value| !has_pairs && function[arg].op != Op::Copy;
+            if function[block].edges[edge].args.iter().all(is_final) {
                 continue;
             }
             let mut args = ValueList::new();
@@ -268,12 +269,11 @@ impl Expander for Lowering<'_> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn resolve_operands(function: &mut Function, value: Value) {
-    for index in 0..function.operands(value).len() {
-        let operand = function.operands(value)[index];
-        if function[operand].op == Op::Copy {
-            function.operands_mut(value)[index] = function.resolve(operand);
+    if function.operands(value).iter().any(|&operand| function[operand].op == Op::Copy) {
+        for index in 0..function.operands(value).len() {
+            function.operands_mut(value)[index] = function.resolve(function.operands(value)[index]);
         }
     }
 }

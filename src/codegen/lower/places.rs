@@ -102,7 +102,22 @@ impl Assigner {
     }
 
     /// `of_variadic` says whether the callee has a `...`.
+    #[inline(always)]
     pub fn assign(&mut self, lowering: &Lowering<'_>, ty: AbiType, of_variadic: bool) -> Plan {
+        // By far the most common case, which `words` would also get right.
+        if let AbiType::Value(scalar @ (Type::I32 | Type::I64)) = ty
+            && u64::from(scalar.bytes()) <= self.word
+            && let Some(reg) = self.integer_register()
+        {
+            self.shadow(self.word);
+            let (bytes, ty, place) = (scalar.bytes().into(), self.machine.layout.pointer, Place::Register(reg));
+            let piece = Piece { offset: 0, bytes, ty, is_scalar: false, place };
+            return Plan { pieces: Pieces::from_buf_and_len([piece; 2], 1), by_reference: false };
+        }
+        self.assign_any(lowering, ty, of_variadic)
+    }
+
+    fn assign_any(&mut self, lowering: &Lowering<'_>, ty: AbiType, of_variadic: bool) -> Plan {
         let pointer = self.machine.layout.pointer;
         let fixed = |reg| {
             smallvec![Piece { offset: 0, bytes: self.word, ty: pointer, is_scalar: true, place: Place::Register(reg) }]

@@ -62,7 +62,7 @@ fn inline_calls(function: &mut Function, context: &mut Context, graph: &CallGrap
             if function[call].op != Op::Call {
                 continue;
             }
-            if context.returns_twice(function, call) {
+            if context.globals.returns_twice(function, call) {
                 return;
             }
             sites.extend(callee_of(function, call).map(|(callee, only_calls)| Site {

@@ -72,7 +72,8 @@ impl Summary {
                     let named = (callee.op == Op::Addr).then(|| callee.symbol());
                     summary.makes_calls = true;
                     summary.only_reads &= named.is_some_and(|name| context.globals.symbols[name].facts.only_reads);
-                    summary.can_inline &= named != Some(function.name) && !context.returns_twice(function, value);
+                    summary.can_inline &=
+                        named != Some(function.name) && !context.globals.returns_twice(function, value);
                 }
                 Op::Alloc | Op::Stacksave | Op::Stackrestore => {
                     (summary.can_inline, summary.only_reads) = (false, false)

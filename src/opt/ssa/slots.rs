@@ -47,7 +47,7 @@ pub fn promote(function: &mut Function, graph: &Graph, context: &Context) -> Res
     for &block in graph.dominators().preorder() {
         retain_insts(function, block, |function, value| {
             let keep = scan.visit(function, block, value);
-            returns_twice |= context.returns_twice(function, value);
+            returns_twice |= context.globals.returns_twice(function, value);
             keep
         });
         map_exit(function, block, |function, operand| scan.escape(function, operand));
@@ -66,7 +66,7 @@ pub fn promote(function: &mut Function, graph: &Graph, context: &Context) -> Res
 
 impl Scan {
     /// Whether the instruction stays.
-    #[inline]
+    #[inline(always)]
     fn visit(&mut self, function: &mut Function, block: Block, value: Value) -> bool {
         let inst = function[value];
         if inst.op.is_load() && !inst.is_volatile() {
@@ -101,7 +101,7 @@ impl Scan {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn operand(&mut self, function: &mut Function, value: Value, index: usize) -> Value {
         let operand = resolve(function, function[value].arg(index));
         function[value].args_mut()[index] = operand;
@@ -110,7 +110,7 @@ impl Scan {
     }
 
     /// Resolves an operand that is not the address of a plain access.
-    #[inline]
+    #[inline(always)]
     fn escape(&mut self, function: &mut Function, operand: Value) -> Value {
         let operand = resolve(function, operand);
         match function[operand].op {
@@ -121,7 +121,7 @@ impl Scan {
         operand
     }
 
-    #[inline]
+    #[inline(always)]
     fn access(&mut self, function: &Function, address: Value, op: Op, ty: Type) -> Option<u32> {
         let leaf = &function[address];
         if leaf.op != Op::Slot {
@@ -162,7 +162,7 @@ impl Scan {
     }
 
     /// Whether the instruction stays.
-    #[inline]
+    #[inline(always)]
     fn rewrite(&self, function: &mut Function, value: Value, renamer: &mut Renamer) -> bool {
         let inst = function[value];
         let promoted = |index| {

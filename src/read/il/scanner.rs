@@ -27,7 +27,7 @@ static IN_WORD: [bool; 256] = {
 pub fn word_length(text: &[u8]) -> usize {
     let ends = |byte: &u8| !IN_WORD[usize::from(*byte)];
     // A fixed count of bytes unrolls, and needs no check for the end of the text.
-    let short = text.first_chunk::<8>().and_then(|chunk| chunk.iter().position(ends));
+    let short = text.first_chunk::<20>().and_then(|chunk| chunk.iter().position(ends));
     short.unwrap_or_else(|| long_word_length(text))
 }
 

@@ -1,5 +1,7 @@
 //! The tables of a machine: registers, instructions, convention, frame and directives, as Rust expressions.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
 use super::expressions;
@@ -35,13 +37,14 @@ pub fn all(machine: &Machine) -> Value {
         "facts": facts.collect::<Vec<_>>(),
         "runtime": format!("{:?}", Vec::from_iter(&machine.runtime)),
         "forms": machine.forms.iter().map(|(name, form)| json!({
-            "name": name, "text": template(&form.text), "params": params(machine, &form.params),
+            "name": name, "text": template(&form.text), "fields": form.params.len(),
         })).collect::<Vec<_>>(),
         "instructions": machine.instructions.iter().map(|(name, instruction)| json!({
-            "name": name, "text": template(&instruction.text), "params": params(machine, &instruction.params),
+            "name": name, "text": template(&instruction.text),
             "clobbers": units(machine, &instruction.clobbers), "size": instruction.size, "range": option(instruction.range),
             "is_plain": is_plain(machine, instruction), "touches_memory": instruction.touches_memory, "reads_flags": instruction.reads_flags, "sets_flags": instruction.sets_flags,
         })).collect::<Vec<_>>(),
+        "makers": makers(machine),
         "convention": fields(convention(machine)),
         "frame": fields(frame(machine)),
         "directives": fields(machine.directives.iter().map(|(name, text)| (name.as_str(), template(text))).collect()),
@@ -80,6 +83,25 @@ fn template(pieces: &[Piece]) -> String {
         Piece::Operand(operand, view) => format!("{{{}:{}}}", digit(*operand), digit(*view)),
     });
     format!("{:?}", text.collect::<String>())
+}
+
+/// The name of the function that does `verb`, which is `emit` or `form`, with operands under these constraints.
+/// With the constraints as constants, it takes a third of the time of one that reads them from a table.
+pub fn maker(verb: &str, params: &[Param]) -> String {
+    let part = |param: &Param| match param.kind {
+        ParamKind::Class(class) => format!("_{:?}{class}", param.role),
+        ParamKind::Fixed(register) => format!("_{:?}In{register}", param.role),
+        _ => "_Other".into(),
+    };
+    std::iter::once(verb.to_owned()).chain(params.iter().map(part)).collect()
+}
+
+fn makers(machine: &Machine) -> Vec<Value> {
+    let forms = machine.forms.values().map(|form| ("form", &form.params));
+    let all = forms.chain(machine.instructions.values().map(|instruction| ("emit", &instruction.params)));
+    let distinct: BTreeMap<_, _> = all.map(|(verb, own)| (maker(verb, own), (verb, own))).collect();
+    let describe = |(name, (verb, own)): (String, (&str, &Vec<Param>))| json!({ "name": name, "verb": verb, "params": params(machine, own) });
+    distinct.into_iter().map(describe).collect()
 }
 
 fn params(machine: &Machine, params: &[Param]) -> Vec<String> {

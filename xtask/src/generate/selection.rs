@@ -105,9 +105,16 @@ pub fn all(machine: &Machine, catalogue: &mut Catalogue<'_>) -> Value {
                 _ => None,
             });
             found.bindings.extend(implicit);
+            let passes_on = match pattern.kind {
+                PatternKind::Goal(_, goal) if statements.is_empty() && result == names[0] => {
+                    format!("Some(GOAL_{})", machine.goals.keys()[goal])
+                }
+                _ => "None".into(),
+            };
+            assert_eq!(id, reducers.len(), "selection rules come first in the catalogue");
             reducers.push(json!({
                 "id": id, "comment": comment, "bindings": found.bindings, "names": names, "goals": goals,
-                "statements": statements, "result": result,
+                "statements": statements, "result": result, "passes_on": passes_on,
             }));
         }
     }

@@ -1,5 +1,6 @@
 //! The right side of a rule, hook or peephole as Rust statements on a `code: &mut Code`.
 
+use super::description::maker;
 use super::expressions::{Expressions, variable};
 use crate::machine::model::{Form, Operand, ParamKind, Piece, Steps};
 use crate::machine::{Machine, class_of_register};
@@ -82,9 +83,17 @@ fn operand(expressions: Expressions<'_>, what: &Operand, lines: &mut Vec<String>
         Operand::Form(index, args) => match wrapped(machine, *index) {
             Some(ParamKind::Class(class)) => return format!("{}.within(Class({class}))", list(args)),
             Some(_) => return list(args),
-            None => format!("code.form({}, &[{}])", form(machine, *index), list(args)),
+            None => format!(
+                "{}(code, {}, &[{}])",
+                maker("form", &machine.forms[*index].params),
+                form(machine, *index),
+                list(args)
+            ),
         },
-        Operand::Emit(index, args) => format!("code.emit({}, &[{}])", instruction(machine, *index), list(args)),
+        Operand::Emit(index, args) => {
+            let maker = maker("emit", &machine.instructions[*index].params);
+            format!("{maker}(code, {}, &[{}])", instruction(machine, *index), list(args))
+        }
     };
     lines.push(format!("let _t{} = {effect};", lines.len()));
     format!("_t{}", lines.len() - 1)

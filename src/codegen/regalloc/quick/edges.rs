@@ -70,6 +70,7 @@ impl Walk<'_> {
         let mut order = self.machine.class(class).order.iter().copied();
         let reg = order.find(|&reg| self.machine.units(reg) & self.reserved == 0);
         let reg = reg.unwrap_or_else(|| crate::codegen::regalloc::too_few_registers(self.machine));
+        self.written |= self.machine.units(reg);
         self.code.access_slot(Opcode::Reload, class, reg, from);
         self.code.access_slot(Opcode::Spill, class, reg, to);
     }

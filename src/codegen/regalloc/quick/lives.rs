@@ -15,7 +15,7 @@ pub struct Life {
     pub defined: u32,
     /// The position of its last use in the code, or 0 if it has none.
     pub last_use: u32,
-    /// Some block reads it that does not define it.
+    /// It is read beyond the run of blocks that inherit from the one that defines it.
     pub is_global: bool,
     /// A register that some instruction wants it in.
     pub hint: Reg,
@@ -26,6 +26,8 @@ pub struct Lives {
     pub of: IndexVec<VReg, Life>,
     /// For each block, how many edges lead to it, and the first and the last position at which one starts.
     pub arrivals: IndexVec<Block, (u32, Range)>,
+    /// The units of the outputs that have a fixed register.
+    pub written: u64,
     /// By ascending target: each position that an edge goes back to, and the end of its run of cycles.
     cycles: Vec<Range>,
 }
@@ -36,12 +38,18 @@ impl Lives {
         self.of.resize(code.classes.len(), Life { defined: 0, last_use: 0, is_global: false, hint: Reg::NONE });
         self.arrivals.clear();
         self.arrivals.resize(graph.blocks.len(), (0, Range { from: u32::MAX, to: 0 }));
-        let lives = &mut self.of[..];
+        for edge in &graph.edges {
+            let (exit, (count, starts)) = (exit_of(graph, edge.from), &mut self.arrivals[edge.to]);
+            (*count, *starts) = (*count + 1, Range { from: starts.from.min(exit), to: exit + 1 });
+        }
+        let (mut run_start, mut written) = (0, 0);
         for (block, data) in graph.blocks.iter_enumerated() {
             let (entry, exit) = (entry_of(graph, block), exit_of(graph, block));
+            run_start = if self.inherits(graph, block) { run_start } else { entry };
+            let lives = &mut self.of[..];
             let read = |life: &mut Life, position| {
                 life.last_use = position;
-                life.is_global |= life.defined < entry;
+                life.is_global |= life.defined < run_start;
             };
             graph.list(data.params).iter().for_each(|&param| lives[param].defined = entry);
             for (inst, position) in code.insts[data.insts.range()].iter().zip((entry + 1..).step_by(2)) {
@@ -50,19 +58,26 @@ impl Lives {
                         read(life, position);
                         life.hint = life.hint.min(operand.reg);
                     }
-                    if operand.role != Role::Use && operand.vreg != VReg::NONE {
-                        lives[operand.vreg].defined = position;
+                    if operand.role != Role::Use {
+                        written |= code.machine.units(operand.reg);
+                        lives.get_mut(operand.vreg).into_iter().for_each(|life| life.defined = position);
                     }
                 }
             }
             for edge in graph.edges_of(block) {
                 // An argument is read after the block's last instruction.
                 graph.list(edge.args).iter().for_each(|&arg| read(&mut lives[arg], exit + 1));
-                let (count, starts) = &mut self.arrivals[edge.to];
-                (*count, *starts) = (*count + 1, Range { from: starts.from.min(exit), to: exit + 1 });
             }
         }
+        self.written = written;
         self.find_cycles(graph);
+    }
+
+    /// Whether the block's only edge comes from the block before it, and has no arguments.
+    #[inline]
+    pub fn inherits(&self, graph: &Graph, block: Block) -> bool {
+        let (count, starts) = self.arrivals[block];
+        count == 1 && starts.to == entry_of(graph, block) && graph.blocks[block].params.len() == 0
     }
 
     fn find_cycles(&mut self, graph: &Graph) {

@@ -1,8 +1,8 @@
 //! Register assignment for `-O0`: one walk over the code, with no plan and no liveness.
 //!
-//! A value that leaves its block goes to its slot where it is defined, and a parameter is put in its slot on each
-//! edge. So registers are only a cache between blocks, which a block inherits if its only edge comes from the block
-//! before it. Within a block, a value that is still needed is in its register or in its slot.
+//! Registers are a cache. A block inherits it if its only edge comes from the block before it, and else starts with none.
+//! So a value that is read beyond such a run of blocks goes to its slot where it is defined, and a parameter is put in its
+//! slot on each edge. A value that is still needed is in its register or in its slot.
 
 mod edges;
 mod lives;
@@ -40,6 +40,7 @@ struct Walk<'a> {
     reserved: u64,
     holder: [VReg; 64],
     occupied: u64,
+    written: u64,
     /// Of the current instruction.
     position: u32,
     slots: Slots,
@@ -58,12 +59,27 @@ pub fn allocate(
     places.resize(code.classes.len(), Place { reg: Reg::NONE, slot: NO_SLOT });
     code.take_insts(input);
     let (machine, reserved, holder) = (code.machine, graph.reserved, [VReg::NONE; 64]);
-    let mut walk =
-        Walk { machine, code, lives, places, reserved, holder, occupied: 0, position: 0, slots: Slots::default() };
+    let mut walk = Walk {
+        machine,
+        code,
+        lives,
+        places,
+        reserved,
+        holder,
+        occupied: 0,
+        written: lives.written,
+        position: 0,
+        slots: Slots::default(),
+    };
     walk.give_parameters_slots(graph);
-    let mut detours = Vec::new();
+    let (mut detours, mut bodies) = (Vec::new(), Vec::with_capacity(graph.blocks.len()));
     for block in graph.blocks.indices() {
         let (insts, start) = (graph.blocks[block].insts, walk.code.insts.len());
+        if !lives.inherits(graph, block) {
+            while let Some(vreg) = walk.occupant(u64::MAX) {
+                walk.release(vreg);
+            }
+        }
         for (&inst, index) in input[insts.range()].iter().zip(insts.start..) {
             (walk.position, walk.code.origin) = (2 * index + 1, inst.origin);
             match inst.opcode {
@@ -72,18 +88,13 @@ pub fn allocate(
                 _ => walk.constrained(inst),
             }
         }
-        graph.blocks[block].insts = Span::new(start, walk.code.insts.len());
+        bodies.push(Span::new(start, walk.code.insts.len()));
         if input[insts.end as usize - 1].opcode != Opcode::Jump {
             walk.add_detours(graph, block, &mut detours);
         }
-        let next = block + 1;
-        let is_inherited = graph.edges_of(block).iter().any(|edge| edge.to == next && edge.args.len() == 0);
-        if !is_inherited || lives.arrivals[next].0 > 1 {
-            while let Some(vreg) = walk.occupant(u64::MAX) {
-                walk.release(vreg);
-            }
-        }
     }
+    graph.blocks.iter_mut().zip(bodies).for_each(|(block, insts)| block.insts = insts);
+    graph.frame.written = Some(walk.written);
     (detours, walk.slots)
 }
 
@@ -150,6 +161,13 @@ impl Walk<'_> {
     /// Frees a register of `class` outside `avoid`, for the value.
     #[inline]
     fn pick(&mut self, vreg: VReg, class: &ClassInfo, avoid: u64) -> Reg {
+        let reg = self.choose(vreg, class, avoid);
+        self.written |= self.machine.units(reg);
+        reg
+    }
+
+    #[inline]
+    fn choose(&mut self, vreg: VReg, class: &ClassInfo, avoid: u64) -> Reg {
         let (machine, avoid, hint) = (self.machine, avoid | self.reserved, self.lives.of[vreg].hint);
         let taken = avoid | self.occupied | machine.convention.preserved_units;
         if class.contains(hint) && machine.units(hint) & taken == 0 {

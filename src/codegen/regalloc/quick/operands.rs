@@ -102,6 +102,7 @@ impl Walk<'_> {
             self.occupied &= !self.ending(self.register(at).input());
         }
         self.vacate(early | written | by_call);
+        self.written |= early | written | fixed;
         for at in members(free_outputs, start) {
             let RegOperand { vreg, class, role, .. } = self.register(at);
             let overlap = if role == Role::Out { 0 } else { read };
