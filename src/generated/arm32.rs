@@ -960,410 +960,587 @@ const INST_154: u16 = 154;
 
 #[inline(never)]
 fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
-    let operands = [];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_EarlyOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(0)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut0_Other_Other_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(0)));
+    code.adopt(start + 1);
+    code.adopt(start + 2);
+    code.constrain(start + 3, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut0_Other_Temp0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Temp, Class(0)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(0)));
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Temp, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut0_Use0_Use0_Temp0_Use0(code: &mut Code, index: u16, args: &[Operand; 5]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Temp, Class(0)), &args[3]), code.constrain(Param::within(Role::Use, Class(0)), &args[4]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Temp, Class(0)));
+    code.constrain(start + 4, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(1)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut2_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(2)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_EarlyOut2_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::EarlyOut, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::EarlyOut, Class(2)));
+    code.adopt(start + 1);
+    code.adopt(start + 2);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(0)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(0)));
+    code.adopt(start + 1);
+    code.adopt(start + 2);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut1_Other_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(1)));
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut2_Other_Use2(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(2)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(2)));
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_InOut2_Use2_Use2(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::InOut, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), code.constrain(Param::within(Role::Use, Class(2)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::InOut, Class(2)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Other_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.adopt(start + 1);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Other_Other_Use0_Out1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Out, Class(1)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Out, Class(1)));
+    code.emit(index, start, Some(3))
 }
 
 #[inline(never)]
 fn emit_Other_Other_Use0_Out2(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Out, Class(2)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Out, Class(2)));
+    code.emit(index, start, Some(3))
 }
 
 #[inline(never)]
 fn emit_Other_Other_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Other_Other_Use0_Use1(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(1)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Other_Other_Use0_Use2(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(2)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.adopt(start + 0);
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Out0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::InOut, Class(0)));
+    code.adopt(start + 2);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.adopt(start + 1);
+    code.adopt(start + 2);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Out0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Out, Class(0)));
+    code.adopt(start + 2);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 2);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use0_Other_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 2);
+    code.adopt(start + 3);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use0_Other_Other_Other_Other(code: &mut Code, index: u16, args: &[Operand; 6]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::OTHER, &args[3]), code.constrain(Param::OTHER, &args[4]), code.constrain(Param::OTHER, &args[5]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 2);
+    code.adopt(start + 3);
+    code.adopt(start + 4);
+    code.adopt(start + 5);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out0_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(1)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out1_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out1_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::Use, Class(1)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out1_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out2_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(2)));
+    code.adopt(start + 1);
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out2_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(2)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out2_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(2)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out2_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(2)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Out2_Use2_Use2(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Out, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), code.constrain(Param::within(Role::Use, Class(2)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Out, Class(2)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, Some(0))
 }
 
 #[inline(never)]
 fn emit_Temp0_Out0_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Temp, Class(0)), &args[0]), code.constrain(Param::within(Role::Out, Class(0)), &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Temp, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Out, Class(0)));
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 3, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, Some(1))
 }
 
 #[inline(never)]
 fn emit_Temp0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Temp, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Temp, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 2);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Temp1_Use1_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Temp, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Temp, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.constrain(start + 2, Param::within(Role::EarlyOut, Class(0)));
+    code.emit(index, start, Some(2))
 }
 
 #[inline(never)]
 fn emit_Temp1_Use2_EarlyOut0(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Temp, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), code.constrain(Param::within(Role::EarlyOut, Class(0)), &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Temp, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.constrain(start + 2, Param::within(Role::EarlyOut, Class(0)));
+    code.emit(index, start, Some(2))
 }
 
 #[inline(never)]
 fn emit_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use0_InOut0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::InOut, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 1, Param::within(Role::InOut, Class(0)));
+    code.adopt(start + 2);
+    code.emit(index, start, Some(1))
 }
 
 #[inline(never)]
 fn emit_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 1);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use0_Other_Other_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 5]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::OTHER, &args[2]), code.constrain(Param::within(Role::Use, Class(0)), &args[3]), code.constrain(Param::OTHER, &args[4]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 1);
+    code.adopt(start + 2);
+    code.constrain(start + 3, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 4);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use0_Other_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 4]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), code.constrain(Param::within(Role::Use, Class(0)), &args[2]), code.constrain(Param::OTHER, &args[3]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 1);
+    code.constrain(start + 2, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 3);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.adopt(start + 2);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use1_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(1)));
+    code.adopt(start + 1);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use1_Use1(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(1)), &args[0]), code.constrain(Param::within(Role::Use, Class(1)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(1)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(1)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use2(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use2_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(2)));
+    code.adopt(start + 1);
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_Use2_Use2(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(2)), &args[0]), code.constrain(Param::within(Role::Use, Class(2)), &args[1]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(2)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(2)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn emit_UseIn12(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::fixed(Role::Use, Class(0), Reg(12)), &args[0]), ];
-    code.emit(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::fixed(Role::Use, Class(0), Reg(12)));
+    code.emit(index, start, None)
 }
 
 #[inline(never)]
 fn form_Other(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::OTHER, &args[0]), ];
-    code.form(index, operands)
+    let start = code.add_operands(args);
+    code.accept(start + 0);
+    Operand::Form { form: index, at: start as u32 }
 }
 
 #[inline(never)]
 fn form_Use0(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), ];
-    code.form(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    Operand::Form { form: index, at: start as u32 }
 }
 
 #[inline(never)]
 fn form_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::OTHER, &args[1]), ];
-    code.form(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.accept(start + 1);
+    Operand::Form { form: index, at: start as u32 }
 }
 
 #[inline(never)]
 fn form_Use0_Use0(code: &mut Code, index: u16, args: &[Operand; 2]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), ];
-    code.form(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    Operand::Form { form: index, at: start as u32 }
 }
 
 #[inline(never)]
 fn form_Use0_Use0_Other(code: &mut Code, index: u16, args: &[Operand; 3]) -> Operand {
-    let operands = [code.constrain(Param::within(Role::Use, Class(0)), &args[0]), code.constrain(Param::within(Role::Use, Class(0)), &args[1]), code.constrain(Param::OTHER, &args[2]), ];
-    code.form(index, operands)
+    let start = code.add_operands(args);
+    code.constrain(start + 0, Param::within(Role::Use, Class(0)));
+    code.constrain(start + 1, Param::within(Role::Use, Class(0)));
+    code.accept(start + 2);
+    Operand::Form { form: index, at: start as u32 }
 }
 
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use index_vec::IndexVec;
 
-use super::{Class, Hook, Log, Machine, Param, Reg, Role};
+use super::{Class, Hook, Log, Machine, Reg, Role};
 use crate::ir::{Block, Origin, Symbol};
 
 crate::ir::ids! {
@@ -238,75 +238,6 @@ impl Code {
         }
     }
 
-    /// Emits an instruction of the machine, and gives its first output. The operands come from [`Code::constrain`].
-    #[inline(always)]
-    pub fn emit<const N: usize>(&mut self, index: u16, operands: [Operand; N]) -> Operand {
-        let (start, mut result) = (self.pool.len(), Operand::Nothing);
-        self.pool.extend_from_slice(&operands);
-        for (operand, at) in operands.into_iter().zip(start..) {
-            match operand {
-                Operand::Form { form, at: fields } => self.adopt_fields(at, form, fields),
-                Operand::Reg(RegOperand { role: Role::Use | Role::Temp, .. }) => {}
-                Operand::Reg(RegOperand { vreg, reg, .. }) if matches!(result, Operand::Nothing) => {
-                    result = if vreg == VReg::NONE { Operand::register(reg) } else { Operand::virtual_register(vreg) };
-                }
-                _ => {}
-            }
-        }
-        self.push(Opcode::Real(index), start, self.rule);
-        result
-    }
-
-    /// Copies the fields of the form at `at` to the end of the pool, and then those of any form among them.
-    #[inline(never)]
-    fn adopt_fields(&mut self, at: usize, form: u16, fields: u32) {
-        let (start, fields) = (self.pool.len(), self.field_range(form, fields));
-        self.pool[at] = Operand::Form { form, at: start as u32 };
-        let mut is_nested = false;
-        for field in fields {
-            let field = self.pool[field];
-            is_nested |= matches!(field, Operand::Form { .. });
-            self.pool.push(field);
-        }
-        if is_nested {
-            self.adopt_nested_fields(start);
-        }
-    }
-
-    #[cold]
-    fn adopt_nested_fields(&mut self, start: usize) {
-        for at in start..self.pool.len() {
-            if let Operand::Form { form, at: fields } = self.pool[at] {
-                self.adopt_fields(at, form, fields);
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub fn form<const N: usize>(&mut self, form: u16, fields: [Operand; N]) -> Operand {
-        let at = self.pool.len() as u32;
-        self.pool.extend_from_slice(&fields);
-        Operand::Form { form, at }
-    }
-
-    /// An operand under its parameter's constraints.
-    #[inline(always)]
-    pub fn constrain(&mut self, Param { role, class, fixed }: Param, arg: &Operand) -> Operand {
-        let mut fresh = || self.classes.push(self.machine.class(class).main);
-        let (vreg, source, reg) = match arg {
-            Operand::Reg(given) if class == Param::OTHER.class => {
-                let vreg = if given.reg == Reg::NONE { given.vreg } else { VReg::NONE };
-                return Operand::assigned(vreg, given.reg, given.class, Role::Use);
-            }
-            Operand::Reg(given) if given.reg != Reg::NONE => (VReg::NONE, VReg::NONE, given.reg),
-            Operand::Reg(given) if role == Role::InOut => (fresh(), given.vreg, fixed),
-            Operand::Reg(given) => (given.vreg, VReg::NONE, fixed),
-            Operand::Nothing => (fresh(), VReg::NONE, fixed),
-            other => return *other,
-        };
-        Operand::Reg(RegOperand { vreg, source, reg, class, role })
-    }
-
     /// Emits one of the engine's own instructions.
     #[inline]
     pub fn pseudo(&mut self, opcode: Opcode, operands: &[Operand]) {
@@ -334,7 +265,7 @@ impl Code {
     }
 
     #[inline]
-    fn push(&mut self, opcode: Opcode, start: usize, rule: u16) {
+    pub(super) fn push(&mut self, opcode: Opcode, start: usize, rule: u16) {
         let len = (self.pool.len() - start) as u8;
         self.insts.push(MInst { opcode, marks: Marks::NONE, len, rule, start: start as u32, origin: self.origin });
     }

@@ -4,6 +4,7 @@
 mod code;
 mod convention;
 mod log;
+mod make;
 #[allow(dead_code, reason = "which of these are called depends on the machine files")]
 pub mod numbers;
 mod tree;
@@ -167,7 +168,7 @@ pub enum Role {
     Temp,
 }
 
-/// What an instruction asks of one operand, if that is a register.
+/// What an instruction asks of an operand that is a register.
 #[derive(Clone, Copy)]
 pub struct Param {
     pub role: Role,
@@ -176,9 +177,6 @@ pub struct Param {
 }
 
 impl Param {
-    /// For any other kind of operand. A register that stands for a form of a mode brings its own class.
-    pub const OTHER: Param = Param::within(Role::Use, Class(u8::MAX));
-
     pub const fn within(role: Role, class: Class) -> Param {
         Param::fixed(role, class, Reg::NONE)
     }

@@ -86,7 +86,7 @@ fn template(pieces: &[Piece]) -> String {
 }
 
 /// The name of the function that does `verb`, which is `emit` or `form`, with operands under these constraints.
-/// With the constraints as constants, it takes a third of the time of one that reads them from a table.
+/// With the constraints as constants, it takes half the time of one that reads them from a table.
 pub fn maker(verb: &str, params: &[Param]) -> String {
     let part = |param: &Param| match param.kind {
         ParamKind::Class(class) => format!("_{:?}{class}", param.role),
@@ -100,22 +100,24 @@ fn makers(machine: &Machine) -> Vec<Value> {
     let forms = machine.forms.values().map(|form| ("form", &form.params));
     let all = forms.chain(machine.instructions.values().map(|instruction| ("emit", &instruction.params)));
     let distinct: BTreeMap<_, _> = all.map(|(verb, own)| (maker(verb, own), (verb, own))).collect();
-    let describe = |(name, (verb, own)): (String, (&str, &Vec<Param>))| json!({ "name": name, "verb": verb, "params": params(machine, own) });
-    distinct.into_iter().map(describe).collect()
+    distinct.into_iter().map(|(name, (verb, params))| maker_body(machine, &name, verb == "form", params)).collect()
 }
 
-fn params(machine: &Machine, params: &[Param]) -> Vec<String> {
-    let param = |param: &Param| {
-        let role = format!("Role::{:?}", param.role);
-        match param.kind {
-            ParamKind::Class(class) => format!("Param::within({role}, Class({class}))"),
-            ParamKind::Fixed(register) => {
-                format!("Param::fixed({role}, Class({}), Reg({register}))", class_of_register(machine, register))
-            }
-            _ => "Param::OTHER".into(),
+fn maker_body(machine: &Machine, name: &str, is_form: bool, params: &[Param]) -> Value {
+    let step = |(index, Param { role, kind, .. }): (usize, &Param)| match *kind {
+        ParamKind::Class(class) => format!("constrain(start + {index}, Param::within(Role::{role:?}, Class({class})))"),
+        ParamKind::Fixed(register) => {
+            let class = class_of_register(machine, register);
+            format!("constrain(start + {index}, Param::fixed(Role::{role:?}, Class({class}), Reg({register})))")
         }
+        _ => format!("{}(start + {index})", if is_form { "accept" } else { "adopt" }),
     };
-    params.iter().map(param).collect()
+    let output = params.iter().position(|param| !matches!(param.role, Role::Use | Role::Temp));
+    let result = match is_form {
+        true => "Operand::Form { form: index, at: start as u32 }".into(),
+        false => format!("code.emit(index, start, {output:?})"),
+    };
+    json!({ "name": name, "steps": params.iter().enumerate().map(step).collect::<Vec<_>>(), "result": result })
 }
 
 fn registers(machine: &Machine) -> Vec<Value> {
