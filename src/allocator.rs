@@ -13,12 +13,15 @@ use std::ptr::null_mut;
 
 const GRAIN: usize = 16;
 /// Anything larger goes to the system's allocator.
-const LARGEST: usize = 1 << 19;
+const LARGEST: usize = CHUNK / 4;
 /// Classes are `GRAIN` apart up to this size, and then there are four to each doubling.
 const FINE: usize = 128;
 const CLASSES: usize = class_of(LARGEST).0 + 1;
-/// Also the size of a chunk. Even for a small file, one huge page costs less than the faults of the small ones.
+/// Only the pages of a chunk that are used take memory.
+const CHUNK: usize = 32 << 20;
+/// Even for a small file, one huge page costs less than the faults of the small ones.
 const HUGE_PAGE: usize = 2 << 20;
+
 struct Heap {
     free: [Cell<*mut u8>; CLASSES],
     next: Cell<*mut u8>,
@@ -74,16 +77,17 @@ impl Heap {
         block
     }
 
+    #[cold]
     fn carve(&self, size: usize) -> *mut u8 {
         if self.left.get() < size {
             // SAFETY: the size is not zero.
-            let chunk = Layout::from_size_align(HUGE_PAGE, HUGE_PAGE)
-                .map_or(null_mut(), |layout| unsafe { System.alloc(layout) });
+            let chunk =
+                Layout::from_size_align(CHUNK, HUGE_PAGE).map_or(null_mut(), |layout| unsafe { System.alloc(layout) });
             if chunk.is_null() {
                 return chunk;
             }
-            self.next.set(advise(chunk, HUGE_PAGE));
-            self.left.set(HUGE_PAGE);
+            self.next.set(advise(chunk, CHUNK));
+            self.left.set(CHUNK);
         }
         self.left.set(self.left.get() - size);
         self.next.replace(self.next.get().wrapping_add(size))
@@ -140,7 +144,7 @@ mod tests {
         let mut sizes = [0; CLASSES];
         for request in 1..=LARGEST {
             let (class, size) = class_of(request);
-            assert!(size >= request && size % GRAIN == 0 && size <= HUGE_PAGE, "{request}");
+            assert!(size >= request && size % GRAIN == 0 && size <= CHUNK, "{request}");
             assert!(sizes[class] == 0 || sizes[class] == size, "{request}");
             sizes[class] = size;
         }

@@ -3,19 +3,15 @@
 //! After the module-wide work, each function goes all the way to text on one thread, and the texts are
 //! joined in the order of the input. So the output does not depend on the number of threads.
 
-use std::cmp::Reverse;
-use std::sync::{Mutex, PoisonError};
+use rayon::ThreadPoolBuilder;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
-use crate::ir::{self, Function, Module};
+use crate::analysis::verify;
+use crate::ir::{Function, Module};
 use crate::read::Problem;
-use crate::{Target, codegen, opt};
+use crate::{Target, batches, codegen, opt};
 
 /// Below this many instructions for each thread, starting the threads takes longer than they save.
 const WORK_PER_THREAD: usize = 4000;
-/// About how many bytes of assembly an instruction of the IR becomes.
-const TEXT_PER_INST: usize = 16;
 
 /// How hard to work on the code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -68,65 +64,71 @@ impl<'a> Driver<'a> {
 
     /// Runs the optimiser alone.
     pub fn optimise(&self, module: &mut Module) -> Result<(), Problem> {
-        let (pool, settings) = self.prepare(module)?;
-        let Module { globals, functions } = module;
-        let finish = |batch: &mut [Function], _, (): &mut ()| opt::finish(batch, globals, &settings);
-        map_batches(pool.as_ref(), opt::batches(functions, &settings), finish);
-        Ok(())
+        self.after_preparing(module, |Module { globals, functions }, settings| {
+            settings.batching().map(functions, |batch, _, (): &mut ()| opt::finish(batch, globals, settings));
+            Ok(())
+        })
     }
 
     /// The assembly text, in pieces. This empties the module's functions.
     pub fn assemble(&self, module: &mut Module) -> Result<Vec<Vec<u8>>, Problem> {
         let problem = |error: codegen::Error| Problem::new(error.origin, error.message);
-        let (pool, settings) = self.prepare(module)?;
-        let emitter = codegen::Emitter::new(module, self.target.0, self.codegen_settings()).map_err(problem)?;
-        let Module { globals, functions } = module;
-        let compile = |batch: &mut [Function], first, scratch: &mut codegen::Scratch| {
-            opt::finish(batch, globals, &settings);
-            let mut text = Vec::with_capacity(TEXT_PER_INST * size(batch));
-            emitter.functions(batch, first, globals, scratch, &mut text).map_err(problem)?;
-            // The next batch reuses this memory, which is faster than touching more.
-            batch.iter_mut().for_each(|function| (function.insts, function.blocks) = Default::default());
-            Ok::<_, Problem>(text)
-        };
-
-        let mut pieces = vec![Vec::new()];
-        emitter.header(globals, &mut pieces[0]);
-        for text in map_batches(pool.as_ref(), opt::batches(functions, &settings), compile) {
-            pieces.push(text?);
-        }
-        let mut data = Vec::new();
-        emitter.data(globals, &mut data);
-        pieces.push(data);
-        Ok(pieces)
+        self.after_preparing(module, |module, settings| {
+            let emitter = codegen::Emitter::new(module, self.target.0, self.codegen_settings()).map_err(problem)?;
+            let Module { globals, functions } = module;
+            let compile = |batch: &mut [Function], first, scratch: &mut codegen::Scratch| {
+                opt::finish(batch, globals, settings);
+                let texts = emitter.functions(batch, first, globals, scratch);
+                // The next batch reuses this memory, which is faster than touching more.
+                batch.iter_mut().for_each(Function::discard_body);
+                texts
+            };
+            let mut pieces = vec![emitter.header(globals)];
+            for texts in settings.batching().map(functions, compile) {
+                pieces.extend(texts.map_err(problem)?);
+            }
+            pieces.push(emitter.data(globals));
+            Ok(pieces)
+        })
     }
 
     fn checks(&self) -> bool {
         self.options.check || cfg!(debug_assertions)
     }
 
-    fn prepare(&self, module: &mut Module) -> Result<(Option<ThreadPool>, opt::Settings<'a>), Problem> {
+    /// Does the optimiser's module-wide work and then `rest`, both within a pool of threads if they would pay.
+    fn after_preparing<T: Send>(
+        &self,
+        module: &mut Module,
+        rest: impl FnOnce(&mut Module, &opt::Settings) -> Result<T, Problem> + Send,
+    ) -> Result<T, Problem> {
         for function in module.functions.iter().filter(|_| self.checks()) {
-            ir::verify::function(function, &module.globals).map_err(|fault| {
+            verify::function(function, &module.globals).map_err(|fault| {
                 Problem::new(function.origin, "internal error: the IR is invalid as read").with_help(fault)
             })?;
         }
-        let pool = self.pool(module);
+        let useful = (batches::size(&module.functions) / WORK_PER_THREAD).min(module.functions.len());
+        let threads = batches::threads(self.options.threads, useful);
+        // Where no thread can be started, this one does all the work.
+        let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build().ok()).flatten();
         let settings = opt::Settings {
             level: self.options.level as u8,
             costs: self.target.0.costs,
-            threads: pool.as_ref().map_or(1, ThreadPool::current_num_threads),
+            threads: if pool.is_some() { threads } else { 1 },
             builtins: !self.options.no_builtins,
             pic: self.options.pic,
             passes: self.passes,
             verify: self.checks(),
             observer: self.after_pass,
         };
-        match &pool {
-            Some(pool) => pool.install(|| opt::prepare(module, &settings)),
-            None => opt::prepare(module, &settings),
+        let work = || {
+            opt::prepare(module, &settings);
+            rest(module, &settings)
+        };
+        match pool {
+            Some(pool) => pool.install(work),
+            None => work(),
         }
-        Ok((pool, settings))
     }
 
     pub fn codegen_settings(&self) -> codegen::Settings<'a> {
@@ -140,49 +142,4 @@ impl<'a> Driver<'a> {
             observer: self.after_stage,
         }
     }
-
-    /// `None` where the calling thread should do all the work, or no other can be started.
-    fn pool(&self, module: &Module) -> Option<ThreadPool> {
-        let work = size(&module.functions);
-        let useful = (work / WORK_PER_THREAD).min(module.functions.len());
-        let threads = match self.options.threads {
-            0 if useful > 1 => std::thread::available_parallelism().map_or(1, usize::from),
-            threads => threads,
-        };
-        Some(threads.min(useful))
-            .filter(|&it| it > 1)
-            .and_then(|it| ThreadPoolBuilder::new().num_threads(it).build().ok())
-    }
-}
-
-fn size(functions: &[Function]) -> usize {
-    functions.iter().map(|function| function.insts.len()).sum()
-}
-
-/// Applies `work` to each batch and the index of its first function, with one scratch for each thread.
-/// The largest go first, so that no thread is left alone with one at the end.
-fn map_batches<Scratch: Default, T: Send>(
-    pool: Option<&ThreadPool>,
-    batches: Vec<&mut [Function]>,
-    work: impl Fn(&mut [Function], usize, &mut Scratch) -> T + Sync,
-) -> Vec<T> {
-    let mut next = 0;
-    let mut queue = Vec::with_capacity(batches.len());
-    for batch in batches {
-        next += batch.len();
-        queue.push((next - batch.len(), batch));
-    }
-    if pool.is_some() {
-        queue.sort_by_cached_key(|(_, batch)| Reverse(size(batch)));
-    }
-    let queue = Mutex::new(queue.into_iter());
-    let drain = || {
-        let mut scratch = Scratch::default();
-        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-        std::iter::from_fn(next).map(|(first, batch)| (first, work(batch, first, &mut scratch))).collect()
-    };
-    let by_thread: Vec<Vec<_>> = pool.map_or_else(|| vec![drain()], |pool| pool.broadcast(|_| drain()));
-    let mut results: Vec<_> = by_thread.into_iter().flatten().collect();
-    results.sort_unstable_by_key(|&(index, _)| index);
-    results.into_iter().map(|(_, result)| result).collect()
 }

@@ -26,6 +26,7 @@
 #![cfg_attr(not(feature = "explain"), allow(dead_code, unused_imports))]
 
 mod analysis;
+mod batches;
 pub mod build;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

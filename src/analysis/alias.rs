@@ -88,7 +88,7 @@ impl Roots {
         Some(self.root(function, value)).filter(|&root| root < DISTANCE)
     }
 
-    #[inline]
+    #[inline(always)]
     fn note(&mut self, function: &Function, value: Value, used: &mut impl FnMut(Value, Use)) {
         let inst = &function[value];
         if let Op::Add | Op::Sub = inst.op {

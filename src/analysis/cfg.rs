@@ -38,7 +38,7 @@ impl Cfg {
         let mut succs = Vec::with_capacity(2 * count);
         for data in &function.blocks {
             succ_starts.push(succs.len() as u32);
-            succs.extend(data.edges.iter().map(|edge| edge.to));
+            data.edges.iter().for_each(|edge| succs.push(edge.to));
         }
         succ_starts.push(succs.len() as u32);
 
@@ -77,7 +77,7 @@ impl Cfg {
     fn find_preds(&self) -> Groups<Pred> {
         let mut edges = Vec::with_capacity(self.succs.len());
         for &block in &self.rpo {
-            edges.extend(self.succs(block).iter().zip(0..).map(|(&to, edge)| (to, Pred { block, edge })));
+            self.succs(block).iter().zip(0..).for_each(|(&to, edge)| edges.push((to, Pred { block, edge })));
         }
         Groups::new(self.block_count(), edges.iter().map(|&(to, pred)| (to.index(), pred)))
     }

@@ -4,6 +4,7 @@
 //! Unreachable blocks are not in the tree: they dominate nothing and nothing dominates them.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use index_vec::{IndexVec, index_vec};
 
@@ -25,7 +26,7 @@ struct Node {
 #[derive(Clone, Debug)]
 pub struct Dominators {
     nodes: IndexVec<Block, Node>,
-    children: Groups<Block>,
+    children: OnceLock<Groups<Block>>,
     preorder: Vec<Block>,
 }
 
@@ -44,18 +45,17 @@ impl Dominators {
         nodes[Block::ENTRY].size += 1;
         nodes[Block::ENTRY].first = 0;
 
-        let children = Groups::new(nodes.len(), below_entry.iter().map(|&block| (nodes[block].idom.index(), block)));
         let mut preorder = vec![Block::ENTRY; cfg.rpo().len()];
-        for &block in cfg.rpo() {
-            let Node { mut first, depth, .. } = nodes[block];
+        // For each block, the position of its next child.
+        let mut next: IndexVec<Block, u32> = index_vec![1; nodes.len()];
+        for &block in below_entry {
+            let Node { idom, size, .. } = nodes[block];
+            let (first, depth) = (next[idom], nodes[idom].depth + 1);
+            (next[idom], next[block]) = (first + size, first + 1);
+            nodes[block] = Node { idom, first, size, depth };
             preorder[first as usize] = block;
-            first += 1;
-            for &child in children.get(block.index()) {
-                (nodes[child].first, nodes[child].depth) = (first, depth + 1);
-                first += nodes[child].size;
-            }
         }
-        Dominators { nodes, children, preorder }
+        Dominators { nodes, children: OnceLock::new(), preorder }
     }
 
     #[inline]
@@ -72,7 +72,20 @@ impl Dominators {
     /// In reverse postorder.
     #[inline]
     pub fn children(&self, block: Block) -> &[Block] {
-        self.children.get(block.index())
+        let below_entry = self.preorder[1..].iter().map(|&child| (self.nodes[child].idom.index(), child));
+        self.children.get_or_init(|| Groups::new(self.nodes.len(), below_entry)).get(block.index())
+    }
+
+    /// As [`Dominators::children`], for a walk that needs no table of them.
+    #[inline]
+    pub fn each_child(&self, block: Block) -> impl Iterator<Item = Block> {
+        let mut rest = self.span(block);
+        rest.start += 1;
+        std::iter::from_fn(move || {
+            let child = (rest.start < rest.end).then(|| self.preorder[rest.start as usize])?;
+            rest.start += self.nodes[child].size;
+            Some(child)
+        })
     }
 
     /// The reachable blocks, parents first. In a reducible graph every forward edge also goes forward here.

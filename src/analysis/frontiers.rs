@@ -42,7 +42,7 @@ impl Frontiers {
             let keys = cfg.succs(block).iter().map(|&to| (dominators.depth(to), Reverse(cfg.rpo_index(to)), to));
             added.extend(keys.filter(|key| key.0 <= depth));
             let mut longest = EMPTY;
-            for &child in dominators.children(block) {
+            for child in dominators.each_child(block) {
                 let mut list = frontiers.heads[child];
                 while frontiers.links[list as usize].key.0 > depth {
                     list = frontiers.links[list as usize].next;
@@ -59,6 +59,9 @@ impl Frontiers {
 
     /// The list with `added`, which is left empty. Only the links before the last new one are copied.
     fn insert(&mut self, mut list: u32, added: &mut Vec<Key>) -> u32 {
+        if added.is_empty() {
+            return list;
+        }
         added.sort_unstable_by(|a, b| b.cmp(a));
         added.dedup();
         let count = added.len();

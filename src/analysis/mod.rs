@@ -9,6 +9,7 @@ mod groups;
 mod loops;
 #[cfg(test)]
 mod tests;
+pub mod verify;
 
 pub(crate) use alias::{Aliases, Location, LoopWrites, Object, Roots, Use};
 pub(crate) use cfg::{Cfg, Pred};

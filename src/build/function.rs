@@ -193,7 +193,8 @@ impl FunctionBuilder<'_> {
     /// Checks the function and adds it to the module, or reports the first mistake.
     pub fn finish(mut self) -> Result<(), Error> {
         if self.mistakes.0.is_none() {
-            ir::verify::function(&self.function, &self.module.globals).map_err(crate::Diagnostic::error)?;
+            crate::analysis::verify::function(&self.function, &self.module.globals)
+                .map_err(crate::Diagnostic::error)?;
         }
         std::mem::take(&mut self.mistakes).define(&mut self.module.globals, self.function.name, false)?;
         self.module.functions.push(self.function);

@@ -126,7 +126,9 @@ impl CodeArguments {
     pub fn compile(&self, target: Target, sources: &Sources, emit: Emit) -> Result<Vec<Vec<u8>>, Failure> {
         warnings::report(&self.warnings, target, sources)?;
         let clock = Clock::start();
-        let mut module = read::read(sources, target.0.layout, &read::Settings::for_target(target))?;
+        let mut options = self.options();
+        let settings = read::Settings { threads: options.threads, ..read::Settings::for_target(target) };
+        let mut module = read::read(sources, target.0.layout, &settings)?;
         clock.charge(AS_READ);
 
         // The passes hold the module, and may add symbols to it.
@@ -146,7 +148,6 @@ impl CodeArguments {
         };
         let after_stage = |stage: &'static str| clock.charge(stage);
 
-        let mut options = self.options();
         options.pic |= read::is_for_shared_library(sources);
         let passes =
             self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());

@@ -43,11 +43,10 @@ pub struct Error {
 /// Memory that one thread reuses from function to function.
 #[derive(Default)]
 pub struct Scratch {
-    /// One for each function of a batch.
-    codes: Vec<Code>,
     select: select::Scratch,
     regalloc: regalloc::Scratch,
     finish: finish::Scratch,
+    text: Vec<u8>,
     /// Where there is one, it records the next batch, which has to be one function.
     pub trace: Option<trace::Trace>,
 }
@@ -73,7 +72,7 @@ impl<'a> Emitter<'a> {
         Ok(Emitter { machine, settings, runtime, memcpy, aggregates, names, templates })
     }
 
-    /// Appends the text of a batch of functions, the first of which is the module's number `first`.
+    /// The text of each function of a batch, the first of which is the module's number `first`.
     /// Each stage takes the whole batch before the next begins.
     pub fn functions(
         &self,
@@ -81,22 +80,19 @@ impl<'a> Emitter<'a> {
         first: usize,
         globals: &Globals,
         scratch: &mut Scratch,
-        text: &mut Vec<u8>,
-    ) -> Result<(), Error> {
+    ) -> Result<Vec<Vec<u8>>, Error> {
         let done = |stage| self.settings.observer.into_iter().for_each(|observer| observer(stage));
         let fault = |function: &Function, message: String| Error { origin: function.origin, message };
-        let Scratch { codes, trace, .. } = scratch;
-        codes.resize_with(codes.len().max(batch.len()), || Code::new(self.machine));
-
-        let mut lowered = Vec::with_capacity(batch.len());
-        for (function, code) in batch.iter_mut().zip(&mut *codes) {
-            code.reset(self.settings.annotate);
+        let (trace, mut lowered) = (&mut scratch.trace, Vec::with_capacity(batch.len()));
+        let mut codes: Vec<_> = batch.iter().map(|_| Code::new(self.machine)).collect();
+        for (function, code) in batch.iter_mut().zip(&mut codes) {
+            code.fired = self.settings.annotate.then(Vec::new);
             code.log = trace.is_some().then(Box::default);
             lowered.push(lower::lower(self, globals, function, &mut code.fired).map_err(|why| fault(function, why))?);
         }
         done("lower");
         let mut jobs = Vec::with_capacity(batch.len());
-        for ((function, code), lowered) in batch.iter().zip(codes).zip(lowered) {
+        for ((function, code), lowered) in batch.iter().zip(&mut codes).zip(lowered) {
             let graph = select::select(self, globals, function, lowered, code, &mut scratch.select)
                 .map_err(|why| fault(function, why))?;
             trace.iter_mut().for_each(|trace| trace.selected = trace::Snapshot::new(&graph, code));
@@ -118,20 +114,27 @@ impl<'a> Emitter<'a> {
             finish::finish(graph, code, self.settings, &mut scratch.finish).map_err(|why| fault(function, why))?;
         }
         done("finish");
+        let mut texts = Vec::with_capacity(jobs.len());
         for (index, (function, graph, code)) in (first..).zip(jobs) {
-            emit::function(self, globals, function, index, &graph, code, text);
+            scratch.text.clear();
+            emit::function(self, globals, function, index, &graph, code, &mut scratch.text);
+            texts.push(scratch.text.clone());
             trace.iter_mut().for_each(|trace| trace.at_end(self, function.clone(), index, code));
         }
         done("emit");
-        Ok(())
+        Ok(texts)
     }
-    /// Appends what comes before the functions.
-    pub fn header(&self, globals: &Globals, text: &mut Vec<u8>) {
-        emit::header(self, globals, text);
+    /// What comes before the functions.
+    pub fn header(&self, globals: &Globals) -> Vec<u8> {
+        let mut text = Vec::new();
+        emit::header(self, globals, &mut text);
+        text
     }
 
-    /// Appends the data, and all else that comes after the functions.
-    pub fn data(&self, globals: &Globals, text: &mut Vec<u8>) {
-        emit::data(self, globals, text);
+    /// The data, and all else that comes after the functions.
+    pub fn data(&self, globals: &Globals) -> Vec<u8> {
+        let mut text = Vec::new();
+        emit::data(self, globals, &mut text);
+        text
     }
 }

@@ -132,6 +132,12 @@ impl Function {
         self.leaves.reserve(&self.insts, insts / 3);
     }
 
+    /// Frees all but the header.
+    pub fn discard_body(&mut self) {
+        (self.insts, self.blocks, self.slots, self.leaves) = Default::default();
+        (self.call_operands, self.call_types, self.case_lists) = Default::default();
+    }
+
     pub fn add_block(&mut self) -> Block {
         let (params, edges) = Default::default();
         self.blocks.push(BlockData { params, insts: Vec::new(), terminator: Value::NONE, edges })

@@ -20,7 +20,6 @@ mod operator;
 pub mod print;
 mod rewrite;
 mod types;
-pub mod verify;
 
 pub use crate::generated::operators::Op;
 pub use costs::Costs;

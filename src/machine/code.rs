@@ -211,13 +211,12 @@ impl Code {
         Code { machine, pool, insts, classes, literals, rule: MInst::NO_RULE, origin, fired: None, log: None }
     }
 
-    /// Empties it for the next function, and keeps its memory.
-    pub fn reset(&mut self, trace: bool) {
-        self.pool.clear();
-        self.insts.clear();
-        self.classes.clear();
-        self.literals.clear();
-        self.fired = trace.then(Vec::new);
+    /// Makes room for the code of about this many instructions of the IR. Few sizes make freed memory easy to reuse.
+    pub fn reserve(&mut self, insts: usize) {
+        let size = insts.next_power_of_two();
+        self.pool.reserve_exact(4 * size);
+        self.insts.reserve_exact(size);
+        self.classes.raw.reserve_exact(size);
     }
 
     #[inline]

@@ -7,6 +7,10 @@ use super::data::referenced_symbols;
 use crate::analysis::{Groups, Roots, Use};
 use crate::ir::{Function, Globals, Module, Op, Symbol, Value};
 
+/// No caller waits for a function with more instructions than this, which would hardly shrink enough to be inlined.
+/// That leaves few levels, and the large functions all in the last, so that threads have enough to share.
+const LARGEST_AWAITED: usize = 600;
+
 /// Each use that one function makes of a symbol.
 pub type SymbolUses = Vec<(Symbol, Use)>;
 
@@ -42,7 +46,7 @@ pub struct CallGraph {
     roots: Vec<bool>,
     /// How many calls there are to it, if nothing else needs it.
     pub only_calls: Vec<Option<u32>>,
-    /// The functions in use. Each calls only those of earlier levels, but for calls that close a cycle.
+    /// The functions in use. Each comes after the small ones that it calls, but for calls that close a cycle.
     levels: Groups<u32>,
     level_count: usize,
 }
@@ -60,9 +64,13 @@ impl CallGraph {
 
         let mut level: Vec<Option<usize>> = vec![None; uses.len()];
         let (mut entered, mut stack) = (vec![false; uses.len()], Vec::new());
+        let is_awaited: Vec<_> = module.functions.iter().map(is_worth_awaiting).collect();
         let callees = |caller: usize| {
             let called = uses[caller].iter().filter(|(_, how)| *how == Use::Call);
-            called.filter_map(|&(symbol, _)| function_of[symbol]).map(|callee| callee as usize)
+            called
+                .filter_map(|&(symbol, _)| function_of[symbol])
+                .map(|callee| callee as usize)
+                .filter(|&callee| is_awaited[callee])
         };
         for start in (0..uses.len()).filter(|&start| used[start]) {
             if !std::mem::replace(&mut entered[start], true) {
@@ -79,7 +87,13 @@ impl CallGraph {
                 }
             }
         }
-        let level_count = level.iter().flatten().max().map_or(0, |highest| highest + 1);
+        let last = level.iter().flatten().copied().max().unwrap_or(0);
+        level
+            .iter_mut()
+            .zip(&is_awaited)
+            .filter(|(_, is_awaited)| !**is_awaited)
+            .for_each(|(level, _)| *level = level.and(Some(last)));
+        let level_count = last + 1;
         let levels = Groups::new(level_count, level.iter().zip(0..).filter_map(|(&level, at)| Some((level?, at))));
         CallGraph { function_of, roots, only_calls, levels, level_count }
     }
@@ -92,6 +106,12 @@ impl CallGraph {
     pub fn needed(&self, uses: &[SymbolUses]) -> Vec<bool> {
         in_use(&self.function_of, &self.roots, uses)
     }
+}
+
+/// Callers also gain from knowing that a function never returns.
+fn is_worth_awaiting(function: &Function) -> bool {
+    function.blocks.iter().map(|data| data.insts.len() + 1).sum::<usize>() <= LARGEST_AWAITED
+        || function.blocks.iter().all(|data| function[data.terminator].op != Op::Return)
 }
 
 fn index_functions(globals: &Globals, functions: &[Function]) -> (IndexVec<Symbol, Option<u32>>, Vec<bool>) {

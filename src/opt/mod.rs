@@ -32,9 +32,10 @@ mod switches;
 mod tests;
 mod thread;
 
+use crate::batches::Batching;
 use crate::ir::{Costs, Function};
 use context::Context;
-pub use pipeline::{batches, finish, pass_names, prepare};
+pub use pipeline::{finish, pass_names, prepare};
 
 /// Told the name of each pass and the function that it left.
 pub type Observer<'a> = &'a (dyn Fn(&str, &Function) + Sync);
@@ -55,4 +56,10 @@ pub struct Settings<'a> {
     /// Whether to check the function after each pass.
     pub verify: bool,
     pub observer: Option<Observer<'a>>,
+}
+
+impl Settings<'_> {
+    pub fn batching(&self) -> Batching {
+        Batching { threads: self.threads, one_by_one: self.observer.is_some() }
+    }
 }

@@ -1,10 +1,9 @@
 //! The passes, and the order in which each level runs them.
 
-use rayon::prelude::*;
-
 use super::calls::CallGraph;
 use super::*;
-use crate::ir::{Globals, Module, verify};
+use crate::analysis::verify;
+use crate::ir::{Globals, Module};
 
 /// What a pass does to a function. It says whether it has left work for the steps that wait on it.
 type Run = fn(&mut Function, &mut Context) -> bool;
@@ -193,34 +192,11 @@ fn run_named(module: &mut Module, names: &[String], settings: &Settings) {
     }
 }
 
-/// Works on each batch, in parallel if there are threads, and joins the results in order.
+/// Works on each batch, and joins the results in order.
 pub(super) fn map<R: Send>(
     functions: &mut [Function],
     settings: &Settings,
     work: impl Fn(&mut [Function]) -> Vec<R> + Sync,
 ) -> Vec<R> {
-    let batches = batches(functions, settings);
-    if settings.threads > 1 && batches.len() > 1 {
-        batches.into_par_iter().with_max_len(1).flat_map_iter(&work).collect()
-    } else {
-        batches.into_iter().flat_map(work).collect()
-    }
-}
-
-/// Cuts the functions into runs whose data fits a processor's cache. The compiler's code does not, so it is faster
-/// to take each stage over a run than each function through all the stages. An observer gets them one by one.
-pub fn batches<'a>(mut functions: &'a mut [Function], settings: &Settings) -> Vec<&'a mut [Function]> {
-    const MOST_INSTS: usize = 3000;
-    let most = if settings.observer.is_some() { 1 } else { 32 };
-    let mut batches = Vec::new();
-    while !functions.is_empty() {
-        let mut total = 0;
-        let fits = |function: &&Function| {
-            total += function.insts.len();
-            total <= MOST_INSTS
-        };
-        let count = functions.iter().take(most).take_while(fits).count().max(1);
-        batches.extend(functions.split_off_mut(..count));
-    }
-    batches
+    settings.batching().map(functions, |batch, _, (): &mut ()| work(batch)).into_iter().flatten().collect()
 }

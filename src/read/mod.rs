@@ -21,16 +21,18 @@ pub struct Settings {
     pub keep_names: bool,
     /// What the module will be compiled for, where that is known.
     pub target: Option<Target>,
+    /// The most threads to use, or 0 for one on each processor.
+    pub threads: usize,
 }
 
 impl Settings {
     pub fn for_target(target: Target) -> Settings {
-        Settings { keep_names: false, target: Some(target) }
+        Settings { keep_names: false, target: Some(target), threads: 1 }
     }
 
     /// For whatever shows the program to its author.
     pub fn as_written(target: Target) -> Settings {
-        Settings { keep_names: true, target: Some(target) }
+        Settings { keep_names: true, target: Some(target), threads: 1 }
     }
 }
 
@@ -127,5 +129,5 @@ pub fn parse(text: &str) -> Module {
 pub fn parse_with(text: &str, layout: Layout, keep_names: bool) -> Module {
     let mut sources = Sources::default();
     sources.add("test", text.into()).unwrap();
-    read(&sources, layout, &Settings { keep_names, target: None }).unwrap_or_else(|error| panic!("{error}"))
+    read(&sources, layout, &Settings { keep_names, target: None, threads: 1 }).unwrap_or_else(|error| panic!("{error}"))
 }

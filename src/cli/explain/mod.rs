@@ -141,9 +141,9 @@ fn compile(
     let emitter = Emitter::new(module, target.0, driver.codegen_settings()).map_err(problem)?;
     let mut scratch = Scratch::default();
     for (index, function) in std::mem::take(&mut module.functions).into_iter().enumerate() {
-        let (Some(history), mut text) = (histories.get_mut(&function.name), Vec::new()) else { continue };
+        let Some(history) = histories.get_mut(&function.name) else { continue };
         scratch.trace = Some(Trace::default());
-        emitter.functions(&mut [function], index, &module.globals, &mut scratch, &mut text).map_err(problem)?;
+        let text = emitter.functions(&mut [function], index, &module.globals, &mut scratch).map_err(problem)?.concat();
         history.code = scratch.trace.take().map(|trace| (trace, text));
     }
     Ok(histories)

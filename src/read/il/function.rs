@@ -47,7 +47,8 @@ pub enum State {
     AfterJump,
 }
 
-/// Reads what follows the word `function`. Gives `None` after errors in the body, all of which it has read.
+/// Reads what follows the word `function`. Gives `None` after errors in the body, all of which it has read,
+/// and for a function outside the reader's share.
 pub fn read<'a>(
     reader: &mut Reader<'a, '_>,
     scratch: &mut Scratch<'a>,
@@ -62,6 +63,10 @@ pub fn read<'a>(
     let mut signature = Signature { params: Vec::new(), result, variadic: false };
     let params = parameters(reader, &mut signature)?;
     reader.expect_spaced(b'{')?;
+    let is_kept = reader.share.contains(&reader.scan.position());
+    if !is_kept && reader.skim_body().is_some() {
+        return Ok(None);
+    }
 
     let (start, problems, lines) = (reader.scan.origin(), reader.scan.problems.len(), reader.globals.lines.len());
     let (line_count, label_count) = reader.scan.size_of_body();
@@ -81,7 +86,7 @@ pub fn read<'a>(
             if reader.globals.lines.len() > lines {
                 reader.globals.lines.push(LineEntry { from: reader.scan.origin(), file: 0, line: 0, column: 0 });
             }
-            return Ok((reader.scan.problems.len() == problems).then_some(function));
+            return Ok((is_kept && reader.scan.problems.len() == problems).then_some(function));
         }
         informed = true;
         scratch.temps.iter_mut().for_each(Temp::forget_values);

@@ -12,10 +12,13 @@ mod keyword;
 mod literal;
 mod names;
 mod scanner;
+mod shares;
 mod temporaries;
 #[cfg(test)]
 mod tests;
 mod usual;
+
+use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -44,6 +47,20 @@ const PROPERTIES: [&str; 13] = [
 ];
 
 pub fn read(text: &[u8], base: u32, module: &mut Module, settings: &Settings) -> std::result::Result<(), Vec<Problem>> {
+    match shares::read(text, base, module, settings) {
+        true => Ok(()),
+        false => read_share(text, base, module, settings, 0..usize::MAX),
+    }
+}
+
+/// Keeps the functions whose bodies start within `share`.
+fn read_share(
+    text: &[u8],
+    base: u32,
+    module: &mut Module,
+    settings: &Settings,
+    share: Range<usize>,
+) -> std::result::Result<(), Vec<Problem>> {
     let mut reader = Reader {
         scan: Scanner::new(text, base),
         globals: &mut module.globals,
@@ -52,6 +69,7 @@ pub fn read(text: &[u8], base: u32, module: &mut Module, settings: &Settings) ->
         debug_files: FxHashMap::default(),
         debug_file: None,
         alias_origins: Vec::new(),
+        share,
     };
     let mut scratch = function::Scratch::default();
     loop {
@@ -85,6 +103,7 @@ struct Reader<'a, 'm> {
     debug_file: Option<u32>,
     /// One for each alias of this file.
     alias_origins: Vec<Origin>,
+    share: Range<usize>,
 }
 
 /// The words before a definition.

@@ -1,5 +1,6 @@
+use crate::analysis::verify;
 use crate::generated::operators::OPERATORS;
-use crate::ir::{DataItem, Layout, Op, Properties, Type, print, verify};
+use crate::ir::{DataItem, Layout, Op, Properties, Type, print};
 use crate::read::{self, Settings, Sources, parse, parse_with};
 use crate::{Error, Location};
 

@@ -1,7 +1,7 @@
 //! What the reader refuses, and what it records. The suite's C programs test what the code does.
 
 use crate::error::{Diagnostic, Error};
-use crate::ir::{self, AbiType, DataItem, Flags, Layout, Module, Op, Type};
+use crate::ir::{AbiType, DataItem, Flags, Layout, Module, Op, Type};
 use crate::read::{self, Settings, Sources};
 use crate::{Target, interpret};
 
@@ -10,7 +10,7 @@ const LAYOUT: Layout = Layout { pointer: Type::I64, big_endian: false };
 /// Whatever is accepted has to be valid IR.
 fn read_files(texts: &[&[u8]], layout: Layout) -> Result<Module, Vec<Diagnostic>> {
     let mut sources = Sources::default();
-    let settings = Settings { keep_names: false, target: Target::all().next() };
+    let settings = Settings { keep_names: false, target: Target::all().next(), threads: 1 };
     let added = texts.iter().try_for_each(|&text| sources.add("test.ll", text.into()));
     let module = match added.and_then(|()| read::read(&sources, layout, &settings)) {
         Ok(module) => module,
@@ -19,7 +19,8 @@ fn read_files(texts: &[&[u8]], layout: Layout) -> Result<Module, Vec<Diagnostic>
     };
     for function in &module.functions {
         let text = || String::from_utf8_lossy(texts[0]);
-        ir::verify::function(function, &module.globals).unwrap_or_else(|fault| panic!("{fault}\n{}", text()));
+        crate::analysis::verify::function(function, &module.globals)
+            .unwrap_or_else(|fault| panic!("{fault}\n{}", text()));
     }
     Ok(module)
 }

@@ -2,8 +2,8 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::{AbiType, Block, Flags, Function, Globals, Op, Properties, Type, Value, print};
-use crate::analysis::{Cfg, Dominators};
+use super::{Cfg, Dominators};
+use crate::ir::{AbiType, Block, Flags, Function, Globals, Op, Properties, Type, Value, print};
 
 /// The first broken rule, followed by the function's text where that can be printed.
 pub fn function(function: &Function, globals: &Globals) -> Result<(), String> {
