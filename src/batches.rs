@@ -22,15 +22,7 @@ pub struct Batching {
 }
 
 pub fn size(functions: &[Function]) -> usize {
-    functions.iter().map(|function| function.insts.len()).sum()
-}
-
-/// How many threads to use where `useful` would pay, given the most that are allowed, or 0 for one on each processor.
-pub fn threads(allowed: usize, useful: usize) -> usize {
-    match allowed {
-        0 if useful > 1 => std::thread::available_parallelism().map_or(1, usize::from).min(useful),
-        _ => allowed.min(useful).max(1),
-    }
+    functions.iter().map(|function| function.insts.len() + function.unread).sum()
 }
 
 impl Batching {
@@ -66,7 +58,7 @@ impl Batching {
         while !functions.is_empty() {
             let mut total = 0;
             let fits = |function: &&Function| {
-                total += function.insts.len();
+                total += size(std::slice::from_ref(function));
                 total <= share.min(MOST_INSTS)
             };
             let count = functions.iter().take(most_functions).take_while(fits).count().max(1);

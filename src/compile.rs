@@ -6,12 +6,15 @@
 use rayon::ThreadPoolBuilder;
 
 use crate::analysis::verify;
-use crate::ir::{Function, Module};
-use crate::read::Problem;
+use crate::ir::{Function, Globals, Module};
+use crate::read::{self, Problem, Sources};
 use crate::{Target, batches, codegen, opt};
 
 /// Below this many instructions for each thread, starting the threads takes longer than they save.
 const WORK_PER_THREAD: usize = 4000;
+
+/// The IR of less text than this fits the processor's caches whole.
+const LEAST_STREAMED: usize = 1 << 18;
 
 /// How hard to work on the code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,13 +56,14 @@ pub struct Driver<'a> {
     pub options: &'a Options,
     pub passes: Option<&'a [String]>,
     pub far_branches: bool,
+    pub bodies: Option<&'a read::Bodies<'a>>,
     pub after_pass: Option<opt::Observer<'a>>,
     pub after_stage: Option<codegen::StageObserver<'a>>,
 }
 
 impl<'a> Driver<'a> {
     pub fn new(target: Target, options: &'a Options) -> Driver<'a> {
-        Driver { target, options, passes: None, far_branches: false, after_pass: None, after_stage: None }
+        Driver { target, options, passes: None, far_branches: false, bodies: None, after_pass: None, after_stage: None }
     }
 
     /// Runs the optimiser alone.
@@ -76,19 +80,55 @@ impl<'a> Driver<'a> {
         self.after_preparing(module, |module, settings| {
             let emitter = codegen::Emitter::new(module, self.target.0, self.codegen_settings()).map_err(problem)?;
             let Module { globals, functions } = module;
-            let compile = |batch: &mut [Function], first, scratch: &mut codegen::Scratch| {
-                opt::finish(batch, globals, settings);
-                let texts = emitter.functions(batch, first, globals, scratch);
-                // The next batch reuses this memory, which is faster than touching more.
-                batch.iter_mut().for_each(Function::discard_body);
-                texts
-            };
+            let compile =
+                |batch: &mut [Function], first, (reading, scratch): &mut (read::Scratch<'a>, codegen::Scratch)| {
+                    self.read_bodies(batch, globals, reading)?;
+                    opt::finish(batch, globals, settings);
+                    let texts = emitter.functions(batch, first, globals, scratch).map_err(problem);
+                    // The next batch reuses this memory, which is faster than touching more.
+                    batch.iter_mut().for_each(Function::discard_body);
+                    texts
+                };
             let mut pieces = vec![emitter.header(globals)];
             for texts in settings.batching().map(functions, compile) {
-                pieces.extend(texts.map_err(problem)?);
+                pieces.extend(texts?);
             }
             pieces.push(emitter.data(globals));
             Ok(pieces)
+        })
+    }
+
+    /// A faster way from a large file of IL to its assembly, which reads each body when it is needed.
+    /// Gives `None` for other input, and in place of any error.
+    pub fn stream(&self, sources: &Sources) -> Option<Vec<Vec<u8>>> {
+        let is_large = sources.files().first()?.text.len() >= LEAST_STREAMED;
+        // The module-wide passes need every body, so then only threads gain anything.
+        let gains = self.options.level < Level::O2 || self.options.threads != 1;
+        (is_large && gains && self.passes.is_none()).then_some(())?;
+        let (mut module, bodies) = read::skim(sources, self.target.0.layout)?;
+        Driver { bodies: Some(&bodies), ..*self }.assemble(&mut module).ok()
+    }
+
+    fn read_bodies(
+        &self,
+        batch: &mut [Function],
+        globals: &Globals,
+        scratch: &mut read::Scratch<'a>,
+    ) -> Result<(), Problem> {
+        let Some(bodies) = self.bodies.filter(|_| batch.iter().any(|function| function.unread > 0)) else {
+            return Ok(());
+        };
+        bodies
+            .fill(batch, globals, scratch)
+            .ok_or_else(|| Problem::new(batch[0].origin, "a body cannot be read late"))?;
+        self.verify_as_read(batch, globals)
+    }
+
+    fn verify_as_read(&self, functions: &[Function], globals: &Globals) -> Result<(), Problem> {
+        functions.iter().filter(|function| self.checks() && function.unread == 0).try_for_each(|function| {
+            verify::function(function, globals).map_err(|fault| {
+                Problem::new(function.origin, "internal error: the IR is invalid as read").with_help(fault)
+            })
         })
     }
 
@@ -102,13 +142,12 @@ impl<'a> Driver<'a> {
         module: &mut Module,
         rest: impl FnOnce(&mut Module, &opt::Settings) -> Result<T, Problem> + Send,
     ) -> Result<T, Problem> {
-        for function in module.functions.iter().filter(|_| self.checks()) {
-            verify::function(function, &module.globals).map_err(|fault| {
-                Problem::new(function.origin, "internal error: the IR is invalid as read").with_help(fault)
-            })?;
-        }
+        self.verify_as_read(&module.functions, &module.globals)?;
         let useful = (batches::size(&module.functions) / WORK_PER_THREAD).min(module.functions.len());
-        let threads = batches::threads(self.options.threads, useful);
+        let threads = match self.options.threads {
+            0 if useful > 1 => std::thread::available_parallelism().map_or(1, usize::from).min(useful),
+            allowed => allowed.min(useful),
+        };
         // Where no thread can be started, this one does all the work.
         let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build().ok()).flatten();
         let settings = opt::Settings {
@@ -122,6 +161,11 @@ impl<'a> Driver<'a> {
             observer: self.after_pass,
         };
         let work = || {
+            if self.options.level == Level::O2 && self.bodies.is_some() {
+                let read =
+                    |batch: &mut [Function], _, scratch: &mut _| self.read_bodies(batch, &module.globals, scratch);
+                settings.batching().map(&mut module.functions, read).into_iter().collect::<Result<(), _>>()?;
+            }
             opt::prepare(module, &settings);
             rest(module, &settings)
         };

@@ -125,10 +125,18 @@ impl CodeArguments {
 
     pub fn compile(&self, target: Target, sources: &Sources, emit: Emit) -> Result<Vec<Vec<u8>>, Failure> {
         warnings::report(&self.warnings, target, sources)?;
-        let clock = Clock::start();
         let mut options = self.options();
-        let settings = read::Settings { threads: options.threads, ..read::Settings::for_target(target) };
-        let mut module = read::read(sources, target.0.layout, &settings)?;
+        options.pic |= read::is_for_shared_library(sources);
+        let passes =
+            self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
+        let mut driver =
+            Driver { passes: passes.as_deref(), far_branches: self.far_branches, ..Driver::new(target, &options) };
+        let is_observed = self.dump.is_some() || self.time_passes;
+        if let Some(pieces) = (emit == Emit::Asm && !is_observed).then(|| driver.stream(sources)).flatten() {
+            return Ok(pieces);
+        }
+        let clock = Clock::start();
+        let mut module = read::read(sources, target.0.layout, &read::Settings::for_target(target))?;
         clock.charge(AS_READ);
 
         // The passes hold the module, and may add symbols to it.
@@ -148,12 +156,7 @@ impl CodeArguments {
         };
         let after_stage = |stage: &'static str| clock.charge(stage);
 
-        options.pic |= read::is_for_shared_library(sources);
-        let passes =
-            self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
-        let mut driver =
-            Driver { passes: passes.as_deref(), far_branches: self.far_branches, ..Driver::new(target, &options) };
-        if self.dump.is_some() || self.time_passes {
+        if is_observed {
             driver.after_pass = Some(&after_pass);
             driver.after_stage = Some(&after_stage);
         }

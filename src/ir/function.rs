@@ -27,6 +27,8 @@ pub struct Function {
     pub assignments: Vec<(Value, Value)>,
     /// The input's own names, where the reader was asked to keep them.
     pub names: Option<Box<Names>>,
+    /// For a function whose body is yet to be read, about how many instructions that will have. Otherwise 0.
+    pub unread: usize,
     leaves: Leaves,
     /// For each call, the callee and then the arguments.
     call_operands: Vec<Value>,
@@ -102,7 +104,17 @@ pub struct Call<'a> {
 impl Function {
     /// A function with an unterminated entry block that has the signature's parameters.
     pub fn new(name: Symbol, linkage: Linkage, signature: Signature, layout: Layout, origin: Origin) -> Function {
-        let mut function = Function {
+        let mut function = Function::header(name, linkage, signature, layout, origin);
+        let entry = function.add_block();
+        for index in 0..function.signature.params.len() {
+            function.add_param(entry, function.signature.params[index].value_type(layout), origin);
+        }
+        function
+    }
+
+    /// A function with no blocks.
+    pub fn header(name: Symbol, linkage: Linkage, signature: Signature, layout: Layout, origin: Origin) -> Function {
+        Function {
             name,
             linkage,
             signature,
@@ -117,12 +129,8 @@ impl Function {
             call_operands: Vec::new(),
             call_types: Vec::new(),
             case_lists: Vec::new(),
-        };
-        let entry = function.add_block();
-        for index in 0..function.signature.params.len() {
-            function.add_param(entry, function.signature.params[index].value_type(layout), origin);
+            unread: 0,
         }
-        function
     }
 
     /// Makes room for about this many more instructions and blocks.

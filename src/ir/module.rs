@@ -27,7 +27,7 @@ pub struct Globals {
 }
 
 /// What is known of a name, whether or not this module defines it.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct SymbolData {
     /// Exactly as the linker sees it: no sigil, quotes or escapes.
     pub name: Box<[u8]>,
@@ -49,7 +49,7 @@ pub struct SymbolData {
 }
 
 /// What the optimiser has found out about a symbol. The default claims nothing.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct SymbolFacts {
     /// Its index in [`Globals::data`], if that definition is sure to be the one in use.
     pub data: Option<u32>,

@@ -6,6 +6,7 @@ mod il;
 mod llvm;
 mod sources;
 
+pub use il::{Bodies, Scratch};
 pub use sources::Sources;
 
 use crate::Target;
@@ -21,18 +22,16 @@ pub struct Settings {
     pub keep_names: bool,
     /// What the module will be compiled for, where that is known.
     pub target: Option<Target>,
-    /// The most threads to use, or 0 for one on each processor.
-    pub threads: usize,
 }
 
 impl Settings {
     pub fn for_target(target: Target) -> Settings {
-        Settings { keep_names: false, target: Some(target), threads: 1 }
+        Settings { keep_names: false, target: Some(target) }
     }
 
     /// For whatever shows the program to its author.
     pub fn as_written(target: Target) -> Settings {
-        Settings { keep_names: true, target: Some(target), threads: 1 }
+        Settings { keep_names: true, target: Some(target) }
     }
 }
 
@@ -86,6 +85,14 @@ pub fn read(sources: &Sources, layout: Layout, settings: &Settings) -> Result<Mo
     Err(Error::Input(diagnostics))
 }
 
+/// Reads one file of IL but for the bodies of its functions. `None` for any other input, and after any error.
+pub fn skim(sources: &Sources, layout: Layout) -> Option<(Module, Bodies<'_>)> {
+    let [file] = sources.files() else { return None };
+    (decode::language(&file.name, &file.text) == Language::Il).then_some(())?;
+    let mut module = Module::new(layout);
+    Bodies::skim(&file.text, file.base, &mut module).map(|bodies| (module, bodies))
+}
+
 fn llvm_files(sources: &Sources) -> impl Iterator<Item = (&[u8], u32)> {
     let files = sources.files().iter().filter(|file| decode::language(&file.name, &file.text) == Language::Llvm);
     files.map(|file| (&file.text[..], file.base))
@@ -129,5 +136,5 @@ pub fn parse(text: &str) -> Module {
 pub fn parse_with(text: &str, layout: Layout, keep_names: bool) -> Module {
     let mut sources = Sources::default();
     sources.add("test", text.into()).unwrap();
-    read(&sources, layout, &Settings { keep_names, target: None, threads: 1 }).unwrap_or_else(|error| panic!("{error}"))
+    read(&sources, layout, &Settings { keep_names, target: None }).unwrap_or_else(|error| panic!("{error}"))
 }

@@ -24,7 +24,7 @@ impl Reader<'_, '_> {
             self.scan.fail(origin, format!("`:{}` is larger than the limit of {limit} bytes", show(name)));
         }
         let data = AggregateData { name: String::from_utf8_lossy(name).into(), size: size.min(limit), align, shape };
-        self.aggregates.insert(name, self.globals.aggregates.push(data));
+        self.aggregates.to_mut().insert(name, self.globals.aggregates.push(data));
         if failed { Err(super::scanner::Failed) } else { Ok(()) }
     }
 

@@ -1,33 +1,34 @@
 //! `function` definitions: the header, and the loop over the lines of the body.
 
+use super::bodies::Unread;
 use super::control::{Label, Phi, PhiArgument};
 use super::names::{Name, NameTable};
 use super::scanner::{Failed, Result};
 use super::temporaries::{Temp, TempId};
 use super::usual::Forms;
 use super::{Properties, Reader};
-use crate::ir::{AbiType, Block, Function, LineEntry, Origin, Signature, Value};
+use crate::ir::{AbiType, Block, Function, LineEntry, Linkage, Origin, Signature, Symbol, Value};
 
 /// Tables that are reused from function to function.
 #[derive(Default)]
 pub struct Scratch<'a> {
-    pub temp_names: NameTable<'a>,
-    pub temps: index_vec::IndexVec<TempId, Temp>,
+    pub(super) temp_names: NameTable<'a>,
+    pub(super) temps: index_vec::IndexVec<TempId, Temp>,
     /// Those that a later one of the same temporary has replaced.
-    pub definitions: Vec<(Value, TempId)>,
-    pub forms: Forms,
-    pub label_names: NameTable<'a>,
-    pub labels: Vec<Label>,
-    pub phis: Vec<Phi>,
-    pub phi_arguments: Vec<PhiArgument>,
+    pub(super) definitions: Vec<(Value, TempId)>,
+    pub(super) forms: Forms,
+    pub(super) label_names: NameTable<'a>,
+    pub(super) labels: Vec<Label>,
+    pub(super) phis: Vec<Phi>,
+    pub(super) phi_arguments: Vec<PhiArgument>,
     /// The instructions of the open block.
-    pub insts: Vec<Value>,
-    pub arguments: Vec<Value>,
-    pub argument_types: Vec<AbiType>,
+    pub(super) insts: Vec<Value>,
+    pub(super) arguments: Vec<Value>,
+    pub(super) argument_types: Vec<AbiType>,
 }
 
 /// One reading of a function's body.
-pub struct Body<'a, 'm, 'r> {
+pub(super) struct Body<'a, 'm, 'r> {
     pub reader: &'r mut Reader<'a, 'm>,
     pub scratch: &'r mut Scratch<'a>,
     pub function: Function,
@@ -47,9 +48,8 @@ pub enum State {
     AfterJump,
 }
 
-/// Reads what follows the word `function`. Gives `None` after errors in the body, all of which it has read,
-/// and for a function outside the reader's share.
-pub fn read<'a>(
+/// Reads what follows the word `function`. Gives `None` after errors in the body, all of which it has read.
+pub(super) fn read<'a>(
     reader: &mut Reader<'a, '_>,
     scratch: &mut Scratch<'a>,
     properties: &Properties,
@@ -60,14 +60,32 @@ pub fn read<'a>(
     let result = if reader.scan.peek() == b'$' { AbiType::VOID } else { reader.abi_type()? };
     let origin = reader.scan.origin();
     let name = reader.define(properties)?;
+    read_after_name(reader, scratch, name, &properties.linkage, result, origin)
+}
+
+pub(super) fn read_after_name<'a>(
+    reader: &mut Reader<'a, '_>,
+    scratch: &mut Scratch<'a>,
+    name: Symbol,
+    linkage: &Linkage,
+    result: AbiType,
+    origin: Origin,
+) -> Result<Option<Function>> {
+    let (layout, unread) = (
+        reader.globals.layout,
+        Unread { parameters: reader.scan.origin(), aggregates: reader.globals.aggregates.len() },
+    );
     let mut signature = Signature { params: Vec::new(), result, variadic: false };
     let params = parameters(reader, &mut signature)?;
     reader.expect_spaced(b'{')?;
-    let is_kept = reader.share.contains(&reader.scan.position());
-    if !is_kept && reader.skim_body().is_some() {
-        return Ok(None);
+    if reader.unread.is_some()
+        && let Some(insts) = reader.skim_body()
+    {
+        reader.unread.get_or_insert_default().push(unread);
+        let mut function = Function::header(name, linkage.clone(), signature, layout, origin);
+        function.unread = insts;
+        return Ok(Some(function));
     }
-
     let (start, problems, lines) = (reader.scan.origin(), reader.scan.problems.len(), reader.globals.lines.len());
     let (line_count, label_count) = reader.scan.size_of_body();
     scratch.temp_names.reset(line_count);
@@ -75,8 +93,7 @@ pub fn read<'a>(
     let mut informed = false;
     loop {
         scratch.label_names.reset(2 * label_count);
-        let mut function =
-            Function::new(name, properties.linkage.clone(), signature.clone(), reader.globals.layout, origin);
+        let mut function = Function::new(name, linkage.clone(), signature.clone(), layout, origin);
         function.reserve(line_count + line_count / 4 + 4, label_count - 1);
         let (block, state) = (Block::ENTRY, State::BeforeFirstLabel);
         let mut body = Body { reader, scratch, function, block, state, origin, misjudged: false };
@@ -86,13 +103,15 @@ pub fn read<'a>(
             if reader.globals.lines.len() > lines {
                 reader.globals.lines.push(LineEntry { from: reader.scan.origin(), file: 0, line: 0, column: 0 });
             }
-            return Ok((is_kept && reader.scan.problems.len() == problems).then_some(function));
+            return Ok((reader.scan.problems.len() == problems).then_some(function));
         }
         informed = true;
         scratch.temps.iter_mut().for_each(Temp::forget_values);
         reader.scan.rewind(start);
         reader.scan.problems.truncate(problems);
-        reader.globals.lines.truncate(lines);
+        if reader.globals.lines.len() > lines {
+            reader.globals.lines.truncate(lines);
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 //! resumes at the next line of a function, or else at the next definition.
 
 mod aggregate;
+mod bodies;
 mod control;
 mod data;
 mod function;
@@ -12,20 +13,22 @@ mod keyword;
 mod literal;
 mod names;
 mod scanner;
-mod shares;
 mod temporaries;
 #[cfg(test)]
 mod tests;
 mod usual;
 
-use std::ops::Range;
+use std::borrow::Cow;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::scanner::{Result, Scanner, show};
+pub use self::bodies::Bodies;
+use self::bodies::{Tables, Unread};
+pub use self::function::Scratch;
+use self::scanner::{Failed, Result, Scanner, show};
 use super::{MAX_PROBLEMS, Problem, Settings};
 use crate::ir::{
-    AbiType, Aggregate, Alias, Globals, Linkage, MAX_ALIGN, Module, Origin, Section, Symbol, SymbolData, Type,
+    AbiType, Aggregate, Alias, Function, Linkage, MAX_ALIGN, Module, Origin, Section, Symbol, SymbolData, Type,
     Visibility,
 };
 
@@ -47,63 +50,25 @@ const PROPERTIES: [&str; 13] = [
 ];
 
 pub fn read(text: &[u8], base: u32, module: &mut Module, settings: &Settings) -> std::result::Result<(), Vec<Problem>> {
-    match shares::read(text, base, module, settings) {
-        true => Ok(()),
-        false => read_share(text, base, module, settings, 0..usize::MAX),
-    }
-}
-
-/// Keeps the functions whose bodies start within `share`.
-fn read_share(
-    text: &[u8],
-    base: u32,
-    module: &mut Module,
-    settings: &Settings,
-    share: Range<usize>,
-) -> std::result::Result<(), Vec<Problem>> {
-    let mut reader = Reader {
-        scan: Scanner::new(text, base),
-        globals: &mut module.globals,
-        keep_names: settings.keep_names,
-        aggregates: FxHashMap::default(),
-        debug_files: FxHashMap::default(),
-        debug_file: None,
-        alias_origins: Vec::new(),
-        share,
-    };
-    let mut scratch = function::Scratch::default();
-    loop {
-        reader.scan.skip_lines();
-        if reader.scan.at_end() || reader.gave_up() {
-            reader.check_aliases();
-            return if reader.scan.problems.is_empty() { Ok(()) } else { Err(reader.scan.problems) };
-        }
-        let start = reader.scan.origin();
-        let outcome = reader.properties().and_then(|properties| {
-            if reader.scan.eat_word(b"function") {
-                module.functions.extend(function::read(&mut reader, &mut scratch, &properties)?);
-                Ok(())
-            } else {
-                reader.definition(properties)
-            }
-        });
-        if outcome.is_err() {
-            reader.skip_to_definition(start);
-        }
-    }
+    let mut reader = Reader::new(text, base, Tables::Own(&mut module.globals));
+    reader.keep_names = settings.keep_names;
+    reader.definitions(&mut module.functions).map_err(|Failed| reader.scan.problems)
 }
 
 struct Reader<'a, 'm> {
     scan: Scanner<'a>,
-    globals: &'m mut Globals,
+    globals: Tables<'m>,
     keep_names: bool,
     /// A file sees only its own types, and the latest of each name.
-    aggregates: FxHashMap<&'a [u8], Aggregate>,
+    aggregates: Cow<'a, FxHashMap<&'a [u8], Aggregate>>,
+    /// A body that is read late sees only so many.
+    visible_aggregates: usize,
     debug_files: FxHashMap<Box<[u8]>, u32>,
     debug_file: Option<u32>,
     /// One for each alias of this file.
     alias_origins: Vec<Origin>,
-    share: Range<usize>,
+    /// The bodies that were skimmed, where that is wanted.
+    unread: Option<Vec<Unread>>,
 }
 
 /// The words before a definition.
@@ -118,7 +83,45 @@ struct Properties {
     any: bool,
 }
 
-impl Reader<'_, '_> {
+impl<'a, 'm> Reader<'a, 'm> {
+    fn new(text: &'a [u8], base: u32, globals: Tables<'m>) -> Reader<'a, 'm> {
+        Reader {
+            scan: Scanner::new(text, base),
+            globals,
+            keep_names: false,
+            aggregates: Cow::default(),
+            visible_aggregates: usize::MAX,
+            debug_files: FxHashMap::default(),
+            debug_file: None,
+            alias_origins: Vec::new(),
+            unread: None,
+        }
+    }
+
+    /// Reads the whole file.
+    fn definitions(&mut self, functions: &mut Vec<Function>) -> Result<()> {
+        let mut scratch = Scratch::default();
+        loop {
+            self.scan.skip_lines();
+            if self.scan.at_end() || self.gave_up() {
+                self.check_aliases();
+                return if self.scan.problems.is_empty() { Ok(()) } else { Err(Failed) };
+            }
+            let start = self.scan.origin();
+            let outcome = self.properties().and_then(|properties| {
+                if self.scan.eat_word(b"function") {
+                    functions.extend(function::read(self, &mut scratch, &properties)?);
+                    Ok(())
+                } else {
+                    self.definition(properties)
+                }
+            });
+            if outcome.is_err() {
+                self.skip_to_definition(start);
+            }
+        }
+    }
+
     fn gave_up(&self) -> bool {
         self.scan.problems.len() >= MAX_PROBLEMS
     }
@@ -250,7 +253,7 @@ impl Reader<'_, '_> {
             return Ok(self.globals.intern(&name));
         }
         let name = self.scan.name(b'$', "a symbol such as `$name`")?;
-        Ok(self.globals.intern(name.text))
+        Ok(self.globals.lookup(name.text).unwrap_or_else(|| self.globals.intern(name.text)))
     }
 
     /// The `+ 8` or `-8` that may follow an address.
@@ -350,7 +353,7 @@ impl Reader<'_, '_> {
     fn aggregate_name(&mut self) -> Result<Aggregate> {
         let origin = self.scan.origin();
         let name = self.scan.name(b':', "a type's name")?.text;
-        let found = self.aggregates.get(name).copied();
+        let found = self.aggregates.get(name).copied().filter(|found| found.index() < self.visible_aggregates);
         found.ok_or_else(|| self.scan.unknown(origin, ("undefined type", ":"), name, self.aggregates.keys()))
     }
 

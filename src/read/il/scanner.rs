@@ -68,10 +68,6 @@ impl<'a> Scanner<'a> {
         Origin(self.base + self.at as u32)
     }
 
-    pub fn position(&self) -> usize {
-        self.at
-    }
-
     pub fn rewind(&mut self, origin: Origin) {
         self.seek((origin.0 - self.base) as usize);
     }
