@@ -2299,9 +2299,6 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 fn label(tree: &mut Forest, node: NodeId) {
-    if tree.reuse_choices::<GOALS>(node) {
-        return;
-    }
     let best = &mut Best::<GOALS>::start(tree, node);
     match tree.operator(node) {
         (Op::Const, Type::I32) => label_const_i32(tree, node, best),
@@ -2528,7 +2525,7 @@ fn label(tree: &mut Forest, node: NodeId) {
         },
         _ => {}
     }
-    tree.record(node, best);
+    tree.record(best);
 }
 
 #[inline(never)]
@@ -2584,1353 +2581,1353 @@ fn label_addr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:89 sum: add(b: base, o: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 6); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 0 + tree.cost(_n0, GOAL_base), 6); }
     // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n1, GOAL_reg), 8); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n1, GOAL_reg), 8); }
     // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_base), 9); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_base), 9); }
     // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n2, GOAL_reg), 12); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n2, GOAL_reg), 12); }
     // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_base), 13); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_base), 13); }
     // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n4, GOAL_reg), 16); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n4, GOAL_reg), 16); }
     // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_base), 17); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_base), 17); }
     // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n2, GOAL_reg), 20); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 20); }
     // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_base), 21); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 21); }
     // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Shl, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(n) = tree.constant(_n4) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n3, GOAL_reg), 24); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Shl, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(n) = tree.constant(_n4) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n3, GOAL_reg), 24); }
     // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_base), 25); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n5, GOAL_base), 25); }
     // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n5, GOAL_reg), 28); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n5, GOAL_reg), 28); }
     // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Add, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_base), 29); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Add, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_base), 29); }
     // machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost::<GOALS>(_n1, GOAL_reg), 32); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost(_n1, GOAL_reg), 32); }
     // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n2, GOAL_reg), 38); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 38); }
     // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_base), 39); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 39); }
     // machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 77); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 77); }
     // machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 78); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 78); }
 }
 
 #[inline(never)]
 fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:89 sum: add(b: base, o: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 7); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 0 + tree.cost(_n0, GOAL_base), 7); }
     // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n1, GOAL_reg), 10); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n1, GOAL_reg), 10); }
     // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_base), 11); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_base), 11); }
     // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n2, GOAL_reg), 14); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n2, GOAL_reg), 14); }
     // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_base), 15); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_base), 15); }
     // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n4, GOAL_reg), 18); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n4, GOAL_reg), 18); }
     // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_base), 19); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_base), 19); }
     // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n2, GOAL_reg), 22); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 22); }
     // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_base), 23); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 23); }
     // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Shl, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(n) = tree.constant(_n4) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n3, GOAL_reg), 26); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Shl, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(n) = tree.constant(_n4) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n3, GOAL_reg), 26); }
     // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_base), 27); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n5, GOAL_base), 27); }
     // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_base) + tree.cost::<GOALS>(_n5, GOAL_reg), 30); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n5, GOAL_reg), 30); }
     // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Add, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_base), 31); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Add, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_base), 31); }
     // machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost::<GOALS>(_n1, GOAL_reg), 33); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost(_n1, GOAL_reg), 33); }
     // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n2, GOAL_reg), 40); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 40); }
     // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_base), 41); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 41); }
     // machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 129); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 129); }
     // machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 130); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 130); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:154 reg: sub.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 81); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 81); }
 }
 
 #[inline(never)]
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:154 reg: sub.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 133); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 133); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg), 36); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 36); }
     // machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 69); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 69); }
     // machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 70); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 70); }
     // machines/amd64_sysv.mach:145 reg: mul.i32(a: rm, c: s32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_rm), 71); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm), 71); }
     // machines/amd64_sysv.mach:146 reg: mul.i32(a: reg, c: by_lea_shift)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 32i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost::<GOALS>(_n0, GOAL_reg), 72); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 32i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost(_n0, GOAL_reg), 72); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg), 37); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 37); }
     // machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 121); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 121); }
     // machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 122); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 122); }
     // machines/amd64_sysv.mach:145 reg: mul.i64(a: rm, c: s32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_rm), 123); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm), 123); }
     // machines/amd64_sysv.mach:146 reg: mul.i64(a: reg, c: by_lea_shift)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 64i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost::<GOALS>(_n0, GOAL_reg), 124); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 64i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost(_n0, GOAL_reg), 124); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 109); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 109); }
     // machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 110); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 110); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 161); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 161); }
     // machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 162); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 162); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 111); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 111); }
     // machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 112); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 112); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 163); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 163); }
     // machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_reg), 164); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 164); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 105); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 105); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 157); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 157); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 107); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 107); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 159); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 159); }
 }
 
 #[inline(never)]
 fn label_rem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 106); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 106); }
 }
 
 #[inline(never)]
 fn label_rem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 158); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 158); }
 }
 
 #[inline(never)]
 fn label_urem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 108); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 108); }
 }
 
 #[inline(never)]
 fn label_urem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rm), 160); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 160); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:147 reg: neg.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 73); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 73); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:147 reg: neg.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 125); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 125); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 62); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 62); }
     // machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 64); }
     // machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 83); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 83); }
     // machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 84); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 84); }
     // machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 248); }
     // machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 250); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 250); }
     // machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 252); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 252); }
     // machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 254); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 254); }
     // machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_ri), 259); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 259); }
     // machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n1, GOAL_rm), 260); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 260); }
     // machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 261); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 63); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 63); }
     // machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 65); }
     // machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 135); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 135); }
     // machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 136); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 136); }
     // machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(4294967295) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 230); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(4294967295) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 230); }
     // machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 249); }
     // machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 251); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 251); }
     // machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 253); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 253); }
     // machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 255); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 255); }
     // machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 256); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 256); }
     // machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_rm) + tree.cost::<GOALS>(_n1, GOAL_ri), 292); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 292); }
     // machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n1, GOAL_rm), 293); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 293); }
     // machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 294); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 294); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 87); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 87); }
     // machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 88); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 88); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 139); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 139); }
     // machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 140); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 140); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:148 reg: xor.i32(a: reg, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost::<GOALS>(_n0, GOAL_reg), 74); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost(_n0, GOAL_reg), 74); }
     // machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 91); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 91); }
     // machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 92); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 92); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:148 reg: xor.i64(a: reg, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost::<GOALS>(_n0, GOAL_reg), 126); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost(_n0, GOAL_reg), 126); }
     // machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 143); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 143); }
     // machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 144); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 144); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg), 34); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 34); }
     // machines/amd64_sysv.mach:160 reg: shl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 95); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 95); }
     // machines/amd64_sysv.mach:161 reg: shl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 96); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 96); }
 }
 
 #[inline(never)]
 fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost::<GOALS>(_n0, GOAL_reg), 35); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 35); }
     // machines/amd64_sysv.mach:160 reg: shl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 147); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 147); }
     // machines/amd64_sysv.mach:161 reg: shl.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 148); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 148); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: shr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 97); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 97); }
     // machines/amd64_sysv.mach:161 reg: shr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 98); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 98); }
 }
 
 #[inline(never)]
 fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: shr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 149); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 149); }
     // machines/amd64_sysv.mach:161 reg: shr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 150); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 150); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: sar.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 99); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 99); }
     // machines/amd64_sysv.mach:161 reg: sar.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 100); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 100); }
 }
 
 #[inline(never)]
 fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: sar.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 151); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 151); }
     // machines/amd64_sysv.mach:161 reg: sar.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 152); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 152); }
 }
 
 #[inline(never)]
 fn label_rotl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: rotl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 101); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 101); }
     // machines/amd64_sysv.mach:161 reg: rotl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 102); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 102); }
 }
 
 #[inline(never)]
 fn label_rotl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: rotl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 153); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 153); }
     // machines/amd64_sysv.mach:161 reg: rotl.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 154); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 154); }
 }
 
 #[inline(never)]
 fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: rotr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 103); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 103); }
     // machines/amd64_sysv.mach:161 reg: rotr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 104); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 104); }
 }
 
 #[inline(never)]
 fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:160 reg: rotr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 155); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 155); }
     // machines/amd64_sysv.mach:161 reg: rotr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 156); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 156); }
 }
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 114); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 114); }
 }
 
 #[inline(never)]
 fn label_clz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 166); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 166); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 113); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 113); }
 }
 
 #[inline(never)]
 fn label_ctz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 165); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 165); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:149 reg: bswap.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 75); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 75); }
 }
 
 #[inline(never)]
 fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:149 reg: bswap.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 127); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 127); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 367); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 367); }
     // machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 368); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 368); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 399); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 399); }
     // machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 400); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 400); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 369); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 369); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 401); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 401); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 370); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 370); }
     // machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 371); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 371); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 402); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 402); }
     // machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 403); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 403); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 372); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 372); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 404); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 404); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 374); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 374); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 406); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 406); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 375); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 375); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 407); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 407); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 373); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 373); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 405); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 405); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 240); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 240); }
     // machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 266); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 266); }
     // machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 267); }
     // machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 268); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 268); }
     // machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 269); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 269); }
     // machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 323); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 323); }
     // machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 325); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 325); }
     // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 327); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 327); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 241); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 241); }
     // machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 299); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 299); }
     // machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 300); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 300); }
     // machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 301); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 301); }
     // machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 302); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 302); }
     // machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 324); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 324); }
     // machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 326); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 326); }
     // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 328); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 328); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 238); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 238); }
     // machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 270); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 270); }
     // machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 271); }
     // machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 272); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 272); }
     // machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 273); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 273); }
     // machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 329); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 329); }
     // machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 331); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 331); }
     // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 333); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 333); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 239); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 239); }
     // machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 303); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 303); }
     // machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_src) + tree.cost::<GOALS>(_n1, GOAL_reg), 304); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 304); }
     // machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 305); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 305); }
     // machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n2, GOAL_mem), 306); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 306); }
     // machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 330); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 330); }
     // machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 332); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 332); }
     // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 334); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 334); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 262); }
     // machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 274); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 274); }
     // machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 275); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 275); }
     // machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 335); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 335); }
     // machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 337); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 337); }
     // machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 339); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 339); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 295); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 295); }
     // machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 307); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 307); }
     // machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 308); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 308); }
     // machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 336); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 336); }
     // machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 338); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 338); }
     // machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 340); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 340); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 263); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 263); }
     // machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 276); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 276); }
     // machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 277); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 277); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 296); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 296); }
     // machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 309); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 309); }
     // machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 310); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 310); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 264); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 264); }
     // machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 278); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 278); }
     // machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 279); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 279); }
     // machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 341); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 341); }
     // machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 343); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 343); }
     // machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 345); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 345); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 297); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 297); }
     // machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 311); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 311); }
     // machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 312); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 312); }
     // machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 342); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 342); }
     // machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 344); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 344); }
     // machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 346); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 346); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 265); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 265); }
     // machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 280); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 280); }
     // machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 281); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 281); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 298); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 298); }
     // machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 313); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 313); }
     // machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 314); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 314); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 282); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 282); }
     // machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 283); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 283); }
     // machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 347); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 347); }
     // machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 349); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 349); }
     // machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 351); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 351); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 315); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 315); }
     // machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 316); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 316); }
     // machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 348); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 348); }
     // machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 350); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 350); }
     // machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 352); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 352); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 284); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 284); }
     // machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 285); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 285); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 317); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 317); }
     // machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 318); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 318); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 286); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 286); }
     // machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 287); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 287); }
     // machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 353); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 353); }
     // machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 355); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 355); }
     // machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 357); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 357); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 319); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 319); }
     // machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 320); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 320); }
     // machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 354); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 354); }
     // machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 356); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 356); }
     // machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 358); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 358); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 288); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 288); }
     // machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 289); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 289); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_src), 321); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 321); }
     // machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n1, GOAL_mem) + tree.cost::<GOALS>(_n2, GOAL_ri), 322); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 322); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 384); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 384); }
     // machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 385); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 385); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 416); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 416); }
     // machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 417); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 417); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 386); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 386); }
     // machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 387); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 387); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 418); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 418); }
     // machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 419); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 419); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 378); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 378); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 410); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 410); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 379); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 379); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 411); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 411); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 376); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 376); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 408); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 408); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 377); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 377); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 409); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 409); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 380); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 380); }
     // machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 381); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 381); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 412); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 412); }
     // machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 413); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 413); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 382); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 382); }
     // machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 383); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 383); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_fsrc), 414); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 414); }
     // machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_fsrc) + tree.cost::<GOALS>(_n1, GOAL_reg), 415); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 415); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:150 reg: select.i32(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 76); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 76); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:150 reg: select.i64(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 128); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 128); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 184); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 184); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 186); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 186); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 178); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 178); }
     // machines/amd64_sysv.mach:234 test: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 242); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 179); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 179); }
     // machines/amd64_sysv.mach:234 test: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 243); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 210); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 210); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 212); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 212); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:204 reg: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 204); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 204); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:204 reg: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 205); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 205); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 182); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 182); }
     // machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 183); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 183); }
     // machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 208); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 208); }
     // machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 209); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 209); }
     // machines/amd64_sysv.mach:222 reg: sext32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_rm), 232); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rm), 232); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:223 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 233); }
     // machines/amd64_sysv.mach:224 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:221 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 231); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:304 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 424); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 424); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 425); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 425); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 389); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 389); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 391); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 391); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 421); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 421); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_fsrc), 423); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 423); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 388); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 388); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 420); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 420); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 390); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 390); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_rm), 422); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 422); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 366); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 366); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 398); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 398); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 365); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 365); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 397); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 397); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:111 rm: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 52); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 52); }
     // machines/amd64_sysv.mach:141 reg: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 66); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 66); }
     // machines/amd64_sysv.mach:244 test: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 258); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 258); }
 }
 
 #[inline(never)]
 fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:111 rm: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 55); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 55); }
     // machines/amd64_sysv.mach:141 reg: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 118); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 118); }
     // machines/amd64_sysv.mach:244 test: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 291); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 291); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 58); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 58); }
     // machines/amd64_sysv.mach:272 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 360); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 360); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost::<GOALS>(_n0, GOAL_mem), 60); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 60); }
     // machines/amd64_sysv.mach:272 reg: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 392); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 392); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 185); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 185); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 187); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 187); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 180); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 180); }
     // machines/amd64_sysv.mach:235 test: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 244); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 244); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 181); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 181); }
     // machines/amd64_sysv.mach:235 test: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 245); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 245); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 211); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 211); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 213); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 213); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 206); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 206); }
     // machines/amd64_sysv.mach:236 test: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 246); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 246); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 207); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 207); }
     // machines/amd64_sysv.mach:236 test: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 247); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 247); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:225 reg: load32s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 235); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 235); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:226 reg: load32u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 236); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 236); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:142 stmt: store.i32(v: ri, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n1, GOAL_mem), 67); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_mem), 67); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 79); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 79); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 80); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 80); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(sub(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 82); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 82); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 85); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 85); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 86); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 86); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 89); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 89); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 90); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 90); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 93); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 93); }
     // machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 94); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 94); }
 }
 
 #[inline(never)]
 fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:142 stmt: store.i64(v: ri, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_ri) + tree.cost::<GOALS>(_n1, GOAL_mem), 119); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_mem), 119); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 131); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 131); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 132); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 132); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(sub(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 134); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 134); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 137); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 137); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 138); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 138); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 141); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 141); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 142); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 142); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 145); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 145); }
     // machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_ri) + tree.cost::<GOALS>(_n4, GOAL_mem), 146); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 146); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 361); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 361); }
     // machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 362); }
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 362); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 393); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 393); }
     // machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 394); }
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 394); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 188); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 188); }
     // machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 189); }
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 189); }
     // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 190); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 190); }
     // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 191); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 191); }
     // machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 192); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 192); }
     // machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 193); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 193); }
     // machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 194); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 194); }
     // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 195); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 195); }
     // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 196); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 196); }
     // machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 197); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 197); }
     // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 198); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 198); }
     // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 199); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 199); }
     // machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 200); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 200); }
     // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 201); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 201); }
     // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 202); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 202); }
     // machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 203); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 203); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 214); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 214); }
     // machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_mem), 215); }
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 215); }
     // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 216); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 216); }
     // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 217); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 217); }
     // machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 218); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 218); }
     // machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 219); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 219); }
     // machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 220); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 220); }
     // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 221); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 221); }
     // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 222); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 222); }
     // machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 223); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 223); }
     // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 224); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 224); }
     // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 225); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 225); }
     // machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 226); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 226); }
     // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n3, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 227); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 227); }
     // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_mem), 228); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 228); }
     // machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n5, GOAL_mem), 229); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 229); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 116); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 116); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 168); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 168); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 117); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 117); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 169); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 169); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_mem) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 115); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_mem) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 115); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_mem) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 167); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_mem) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 167); }
 }
 
 #[inline(never)]
@@ -3942,7 +3939,7 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:312 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 426); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 426); }
 }
 
 #[inline(never)]
@@ -3982,7 +3979,7 @@ fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 428); }
     // machines/amd64_sysv.mach:316 stmt: invoke(f: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost::<GOALS>(_n0, GOAL_rm), 429); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 429); }
 }
 
 #[inline(never)]
@@ -3990,19 +3987,19 @@ fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 430); }
     // machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 431); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 431); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:313 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost::<GOALS>(_n0, GOAL_reg), 427); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 427); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:319 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 432); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 432); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {

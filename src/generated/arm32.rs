@@ -3400,9 +3400,6 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 fn label(tree: &mut Forest, node: NodeId) {
-    if tree.reuse_choices::<GOALS>(node) {
-        return;
-    }
     let best = &mut Best::<GOALS>::start(tree, node);
     match tree.operator(node) {
         (Op::Const, Type::I32) => label_const_i32(tree, node, best),
@@ -3539,7 +3536,7 @@ fn label(tree: &mut Forest, node: NodeId) {
         },
         _ => {}
     }
-    tree.record(node, best);
+    tree.record(best);
 }
 
 #[inline(never)]
@@ -3581,19 +3578,19 @@ fn label_addr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:104 memh: add(b: base, o: offset8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset8(o, 32i64) != 0 { best.offer(GOAL_memh, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 10); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset8(o, 32i64) != 0 { best.offer(GOAL_memh, 0 + tree.cost(_n0, GOAL_base), 10); }
     // machines/arm32.mach:105 memh: add(b: reg, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_memh, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 11); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_memh, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 11); }
     // machines/arm32.mach:107 memh: add(b: base, o: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u16(o, 32i64) != 0 && fn_rotated((o & (-256i64)), 32i64) != 0 { best.offer(GOAL_memh, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 13); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u16(o, 32i64) != 0 && fn_rotated((o & (-256i64)), 32i64) != 0 { best.offer(GOAL_memh, 10 + tree.cost(_n0, GOAL_base), 13); }
     // machines/arm32.mach:109 mem: add(b: base, o: offset12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset12(o, 32i64) != 0 { best.offer(GOAL_mem, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 15); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset12(o, 32i64) != 0 { best.offer(GOAL_mem, 0 + tree.cost(_n0, GOAL_base), 15); }
     // machines/arm32.mach:110 mem: add(b: reg, shl(i: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_mem, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 16); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_mem, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 16); }
     // machines/arm32.mach:110 mem: add(b: reg, shl(i: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_mem, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 17); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_mem, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_reg), 17); }
     // machines/arm32.mach:111 mem: add(b: base, o: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 32i64) != 0 && fn_rotated((o & (-4096i64)), 32i64) != 0 { best.offer(GOAL_mem, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 18); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 32i64) != 0 && fn_rotated((o & (-4096i64)), 32i64) != 0 { best.offer(GOAL_mem, 10 + tree.cost(_n0, GOAL_base), 18); }
     // machines/arm32.mach:113 slot: add(s: stack, o: in_words)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I32) && let _n2 = tree.kid(node, 1) && let Some(o) = tree.constant(_n2) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_slot, 0, 20); }
     // machines/arm32.mach:149 reg: add(s: stack, c: rotated)
@@ -3601,837 +3598,837 @@ fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:150 reg: add(s: stack, c: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I32) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) { best.offer(GOAL_reg, 30, 31); }
     // machines/arm32.mach:151 reg: add.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 32); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 32); }
     // machines/arm32.mach:151 reg: add.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 33); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 33); }
     // machines/arm32.mach:152 reg: add.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 34); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 34); }
     // machines/arm32.mach:153 reg: add.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_sub(fn_low_byte(c, 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 35); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_sub(fn_low_byte(c, 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 35); }
     // machines/arm32.mach:154 reg: add.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_neg().wrapping_sub(fn_low_byte(c.wrapping_neg(), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c.wrapping_neg(), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 36); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated(c.wrapping_neg().wrapping_sub(fn_low_byte(c.wrapping_neg(), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(c.wrapping_neg(), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 36); }
     // machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 59); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 59); }
     // machines/arm32.mach:172 reg: add.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 60); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 60); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 76); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 76); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 77); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 77); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 80); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 80); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 81); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 81); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 85); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext8, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 85); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, sext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 86); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 86); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 89); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext16, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 89); }
     // machines/arm32.mach:195 reg: add.i32(a: reg, sext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 90); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 90); }
     // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_carry), 94); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n3, GOAL_carry), 94); }
     // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_carry), 95); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_carry), 95); }
     // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_op2), 96); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_carry) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_op2), 96); }
     // machines/arm32.mach:210 reg: add(add(a: reg, b: op2), c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_reg), 97); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_carry) + tree.cost(_n2, GOAL_op2) + tree.cost(_n3, GOAL_reg), 97); }
     // machines/arm32.mach:211 reg: add(a: reg, c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_carry), 98); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_carry), 98); }
     // machines/arm32.mach:211 reg: add(a: reg, c: carry)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_carry) + tree.cost::<GOALS>(_n1, GOAL_reg), 99); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_carry) + tree.cost(_n1, GOAL_reg), 99); }
     // machines/arm32.mach:267 reg: add(a: reg, c: cond)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_cond), 189); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_cond), 189); }
     // machines/arm32.mach:267 reg: add(a: reg, c: cond)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n1, GOAL_reg), 190); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 11 + tree.cost(_n0, GOAL_cond) + tree.cost(_n1, GOAL_reg), 190); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:106 memh: sub(b: reg, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_memh, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 12); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_memh, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 12); }
     // machines/arm32.mach:155 reg: sub.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 37); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 37); }
     // machines/arm32.mach:156 reg: sub.i32(a: op2, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 38); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 38); }
     // machines/arm32.mach:173 reg: sub.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 61); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 61); }
     // machines/arm32.mach:212 reg: sub(sub(a: reg, b: op2), c: borrow)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_borrow), 100); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n3, GOAL_borrow), 100); }
     // machines/arm32.mach:213 reg: sub(a: reg, c: borrow)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_borrow), 101); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_borrow), 101); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:171 reg: mul.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 58); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 58); }
     // machines/arm32.mach:176 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost(_n0, GOAL_reg), 64); }
     // machines/arm32.mach:177 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 13 + tree.cost(_n0, GOAL_reg), 65); }
     // machines/arm32.mach:178 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 26 + tree.cost::<GOALS>(_n0, GOAL_reg), 66); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 26 + tree.cost(_n0, GOAL_reg), 66); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:174 reg: mulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 62); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 62); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:175 reg: umulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 63); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 63); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:157 reg: neg.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 39); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 39); }
 }
 
 #[inline(never)]
 fn label_abs_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:184 reg: abs.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 70); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 70); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:159 reg: and.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated((!c), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 41); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_rotated((!c), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 41); }
     // machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 42); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_op2), 42); }
     // machines/arm32.mach:160 reg: and.i32(a: reg, xor(b: op2, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n3, GOAL_reg), 43); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_op2) + tree.cost(_n3, GOAL_reg), 43); }
     // machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 44); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 44); }
     // machines/arm32.mach:161 reg: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 45); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 45); }
     // machines/arm32.mach:188 reg: and.i32(a: reg, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 71); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 71); }
     // machines/arm32.mach:189 reg: and.i32(shr(a: reg, n: u5), m: low_mask)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_low_mask(m, 32i64) != 0 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 72); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_low_mask(m, 32i64) != 0 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 72); }
     // machines/arm32.mach:249 test: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 126); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 126); }
     // machines/arm32.mach:249 test: and.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 127); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 127); }
     // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 133); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 133); }
     // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 134); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 134); }
     // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 135); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 135); }
     // machines/arm32.mach:256 cond: and(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 136); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 136); }
     // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 144); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 144); }
     // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 145); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 145); }
     // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 146); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 146); }
     // machines/arm32.mach:256 cond: and(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 147); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 147); }
     // machines/arm32.mach:256 cond: and(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Slt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 154); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Slt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 154); }
     // machines/arm32.mach:256 cond: and(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sle, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 158); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sle, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 158); }
     // machines/arm32.mach:256 cond: and(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sgt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 162); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sgt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 162); }
     // machines/arm32.mach:256 cond: and(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 166); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 166); }
     // machines/arm32.mach:256 cond: and(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 170); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 170); }
     // machines/arm32.mach:256 cond: and(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ule, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 174); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ule, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 174); }
     // machines/arm32.mach:256 cond: and(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ugt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 178); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ugt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 178); }
     // machines/arm32.mach:256 cond: and(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Uge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 182); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Uge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 182); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 46); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 46); }
     // machines/arm32.mach:161 reg: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 47); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 47); }
     // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 106); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 106); }
     // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 107); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 107); }
     // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 108); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 108); }
     // machines/arm32.mach:219 test: or(xor.i32(a: reg, b: op2), xor(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 109); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Xor, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_test, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 109); }
     // machines/arm32.mach:220 test: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 110); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 110); }
     // machines/arm32.mach:220 test: or.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 111); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 111); }
     // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 137); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 137); }
     // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 138); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 138); }
     // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 139); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 139); }
     // machines/arm32.mach:258 cond: or(eq.i32(a: reg, b: op2), eq.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 140); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Eq, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 140); }
     // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 148); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 148); }
     // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 149); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 149); }
     // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 150); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 150); }
     // machines/arm32.mach:258 cond: or(ne.i32(a: reg, b: op2), ne.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_op2) + tree.cost::<GOALS>(_n5, GOAL_reg), 151); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ne, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_op2) + tree.cost(_n5, GOAL_reg), 151); }
     // machines/arm32.mach:258 cond: or(slt.i32(a: reg, b: op2), slt.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Slt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 155); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Slt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 155); }
     // machines/arm32.mach:258 cond: or(sle.i32(a: reg, b: op2), sle.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sle, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 159); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sle, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 159); }
     // machines/arm32.mach:258 cond: or(sgt.i32(a: reg, b: op2), sgt.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sgt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 163); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sgt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 163); }
     // machines/arm32.mach:258 cond: or(sge.i32(a: reg, b: op2), sge.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 167); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Sge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 167); }
     // machines/arm32.mach:258 cond: or(ult.i32(a: reg, b: op2), ult.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 171); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 171); }
     // machines/arm32.mach:258 cond: or(ule.i32(a: reg, b: op2), ule.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ule, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 175); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ule, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 175); }
     // machines/arm32.mach:258 cond: or(ugt.i32(a: reg, b: op2), ugt.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ugt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 179); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ugt, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 179); }
     // machines/arm32.mach:258 cond: or(uge.i32(a: reg, b: op2), uge.i32(x: reg, y: op2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Uge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 183); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Uge, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 183); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:158 reg: xor.i32(a: shifted, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 40); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_shifted), 40); }
     // machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 48); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 48); }
     // machines/arm32.mach:161 reg: xor.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 49); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 49); }
     // machines/arm32.mach:263 reg: xor(c: cond, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_cond), 185); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_cond), 185); }
     // machines/arm32.mach:264 test: xor(c: cond, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_cond), 186); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_cond), 186); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: shl.i32(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 5); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost(_n0, GOAL_reg), 5); }
     // machines/arm32.mach:165 reg: shl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 50); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 50); }
     // machines/arm32.mach:166 reg: shl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 51); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 51); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: shr.i32(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 6); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost(_n0, GOAL_reg), 6); }
     // machines/arm32.mach:165 reg: shr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 52); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 52); }
     // machines/arm32.mach:166 reg: shr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 53); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 53); }
     // machines/arm32.mach:191 reg: shr.i32(shl(a: reg, n: u5), m: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 73); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 73); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: sar.i32(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 7); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost(_n0, GOAL_reg), 7); }
     // machines/arm32.mach:165 reg: sar.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 54); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 54); }
     // machines/arm32.mach:166 reg: sar.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 55); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 55); }
     // machines/arm32.mach:191 reg: sar.i32(shl(a: reg, n: u5), m: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 82); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_u5(m, 32i64) != 0 && n <= m { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 82); }
 }
 
 #[inline(never)]
 fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:93 shifted: rotr.i32(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost::<GOALS>(_n0, GOAL_reg), 8); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && (n & 31i64) != 0i64 { best.offer(GOAL_shifted, 3 + tree.cost(_n0, GOAL_reg), 8); }
     // machines/arm32.mach:168 reg: rotr.i32(a: reg, n: u5)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u5(n, 32i64) != 0 && n != 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 56); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u5(n, 32i64) != 0 && n != 0i64 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 56); }
     // machines/arm32.mach:169 reg: rotr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 57); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 57); }
 }
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:181 reg: clz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 67); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 67); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:182 reg: ctz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 68); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 68); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:183 reg: bswap.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 69); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 69); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 194); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 194); }
     // machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 201); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 201); }
     // machines/arm32.mach:289 reg: fadd.f32(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 202); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 202); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 228); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 228); }
     // machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 235); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 235); }
     // machines/arm32.mach:289 reg: fadd.f64(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 236); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 70 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 236); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 195); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 195); }
     // machines/arm32.mach:290 reg: fsub.f32(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 203); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 203); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fsub.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 229); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 229); }
     // machines/arm32.mach:290 reg: fsub.f64(c: reg, fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 237); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Fmul, Type::F64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 70 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 237); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 196); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 196); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fmul.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 230); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 197); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 197); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:283 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:286 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 198); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 198); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:286 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 232); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 232); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:286 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 199); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 199); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:286 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 233); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:286 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 200); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost(_n0, GOAL_reg), 200); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:286 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:251 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 129); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 129); }
     // machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 130); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 130); }
     // machines/arm32.mach:253 cond: eq.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 131); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 131); }
     // machines/arm32.mach:254 cond: eq.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 132); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 132); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:250 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 128); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 128); }
     // machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 141); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 141); }
     // machines/arm32.mach:253 cond: ne.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_op2) + tree.cost::<GOALS>(_n1, GOAL_reg), 142); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_op2) + tree.cost(_n1, GOAL_reg), 142); }
     // machines/arm32.mach:254 cond: ne.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 143); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 143); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: slt.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 152); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 152); }
     // machines/arm32.mach:254 cond: slt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 153); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 153); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: sle.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 156); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 156); }
     // machines/arm32.mach:254 cond: sle.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 157); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 157); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: sgt.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 160); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 160); }
     // machines/arm32.mach:254 cond: sgt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 161); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 161); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: sge.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 164); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 164); }
     // machines/arm32.mach:254 cond: sge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 165); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 165); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n2, _n3) { best.offer(GOAL_carry, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 91); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n2, _n3) { best.offer(GOAL_carry, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2), 91); }
     // machines/arm32.mach:208 carry: ult(add(a: reg, b: op2), b)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n1, _n3) { best.offer(GOAL_carry, 10 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg), 92); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.same(_n1, _n3) { best.offer(GOAL_carry, 10 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg), 92); }
     // machines/arm32.mach:209 borrow: ult.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_borrow, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 93); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_borrow, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 93); }
     // machines/arm32.mach:253 cond: ult.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 168); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 168); }
     // machines/arm32.mach:254 cond: ult.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 169); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 169); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: ule.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 172); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 172); }
     // machines/arm32.mach:254 cond: ule.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 173); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 173); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: ugt.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 176); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 176); }
     // machines/arm32.mach:254 cond: ugt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 177); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 177); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:253 cond: uge.i32(a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_op2), 180); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_op2), 180); }
     // machines/arm32.mach:254 cond: uge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 181); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && !(fn_rotated(c, 32i64) != 0) && fn_rotated(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 181); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: feq.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 205); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 205); }
     // machines/arm32.mach:295 cond: feq.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 206); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 206); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: feq.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 239); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 239); }
     // machines/arm32.mach:295 cond: feq.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 240); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 240); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fne.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 207); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 207); }
     // machines/arm32.mach:295 cond: fne.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 208); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 208); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fne.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 241); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 241); }
     // machines/arm32.mach:295 cond: fne.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 242); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: flt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 209); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 209); }
     // machines/arm32.mach:295 cond: flt.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 210); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 210); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: flt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 243); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 243); }
     // machines/arm32.mach:295 cond: flt.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 244); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fle.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 211); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 211); }
     // machines/arm32.mach:295 cond: fle.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 212); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 212); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fle.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 245); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 245); }
     // machines/arm32.mach:295 cond: fle.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 246); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fgt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 213); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 213); }
     // machines/arm32.mach:295 cond: fgt.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 214); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 214); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fgt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 247); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 247); }
     // machines/arm32.mach:295 cond: fgt.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 248); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fge.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 215); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 215); }
     // machines/arm32.mach:295 cond: fge.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 216); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 216); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: fge.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 249); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 249); }
     // machines/arm32.mach:295 cond: fge.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 250); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 250); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: ford.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 217); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 217); }
     // machines/arm32.mach:295 cond: ford.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 218); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: ford.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 251); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 251); }
     // machines/arm32.mach:295 cond: ford.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 252); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 252); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: funo.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 219); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 219); }
     // machines/arm32.mach:295 cond: funo.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 220); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 220); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:294 cond: funo.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 253); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 253); }
     // machines/arm32.mach:295 cond: funo.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 254); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 254); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 102); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 102); }
     // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), slt(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 103); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Slt, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 103); }
     // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 104); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n1, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n2, _n8) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 104); }
     // machines/arm32.mach:216 cond: select(eq(a: reg, b: op2), ult(x: reg, y: op2), ult(a, b))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_op2), 105); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.is(_n3, Op::Ult, Type::I32) && let _n4 = tree.kid(_n3, 0) && let _n5 = tree.kid(_n3, 1) && let _n6 = tree.kid(node, 2) && tree.is(_n6, Op::Ult, Type::I32) && let _n7 = tree.kid(_n6, 0) && tree.same(_n2, _n7) && let _n8 = tree.kid(_n6, 1) && tree.same(_n1, _n8) { best.offer(GOAL_cond, 20 + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg) + tree.cost(_n5, GOAL_op2), 105); }
     // machines/arm32.mach:265 reg: select.i32(c: test, a: op2, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_op2) + tree.cost::<GOALS>(_n2, GOAL_reg), 187); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_op2) + tree.cost(_n2, GOAL_reg), 187); }
     // machines/arm32.mach:266 reg: select.i32(c: test, a: reg, b: op2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_op2), 188); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_op2), 188); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:291 reg: select.f32(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 204); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 204); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:291 reg: select.f64(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 238); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 238); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:193 reg: sext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 83); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 83); }
     // machines/arm32.mach:194 reg: sext8.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 84); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 84); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:193 reg: zext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 74); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 74); }
     // machines/arm32.mach:194 reg: zext8.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 75); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 75); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:193 reg: sext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 87); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 87); }
     // machines/arm32.mach:194 reg: sext16.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 88); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 88); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:193 reg: zext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 78); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 78); }
     // machines/arm32.mach:194 reg: zext16.i32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 79); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 79); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:305 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 261); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:306 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 262); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:299 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 222); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 222); }
 }
 
 #[inline(never)]
 fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:299 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 224); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 224); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:299 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 256); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 256); }
 }
 
 #[inline(never)]
 fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:299 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 258); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 258); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:298 reg: s32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 221); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 221); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:298 reg: s32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 255); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 255); }
 }
 
 #[inline(never)]
 fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:298 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 223); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 223); }
 }
 
 #[inline(never)]
 fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:298 reg: u32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 257); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 257); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:314 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 264); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 264); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:313 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 263); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 263); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:228 reg: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 112); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 112); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:279 reg: load.f32(m: slot)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_slot), 192); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_slot), 192); }
     // machines/arm32.mach:320 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_mem), 268); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 50 + tree.cost(_n0, GOAL_mem), 268); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:279 reg: load.f64(m: slot)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_slot), 226); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_slot), 226); }
     // machines/arm32.mach:322 reg: load.f64(p: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 270); }
     // machines/arm32.mach:323 reg: load.f64(add(p: reg, o: in_words))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_reg, 80 + tree.cost(_n1, GOAL_reg), 271); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:231 reg: load8s.i32(m: memh)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 115); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_memh), 115); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:229 reg: load8u.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 113); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 113); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:232 reg: load16s.i32(m: memh)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 116); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_memh), 116); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:230 reg: load16u.i32(m: memh)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_memh), 114); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_memh), 114); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:233 stmt: store.i32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 117); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 117); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:280 stmt: store.f32(v: reg, m: slot)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_slot), 193); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_slot), 193); }
     // machines/arm32.mach:321 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 269); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 269); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:280 stmt: store.f64(v: reg, m: slot)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_slot), 227); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_slot), 227); }
     // machines/arm32.mach:324 stmt: store.f64(v: reg, p: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 60 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 272); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 60 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 272); }
     // machines/arm32.mach:325 stmt: store.f64(v: reg, add(p: reg, o: in_words))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_stmt, 60 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 273); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_in_words(o, 32i64) != 0 { best.offer(GOAL_stmt, 60 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 273); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:234 stmt: store8(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 118); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 118); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:235 stmt: store16(v: reg, m: memh)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_memh), 119); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_memh), 119); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:237 reg: atomic_load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 120); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost(_n0, GOAL_mem), 120); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:238 stmt: atomic_store.i32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 121); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 121); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:239 reg: cas.i32(p: reg, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 122); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 122); }
 }
 
 #[inline(never)]
@@ -4443,7 +4440,7 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:333 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 274); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 274); }
 }
 
 #[inline(never)]
@@ -4485,7 +4482,7 @@ fn label_invoke_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:335 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I32) { best.offer(GOAL_stmt, 10, 276); }
     // machines/arm32.mach:336 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 277); }
 }
 
 #[inline(never)]
@@ -4493,37 +4490,37 @@ fn label_tailcall_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:337 stmt: tailcall(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I32) { best.offer(GOAL_stmt, 10, 278); }
     // machines/arm32.mach:338 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 279); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 279); }
 }
 
 #[inline(never)]
 fn label_table_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:334 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 71 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 71 + tree.cost(_n0, GOAL_reg), 275); }
 }
 
 #[inline(never)]
 fn label_setsp_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:339 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 280); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 280); }
 }
 
 #[inline(never)]
 fn label_pair_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:315 reg: pair.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 265); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 265); }
 }
 
 #[inline(never)]
 fn label_low_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:316 reg: low.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 266); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 266); }
 }
 
 #[inline(never)]
 fn label_high_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm32.mach:317 reg: high.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 267); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 267); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {

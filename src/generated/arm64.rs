@@ -2525,9 +2525,6 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 fn label(tree: &mut Forest, node: NodeId) {
-    if tree.reuse_choices::<GOALS>(node) {
-        return;
-    }
     let best = &mut Best::<GOALS>::start(tree, node);
     match tree.operator(node) {
         (Op::Const, Type::I32) => label_const_i32(tree, node, best),
@@ -2766,7 +2763,7 @@ fn label(tree: &mut Forest, node: NodeId) {
         },
         _ => {}
     }
-    tree.record(node, best);
+    tree.record(best);
 }
 
 #[inline(never)]
@@ -2850,1599 +2847,1599 @@ fn label_addr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:158 reg: add.i32(a: base, c: arith_imm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 98); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_base), 98); }
     // machines/arm64.mach:159 reg: add.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 99); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 99); }
     // machines/arm64.mach:159 reg: add.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 100); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_arith) + tree.cost(_n1, GOAL_reg), 100); }
     // machines/arm64.mach:161 reg: add.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 102); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 102); }
     // machines/arm64.mach:162 reg: add.i32(a: base, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost::<GOALS>(_n0, GOAL_base), 103); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost(_n0, GOAL_base), 103); }
     // machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 128); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 128); }
     // machines/arm64.mach:177 reg: add.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 129); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 129); }
     // machines/arm64.mach:311 reg: add(a: reg, c: cond)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_cond), 439); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_cond), 439); }
     // machines/arm64.mach:311 reg: add(a: reg, c: cond)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n1, GOAL_reg), 440); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n1, GOAL_reg), 440); }
 }
 
 #[inline(never)]
 fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:110 address: add.i64(b: reg, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_address, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 48); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_address, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 48); }
     // machines/arm64.mach:111 address: add(b: reg, zext32(i: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_address, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 49); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_address, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 49); }
     // machines/arm64.mach:111 address: add(b: reg, zext32(i: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_address, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 50); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_address, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 50); }
     // machines/arm64.mach:112 address: add(b: reg, sext32(i: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_address, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 51); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_address, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 51); }
     // machines/arm64.mach:112 address: add(b: reg, sext32(i: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_address, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 52); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_address, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 52); }
     // machines/arm64.mach:116 mem1: add.i64(b: base, o: offset1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset1(o, 64i64) != 0 { best.offer(GOAL_mem1, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 54); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset1(o, 64i64) != 0 { best.offer(GOAL_mem1, 0 + tree.cost(_n0, GOAL_base), 54); }
     // machines/arm64.mach:117 mem1: add.i64(b: base, o: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 1i64) == 0i64 { best.offer(GOAL_mem1, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 55); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 1i64) == 0i64 { best.offer(GOAL_mem1, 10 + tree.cost(_n0, GOAL_base), 55); }
     // machines/arm64.mach:116 mem2: add.i64(b: base, o: offset2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset2(o, 64i64) != 0 { best.offer(GOAL_mem2, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 57); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset2(o, 64i64) != 0 { best.offer(GOAL_mem2, 0 + tree.cost(_n0, GOAL_base), 57); }
     // machines/arm64.mach:117 mem2: add.i64(b: base, o: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 2i64) == 0i64 { best.offer(GOAL_mem2, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 58); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 2i64) == 0i64 { best.offer(GOAL_mem2, 10 + tree.cost(_n0, GOAL_base), 58); }
     // machines/arm64.mach:116 mem4: add.i64(b: base, o: offset4)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset4(o, 64i64) != 0 { best.offer(GOAL_mem4, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 60); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset4(o, 64i64) != 0 { best.offer(GOAL_mem4, 0 + tree.cost(_n0, GOAL_base), 60); }
     // machines/arm64.mach:117 mem4: add.i64(b: base, o: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 4i64) == 0i64 { best.offer(GOAL_mem4, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 61); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 4i64) == 0i64 { best.offer(GOAL_mem4, 10 + tree.cost(_n0, GOAL_base), 61); }
     // machines/arm64.mach:116 mem8: add.i64(b: base, o: offset8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset8(o, 64i64) != 0 { best.offer(GOAL_mem8, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 63); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_offset8(o, 64i64) != 0 { best.offer(GOAL_mem8, 0 + tree.cost(_n0, GOAL_base), 63); }
     // machines/arm64.mach:117 mem8: add.i64(b: base, o: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 8i64) == 0i64 { best.offer(GOAL_mem8, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 64); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_u24(o, 64i64) != 0 && numbers::rem(o, 8i64) == 0i64 { best.offer(GOAL_mem8, 10 + tree.cost(_n0, GOAL_base), 64); }
     // machines/arm64.mach:120 mem2: add.i64(b: reg, shl(i: reg, 1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_mem2, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_mem2, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 65); }
     // machines/arm64.mach:120 mem2: add.i64(b: reg, shl(i: reg, 1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_mem2, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 66); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_mem2, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 66); }
     // machines/arm64.mach:121 mem2: add(b: reg, shl(zext32(i: reg), 1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Zext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_mem2, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 67); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Zext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_mem2, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n3, GOAL_reg), 67); }
     // machines/arm64.mach:121 mem2: add(b: reg, shl(zext32(i: reg), 1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem2, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 68); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem2, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg), 68); }
     // machines/arm64.mach:122 mem2: add(b: reg, shl(sext32(i: reg), 1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_mem2, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 69); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_mem2, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n3, GOAL_reg), 69); }
     // machines/arm64.mach:122 mem2: add(b: reg, shl(sext32(i: reg), 1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem2, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 70); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem2, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg), 70); }
     // machines/arm64.mach:120 mem4: add.i64(b: reg, shl(i: reg, 2))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(2) { best.offer(GOAL_mem4, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 71); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(2) { best.offer(GOAL_mem4, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 71); }
     // machines/arm64.mach:120 mem4: add.i64(b: reg, shl(i: reg, 2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(2) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_mem4, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 72); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(2) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_mem4, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 72); }
     // machines/arm64.mach:121 mem4: add(b: reg, shl(zext32(i: reg), 2))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Zext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(2) { best.offer(GOAL_mem4, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 73); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Zext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(2) { best.offer(GOAL_mem4, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n3, GOAL_reg), 73); }
     // machines/arm64.mach:121 mem4: add(b: reg, shl(zext32(i: reg), 2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(2) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem4, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 74); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(2) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem4, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg), 74); }
     // machines/arm64.mach:122 mem4: add(b: reg, shl(sext32(i: reg), 2))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(2) { best.offer(GOAL_mem4, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 75); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(2) { best.offer(GOAL_mem4, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n3, GOAL_reg), 75); }
     // machines/arm64.mach:122 mem4: add(b: reg, shl(sext32(i: reg), 2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(2) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem4, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 76); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(2) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem4, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg), 76); }
     // machines/arm64.mach:120 mem8: add.i64(b: reg, shl(i: reg, 3))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(3) { best.offer(GOAL_mem8, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 77); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(3) { best.offer(GOAL_mem8, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 77); }
     // machines/arm64.mach:120 mem8: add.i64(b: reg, shl(i: reg, 3))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(3) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_mem8, 1 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 78); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(3) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_mem8, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 78); }
     // machines/arm64.mach:121 mem8: add(b: reg, shl(zext32(i: reg), 3))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Zext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(3) { best.offer(GOAL_mem8, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 79); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Zext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(3) { best.offer(GOAL_mem8, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n3, GOAL_reg), 79); }
     // machines/arm64.mach:121 mem8: add(b: reg, shl(zext32(i: reg), 3))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(3) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem8, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 80); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(3) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem8, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg), 80); }
     // machines/arm64.mach:122 mem8: add(b: reg, shl(sext32(i: reg), 3))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(3) { best.offer(GOAL_mem8, 1 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 81); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n1, 1) && tree.constant(_n4) == Some(3) { best.offer(GOAL_mem8, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n3, GOAL_reg), 81); }
     // machines/arm64.mach:122 mem8: add(b: reg, shl(sext32(i: reg), 3))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(3) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem8, 1 + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_reg), 82); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Sext32, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && tree.constant(_n3) == Some(3) && let _n4 = tree.kid(node, 1) { best.offer(GOAL_mem8, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_reg), 82); }
     // machines/arm64.mach:158 reg: add.i64(a: base, c: arith_imm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 150); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_base), 150); }
     // machines/arm64.mach:159 reg: add.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 151); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 151); }
     // machines/arm64.mach:159 reg: add.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 152); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_arith) + tree.cost(_n1, GOAL_reg), 152); }
     // machines/arm64.mach:161 reg: add.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 154); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 154); }
     // machines/arm64.mach:162 reg: add.i64(a: base, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost::<GOALS>(_n0, GOAL_base), 155); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 { best.offer(GOAL_reg, 21 + tree.cost(_n0, GOAL_base), 155); }
     // machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 180); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 180); }
     // machines/arm64.mach:177 reg: add.i64(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 181); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 181); }
     // machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_sword) + tree.cost::<GOALS>(_n3, GOAL_sword), 209); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_sword) + tree.cost(_n3, GOAL_sword), 209); }
     // machines/arm64.mach:220 reg: add(c: reg, mul(a: sword, b: sword))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_sword) + tree.cost::<GOALS>(_n2, GOAL_sword) + tree.cost::<GOALS>(_n3, GOAL_reg), 210); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n1, GOAL_sword) + tree.cost(_n2, GOAL_sword) + tree.cost(_n3, GOAL_reg), 210); }
     // machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_uword) + tree.cost::<GOALS>(_n3, GOAL_uword), 215); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_uword) + tree.cost(_n3, GOAL_uword), 215); }
     // machines/arm64.mach:220 reg: add(c: reg, mul(a: uword, b: uword))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_uword) + tree.cost::<GOALS>(_n2, GOAL_uword) + tree.cost::<GOALS>(_n3, GOAL_reg), 216); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n1, GOAL_uword) + tree.cost(_n2, GOAL_uword) + tree.cost(_n3, GOAL_reg), 216); }
     // machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_cond), 441); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Zext32, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_cond), 441); }
     // machines/arm64.mach:312 reg: add(a: reg, zext32(c: cond))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg), 442); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_cond) + tree.cost(_n2, GOAL_reg), 442); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:160 reg: sub.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 101); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 101); }
     // machines/arm64.mach:178 reg: sub.i32(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 130); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 130); }
 }
 
 #[inline(never)]
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:160 reg: sub.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 153); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 153); }
     // machines/arm64.mach:178 reg: sub.i64(c: reg, mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 182); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 182); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:175 reg: mul.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 126); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 126); }
     // machines/arm64.mach:181 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost::<GOALS>(_n0, GOAL_reg), 133); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost(_n0, GOAL_reg), 133); }
     // machines/arm64.mach:182 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 134); }
     // machines/arm64.mach:183 reg: mul.i32(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 24 + tree.cost::<GOALS>(_n0, GOAL_reg), 135); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 24 + tree.cost(_n0, GOAL_reg), 135); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:175 reg: mul.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 178); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 178); }
     // machines/arm64.mach:181 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost::<GOALS>(_n0, GOAL_reg), 185); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 14 + tree.cost(_n0, GOAL_reg), 185); }
     // machines/arm64.mach:182 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 186); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 186); }
     // machines/arm64.mach:183 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 24 + tree.cost::<GOALS>(_n0, GOAL_reg), 187); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)) != 0 { best.offer(GOAL_reg, 24 + tree.cost(_n0, GOAL_reg), 187); }
     // machines/arm64.mach:219 reg: mul(a: sword, b: sword)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_sword) + tree.cost::<GOALS>(_n1, GOAL_sword), 208); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_sword) + tree.cost(_n1, GOAL_sword), 208); }
     // machines/arm64.mach:219 reg: mul(a: uword, b: uword)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_uword) + tree.cost::<GOALS>(_n1, GOAL_uword), 214); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_uword) + tree.cost(_n1, GOAL_uword), 214); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:221 reg: mulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 211); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 211); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:222 reg: mulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 212); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 212); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:221 reg: umulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 217); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 217); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:222 reg: umulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 218); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:179 reg: div.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 131); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 131); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:179 reg: div.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 183); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 183); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:180 reg: udiv.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 132); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 132); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:180 reg: udiv.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 184); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 184); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:164 reg: neg.i32(a: shifted)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 104); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_shifted), 104); }
     // machines/arm64.mach:176 reg: neg.i32(mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 127); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 127); }
     // machines/arm64.mach:310 reg: neg(c: cond)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_cond), 438); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_cond), 438); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:164 reg: neg.i64(a: shifted)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_shifted), 156); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_shifted), 156); }
     // machines/arm64.mach:176 reg: neg.i64(mul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 179); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 179); }
 }
 
 #[inline(never)]
 fn label_abs_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:189 reg: abs.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 139); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 139); }
 }
 
 #[inline(never)]
 fn label_abs_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:189 reg: abs.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 191); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 191); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 106); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 106); }
     // machines/arm64.mach:167 reg: and.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 107); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 107); }
     // machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 108); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_rotated), 108); }
     // machines/arm64.mach:168 reg: and.i32(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 109); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_rotated) + tree.cost(_n3, GOAL_reg), 109); }
     // machines/arm64.mach:195 reg: and.i32(shr(a: reg, n: const), m: low_mask)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_low_mask(m, 32i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 140); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_low_mask(m, 32i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 140); }
     // machines/arm64.mach:285 test: and.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 270); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 270); }
     // machines/arm64.mach:285 test: and.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 271); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 275); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 275); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 276); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 276); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 277); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 277); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 278); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 278); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 286); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 286); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 287); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 287); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 288); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 288); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 289); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 289); }
     // machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 296); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 296); }
     // machines/arm64.mach:292 cond: and(first: cond, slt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 297); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 297); }
     // machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 302); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 302); }
     // machines/arm64.mach:292 cond: and(first: cond, sle.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 303); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 303); }
     // machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 308); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 308); }
     // machines/arm64.mach:292 cond: and(first: cond, sgt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 309); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 309); }
     // machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 314); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 314); }
     // machines/arm64.mach:292 cond: and(first: cond, sge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 315); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 315); }
     // machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 320); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 320); }
     // machines/arm64.mach:292 cond: and(first: cond, ult.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 321); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 321); }
     // machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 326); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 326); }
     // machines/arm64.mach:292 cond: and(first: cond, ule.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 327); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 327); }
     // machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 332); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 332); }
     // machines/arm64.mach:292 cond: and(first: cond, ugt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 333); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 333); }
     // machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 338); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 338); }
     // machines/arm64.mach:292 cond: and(first: cond, uge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 339); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 339); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 357); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 357); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 358); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 358); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 359); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 359); }
     // machines/arm64.mach:292 cond: and(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 360); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 360); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 368); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 368); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 369); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 369); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 370); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 370); }
     // machines/arm64.mach:292 cond: and(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 371); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 371); }
     // machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 378); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 378); }
     // machines/arm64.mach:292 cond: and(first: cond, slt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 379); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 379); }
     // machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 384); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 384); }
     // machines/arm64.mach:292 cond: and(first: cond, sle.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 385); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 385); }
     // machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 390); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 390); }
     // machines/arm64.mach:292 cond: and(first: cond, sgt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 391); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 391); }
     // machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 396); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 396); }
     // machines/arm64.mach:292 cond: and(first: cond, sge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 397); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 397); }
     // machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 402); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 402); }
     // machines/arm64.mach:292 cond: and(first: cond, ult.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 403); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 403); }
     // machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 408); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 408); }
     // machines/arm64.mach:292 cond: and(first: cond, ule.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 409); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 409); }
     // machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 414); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 414); }
     // machines/arm64.mach:292 cond: and(first: cond, ugt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 415); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 415); }
     // machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 420); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 420); }
     // machines/arm64.mach:292 cond: and(first: cond, uge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 421); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 421); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 158); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 158); }
     // machines/arm64.mach:167 reg: and.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 159); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 159); }
     // machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 160); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_rotated), 160); }
     // machines/arm64.mach:168 reg: and.i64(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 161); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_rotated) + tree.cost(_n3, GOAL_reg), 161); }
     // machines/arm64.mach:195 reg: and.i64(shr(a: reg, n: const), m: low_mask)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 192); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 192); }
     // machines/arm64.mach:285 test: and.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 352); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 352); }
     // machines/arm64.mach:285 test: and.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 353); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 353); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 110); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 110); }
     // machines/arm64.mach:167 reg: or.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 111); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 111); }
     // machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 112); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_rotated), 112); }
     // machines/arm64.mach:168 reg: or.i32(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 113); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_rotated) + tree.cost(_n3, GOAL_reg), 113); }
     // machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shr, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 144); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shr, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 144); }
     // machines/arm64.mach:201 reg: or.i32(shl(a: reg, n: const), shr(b: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 145); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 145); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 279); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 279); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 280); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 280); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 281); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 281); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 282); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 282); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 290); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 290); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 291); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 291); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 292); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 292); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 293); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 293); }
     // machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 298); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 298); }
     // machines/arm64.mach:293 cond: or(first: cond, slt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 299); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 299); }
     // machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 304); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 304); }
     // machines/arm64.mach:293 cond: or(first: cond, sle.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 305); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 305); }
     // machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 310); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 310); }
     // machines/arm64.mach:293 cond: or(first: cond, sgt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 311); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 311); }
     // machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 316); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 316); }
     // machines/arm64.mach:293 cond: or(first: cond, sge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 317); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 317); }
     // machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 322); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 322); }
     // machines/arm64.mach:293 cond: or(first: cond, ult.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 323); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 323); }
     // machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 328); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 328); }
     // machines/arm64.mach:293 cond: or(first: cond, ule.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 329); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 329); }
     // machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 334); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 334); }
     // machines/arm64.mach:293 cond: or(first: cond, ugt.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 335); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 335); }
     // machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 340); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 340); }
     // machines/arm64.mach:293 cond: or(first: cond, uge.i32(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 341); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 341); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 361); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 361); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 362); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Eq, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 362); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 363); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 363); }
     // machines/arm64.mach:293 cond: or(first: cond, eq.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 364); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 364); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 372); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 372); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_reg), 373); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ne, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_reg), 373); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 374); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 374); }
     // machines/arm64.mach:293 cond: or(first: cond, ne.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_small) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_cond), 375); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_small) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_cond), 375); }
     // machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 380); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Slt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 380); }
     // machines/arm64.mach:293 cond: or(first: cond, slt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 381); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 381); }
     // machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 386); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sle, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 386); }
     // machines/arm64.mach:293 cond: or(first: cond, sle.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 387); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sle, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 387); }
     // machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 392); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sgt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 392); }
     // machines/arm64.mach:293 cond: or(first: cond, sgt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 393); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sgt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 393); }
     // machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 398); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Sge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 398); }
     // machines/arm64.mach:293 cond: or(first: cond, sge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 399); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 399); }
     // machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 404); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ult, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 404); }
     // machines/arm64.mach:293 cond: or(first: cond, ult.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 405); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ult, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 405); }
     // machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 410); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ule, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 410); }
     // machines/arm64.mach:293 cond: or(first: cond, ule.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 411); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ule, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 411); }
     // machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 416); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Ugt, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 416); }
     // machines/arm64.mach:293 cond: or(first: cond, ugt.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 417); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ugt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 417); }
     // machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_cond) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_small), 422); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Uge, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_cond) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_small), 422); }
     // machines/arm64.mach:293 cond: or(first: cond, uge.i64(a: reg, b: small))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_small) + tree.cost::<GOALS>(_n3, GOAL_cond), 423); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Uge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_small) + tree.cost(_n3, GOAL_cond), 423); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 162); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 162); }
     // machines/arm64.mach:167 reg: or.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 163); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 163); }
     // machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 164); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_rotated), 164); }
     // machines/arm64.mach:168 reg: or.i64(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 165); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_rotated) + tree.cost(_n3, GOAL_reg), 165); }
     // machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shr, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 196); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shr, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 196); }
     // machines/arm64.mach:201 reg: or.i64(shl(a: reg, n: const), shr(b: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 197); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && n > 0i64 && m > 0i64 && n.wrapping_add(m) == 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 197); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:165 reg: xor.i32(a: rotated, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_rotated), 105); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rotated), 105); }
     // machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 114); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 114); }
     // machines/arm64.mach:167 reg: xor.i32(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 115); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 115); }
     // machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 116); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_rotated), 116); }
     // machines/arm64.mach:168 reg: xor.i32(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 117); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_rotated) + tree.cost(_n3, GOAL_reg), 117); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:165 reg: xor.i64(a: rotated, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_rotated), 157); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rotated), 157); }
     // machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_logic), 166); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_logic), 166); }
     // machines/arm64.mach:167 reg: xor.i64(a: reg, b: logic)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_logic) + tree.cost::<GOALS>(_n1, GOAL_reg), 167); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_logic) + tree.cost(_n1, GOAL_reg), 167); }
     // machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_rotated), 168); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_rotated), 168); }
     // machines/arm64.mach:168 reg: xor.i64(a: reg, xor(b: rotated, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_rotated) + tree.cost::<GOALS>(_n3, GOAL_reg), 169); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_rotated) + tree.cost(_n3, GOAL_reg), 169); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: shl(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 21); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost(_n0, GOAL_reg), 21); }
     // machines/arm64.mach:98 arith: shl(zext8(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 29); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 29); }
     // machines/arm64.mach:98 arith: shl(zext16(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 33); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 33); }
     // machines/arm64.mach:98 arith: shl(sext8(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 39); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 39); }
     // machines/arm64.mach:98 arith: shl(sext16(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 43); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 43); }
     // machines/arm64.mach:171 reg: shl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 118); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 118); }
     // machines/arm64.mach:172 reg: shl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 119); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 119); }
     // machines/arm64.mach:196 reg: shl.i32(and(a: reg, m: low_mask), n: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 32i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 141); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 32i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 141); }
     // machines/arm64.mach:205 reg: shl.i32(zext8(a: reg), n: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 147); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 147); }
     // machines/arm64.mach:205 reg: shl.i32(zext16(a: reg), n: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 149); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 149); }
 }
 
 #[inline(never)]
 fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: shl(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 22); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost(_n0, GOAL_reg), 22); }
     // machines/arm64.mach:98 arith: shl(zext8(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 30); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 30); }
     // machines/arm64.mach:98 arith: shl(zext16(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 34); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 34); }
     // machines/arm64.mach:98 arith: shl(zext32(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 36); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 36); }
     // machines/arm64.mach:98 arith: shl(sext8(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 40); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 40); }
     // machines/arm64.mach:98 arith: shl(sext16(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 44); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 44); }
     // machines/arm64.mach:98 arith: shl(sext32(r: reg), n: small_shift)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n1, GOAL_reg), 46); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_small_shift(n, 32i64) != 0 { best.offer(GOAL_arith, 5 + tree.cost(_n1, GOAL_reg), 46); }
     // machines/arm64.mach:171 reg: shl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 170); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 170); }
     // machines/arm64.mach:172 reg: shl.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 171); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 171); }
     // machines/arm64.mach:196 reg: shl.i64(and(a: reg, m: low_mask), n: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 193); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && n >= 0i64 && n.wrapping_add(numbers::popcount(m)) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 193); }
     // machines/arm64.mach:205 reg: shl.i64(zext8(a: reg), n: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(8i64) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 199); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(8i64) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 199); }
     // machines/arm64.mach:205 reg: shl.i64(zext16(a: reg), n: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(16i64) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 201); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && n >= 0i64 && n.wrapping_add(16i64) <= 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 201); }
     // machines/arm64.mach:223 reg: shl(sext32(a: reg), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 213); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 213); }
     // machines/arm64.mach:223 reg: shl(zext32(a: reg), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 219); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 219); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: shr(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 23); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost(_n0, GOAL_reg), 23); }
     // machines/arm64.mach:171 reg: shr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 120); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 120); }
     // machines/arm64.mach:172 reg: shr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 121); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 121); }
     // machines/arm64.mach:198 reg: shr.i32(shl(a: reg, n: const), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 142); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 142); }
 }
 
 #[inline(never)]
 fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: shr(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 24); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost(_n0, GOAL_reg), 24); }
     // machines/arm64.mach:171 reg: shr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 172); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 172); }
     // machines/arm64.mach:172 reg: shr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 173); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 173); }
     // machines/arm64.mach:198 reg: shr.i64(shl(a: reg, n: const), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 194); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 194); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: sar(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 25); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost(_n0, GOAL_reg), 25); }
     // machines/arm64.mach:171 reg: sar.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 122); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 122); }
     // machines/arm64.mach:172 reg: sar.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 123); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 123); }
     // machines/arm64.mach:198 reg: sar.i32(shl(a: reg, n: const), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 143); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 143); }
 }
 
 #[inline(never)]
 fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:94 shifted: sar(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 26); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_shifted, 4 + tree.cost(_n0, GOAL_reg), 26); }
     // machines/arm64.mach:171 reg: sar.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 174); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 174); }
     // machines/arm64.mach:172 reg: sar.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 175); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 175); }
     // machines/arm64.mach:198 reg: sar.i64(shl(a: reg, n: const), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 195); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && 0i64 <= n && n <= m && m < 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 195); }
 }
 
 #[inline(never)]
 fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:90 rotated: rotr(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_rotated, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 15); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_rotated, 4 + tree.cost(_n0, GOAL_reg), 15); }
     // machines/arm64.mach:171 reg: rotr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 124); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 124); }
     // machines/arm64.mach:172 reg: rotr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 125); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 125); }
 }
 
 #[inline(never)]
 fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:90 rotated: rotr(r: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_rotated, 4 + tree.cost::<GOALS>(_n0, GOAL_reg), 16); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_rotated, 4 + tree.cost(_n0, GOAL_reg), 16); }
     // machines/arm64.mach:171 reg: rotr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 176); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 176); }
     // machines/arm64.mach:172 reg: rotr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 177); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 177); }
 }
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:186 reg: clz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 136); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 136); }
 }
 
 #[inline(never)]
 fn label_clz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:186 reg: clz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 188); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 188); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:187 reg: ctz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 137); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 137); }
 }
 
 #[inline(never)]
 fn label_ctz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:187 reg: ctz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 189); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 189); }
 }
 
 #[inline(never)]
 fn label_popcnt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:209 reg: popcnt.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 202); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 202); }
 }
 
 #[inline(never)]
 fn label_popcnt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:209 reg: popcnt.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 203); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 203); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:188 reg: bswap.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 138); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 138); }
 }
 
 #[inline(never)]
 fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:188 reg: bswap.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 190); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 190); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 450); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 450); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 495); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 495); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 451); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 451); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fsub.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 496); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 496); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 452); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 452); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fmul.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 497); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 497); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 453); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 453); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:330 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 498); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 498); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 454); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 454); }
     // machines/arm64.mach:336 reg: fneg.f32(fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 460); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 460); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 499); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 499); }
     // machines/arm64.mach:336 reg: fneg.f64(fmul(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 505); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fmul, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 505); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 455); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 455); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 500); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 500); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 456); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 456); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost::<GOALS>(_n0, GOAL_reg), 501); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 501); }
 }
 
 #[inline(never)]
 fn label_fma_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:337 reg: fma.f32(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 461); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 461); }
     // machines/arm64.mach:338 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 462); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 462); }
 }
 
 #[inline(never)]
 fn label_fma_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:337 reg: fma.f64(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 506); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 506); }
     // machines/arm64.mach:338 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 507); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 507); }
 }
 
 #[inline(never)]
 fn label_floor_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: floor.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 457); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 457); }
 }
 
 #[inline(never)]
 fn label_floor_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: floor.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 502); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 502); }
 }
 
 #[inline(never)]
 fn label_ceil_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: ceil.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 458); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 458); }
 }
 
 #[inline(never)]
 fn label_ceil_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: ceil.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 503); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 503); }
 }
 
 #[inline(never)]
 fn label_ftrunc_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: ftrunc.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 459); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 459); }
 }
 
 #[inline(never)]
 fn label_ftrunc_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:334 reg: ftrunc.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 504); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 504); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:278 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 267); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 267); }
     // machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 272); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 272); }
     // machines/arm64.mach:290 cond: eq.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 273); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_arith) + tree.cost(_n1, GOAL_reg), 273); }
     // machines/arm64.mach:291 cond: eq.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 274); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:278 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 268); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 268); }
     // machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 354); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 354); }
     // machines/arm64.mach:290 cond: eq.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 355); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_arith) + tree.cost(_n1, GOAL_reg), 355); }
     // machines/arm64.mach:291 cond: eq.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 356); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 356); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:277 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 265); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 265); }
     // machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 283); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 283); }
     // machines/arm64.mach:290 cond: ne.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 284); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_arith) + tree.cost(_n1, GOAL_reg), 284); }
     // machines/arm64.mach:291 cond: ne.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 285); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 285); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:277 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost::<GOALS>(_n0, GOAL_test), 266); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 266); }
     // machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 365); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 365); }
     // machines/arm64.mach:290 cond: ne.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_arith) + tree.cost::<GOALS>(_n1, GOAL_reg), 366); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_arith) + tree.cost(_n1, GOAL_reg), 366); }
     // machines/arm64.mach:291 cond: ne.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 367); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 367); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: slt.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 294); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 294); }
     // machines/arm64.mach:291 cond: slt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 295); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 295); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: slt.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 376); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 376); }
     // machines/arm64.mach:291 cond: slt.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 377); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 377); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: sle.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 300); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 300); }
     // machines/arm64.mach:291 cond: sle.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 301); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 301); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: sle.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 382); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 382); }
     // machines/arm64.mach:291 cond: sle.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 383); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 383); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: sgt.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 306); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 306); }
     // machines/arm64.mach:291 cond: sgt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 307); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 307); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: sgt.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 388); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 388); }
     // machines/arm64.mach:291 cond: sgt.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 389); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 389); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: sge.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 312); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 312); }
     // machines/arm64.mach:291 cond: sge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 313); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 313); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: sge.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 394); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 394); }
     // machines/arm64.mach:291 cond: sge.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 395); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 395); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: ult.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 318); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 318); }
     // machines/arm64.mach:291 cond: ult.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 319); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 319); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: ult.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 400); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 400); }
     // machines/arm64.mach:291 cond: ult.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 401); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 401); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: ule.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 324); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 324); }
     // machines/arm64.mach:291 cond: ule.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 325); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 325); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: ule.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 406); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 406); }
     // machines/arm64.mach:291 cond: ule.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 407); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 407); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: ugt.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 330); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 330); }
     // machines/arm64.mach:291 cond: ugt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 331); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 331); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: ugt.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 412); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 412); }
     // machines/arm64.mach:291 cond: ugt.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 413); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 413); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: uge.i32(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 336); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 336); }
     // machines/arm64.mach:291 cond: uge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 337); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 337); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:290 cond: uge.i64(a: reg, b: arith)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_arith), 418); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_arith), 418); }
     // machines/arm64.mach:291 cond: uge.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 419); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && c != 0i64 && fn_arith_imm(c.wrapping_neg(), 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 419); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: feq.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 464); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 464); }
     // machines/arm64.mach:343 cond: feq.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 465); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 465); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: feq.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 509); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 509); }
     // machines/arm64.mach:343 cond: feq.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 510); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 510); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fne.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 466); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 466); }
     // machines/arm64.mach:343 cond: fne.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 467); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 467); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fne.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 511); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 511); }
     // machines/arm64.mach:343 cond: fne.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 512); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 512); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: flt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 468); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 468); }
     // machines/arm64.mach:343 cond: flt.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 469); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 469); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: flt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 513); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 513); }
     // machines/arm64.mach:343 cond: flt.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 514); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 514); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fle.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 470); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 470); }
     // machines/arm64.mach:343 cond: fle.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 471); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 471); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fle.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 515); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 515); }
     // machines/arm64.mach:343 cond: fle.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 516); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 516); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fgt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 472); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 472); }
     // machines/arm64.mach:343 cond: fgt.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 473); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 473); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fgt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 517); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 517); }
     // machines/arm64.mach:343 cond: fgt.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 518); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 518); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fge.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 474); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 474); }
     // machines/arm64.mach:343 cond: fge.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 475); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 475); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: fge.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 519); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 519); }
     // machines/arm64.mach:343 cond: fge.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 520); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 520); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: ford.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 476); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 476); }
     // machines/arm64.mach:343 cond: ford.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 477); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 477); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: ford.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 521); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 521); }
     // machines/arm64.mach:343 cond: ford.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 522); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 522); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: funo.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 478); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 478); }
     // machines/arm64.mach:343 cond: funo.f32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 479); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 479); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:342 cond: funo.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 523); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 523); }
     // machines/arm64.mach:343 cond: funo.f64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 524); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg), 524); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:296 reg: select.i32(c: test, a: rz, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 342); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz) + tree.cost(_n2, GOAL_rz), 342); }
     // machines/arm64.mach:297 reg: select.i32(c: test, a: rz, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 343); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz), 343); }
     // machines/arm64.mach:298 reg: select.i32(c: test, 1, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 344); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_rz), 344); }
     // machines/arm64.mach:299 reg: select.i32(c: test, a: rz, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 345); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz), 345); }
     // machines/arm64.mach:300 reg: select.i32(c: test, -1, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 346); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_rz), 346); }
     // machines/arm64.mach:301 reg: select.i32(c: test, a: rz, add(b: reg, 1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Add, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 347); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Add, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz) + tree.cost(_n3, GOAL_reg), 347); }
     // machines/arm64.mach:302 reg: select.i32(c: test, add(a: reg, 1), b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_rz), 348); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_rz), 348); }
     // machines/arm64.mach:303 reg: select.i32(c: test, a: rz, neg(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Neg, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 349); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Neg, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz) + tree.cost(_n3, GOAL_reg), 349); }
     // machines/arm64.mach:304 reg: select.i32(c: test, neg(a: reg), b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Neg, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_rz), 350); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Neg, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_rz), 350); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:296 reg: select.i64(c: test, a: rz, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 424); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz) + tree.cost(_n2, GOAL_rz), 424); }
     // machines/arm64.mach:297 reg: select.i64(c: test, a: rz, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 425); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz), 425); }
     // machines/arm64.mach:298 reg: select.i64(c: test, 1, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 426); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_rz), 426); }
     // machines/arm64.mach:299 reg: select.i64(c: test, a: rz, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz), 427); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz), 427); }
     // machines/arm64.mach:300 reg: select.i64(c: test, -1, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_rz), 428); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_rz), 428); }
     // machines/arm64.mach:301 reg: select.i64(c: test, a: rz, add(b: reg, 1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Add, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 429); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Add, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && tree.constant(_n4) == Some(1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz) + tree.cost(_n3, GOAL_reg), 429); }
     // machines/arm64.mach:302 reg: select.i64(c: test, add(a: reg, 1), b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n4, GOAL_rz), 430); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(1) && let _n4 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_reg) + tree.cost(_n4, GOAL_rz), 430); }
     // machines/arm64.mach:303 reg: select.i64(c: test, a: rz, neg(b: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Neg, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n3, GOAL_reg), 431); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Neg, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_rz) + tree.cost(_n3, GOAL_reg), 431); }
     // machines/arm64.mach:304 reg: select.i64(c: test, neg(a: reg), b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Neg, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_rz), 432); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Neg, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_rz), 432); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:339 reg: select.f32(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 463); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 463); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:339 reg: select.f64(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 508); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 508); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext8(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 37); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 37); }
     // machines/arm64.mach:204 reg: sext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 146); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 146); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext8(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 38); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 38); }
     // machines/arm64.mach:204 reg: sext8.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 198); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 198); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext8(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 27); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 27); }
     // machines/arm64.mach:226 reg: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 220); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 220); }
     // machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 222); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 222); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext8(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 28); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 28); }
     // machines/arm64.mach:226 reg: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 221); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 221); }
     // machines/arm64.mach:227 reg: zext8(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 223); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(8i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 223); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext16(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 41); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 41); }
     // machines/arm64.mach:204 reg: sext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 148); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext16(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 42); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 42); }
     // machines/arm64.mach:204 reg: sext16.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 200); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 200); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext16(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 31); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 31); }
     // machines/arm64.mach:226 reg: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 224); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 224); }
     // machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 226); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 226); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext16(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 32); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 32); }
     // machines/arm64.mach:226 reg: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 225); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 225); }
     // machines/arm64.mach:227 reg: zext16(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 227); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n.wrapping_add(16i64) <= 32i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 227); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: sext32(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 45); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 45); }
     // machines/arm64.mach:214 sword: sext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_sword, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 204); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_sword, 0 + tree.cost(_n0, GOAL_reg), 204); }
     // machines/arm64.mach:230 reg: sext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 229); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 229); }
     // machines/arm64.mach:254 reg: sext32(load8u(m: mem1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem1), 242); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem1), 242); }
     // machines/arm64.mach:257 reg: sext32(load8s(m: mem1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem1), 245); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem1), 245); }
     // machines/arm64.mach:254 reg: sext32(load16u(m: mem2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem2), 249); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem2), 249); }
     // machines/arm64.mach:257 reg: sext32(load16s(m: mem2))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem2), 252); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem2), 252); }
     // machines/arm64.mach:262 reg: sext32(load(m: mem4))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem4), 256); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem4), 256); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:97 arith: zext32(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost::<GOALS>(_n0, GOAL_reg), 35); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_arith, 5 + tree.cost(_n0, GOAL_reg), 35); }
     // machines/arm64.mach:215 uword: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_uword, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 205); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_uword, 0 + tree.cost(_n0, GOAL_reg), 205); }
     // machines/arm64.mach:231 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 230); }
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 230); }
     // machines/arm64.mach:232 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 231); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:229 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 228); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 228); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:352 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 533); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 533); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:353 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 534); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 534); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 481); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 481); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f32tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 485); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 485); }
 }
 
 #[inline(never)]
 fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 483); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 483); }
 }
 
 #[inline(never)]
 fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f32tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 487); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 487); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 526); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 526); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f64tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 530); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 530); }
 }
 
 #[inline(never)]
 fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 528); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 528); }
 }
 
 #[inline(never)]
 fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:348 reg: f64tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 532); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 532); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: s32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 480); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 480); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: s32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 525); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 525); }
 }
 
 #[inline(never)]
 fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 482); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 482); }
 }
 
 #[inline(never)]
 fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: u32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 527); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 527); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: s64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 484); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 484); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: s64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 529); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 529); }
 }
 
 #[inline(never)]
 fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: u64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 486); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 486); }
 }
 
 #[inline(never)]
 fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:347 reg: u64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 531); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 531); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:327 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 449); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 449); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:327 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 494); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 494); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:326 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 448); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 448); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:326 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 493); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 493); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:249 reg: load.i32(m: mem4)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 232); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem4), 232); }
 }
 
 #[inline(never)]
 fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:249 reg: load.i64(m: mem8)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem8), 234); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem8), 234); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:249 reg: load.f32(m: mem4)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 236); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem4), 236); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:249 reg: load.f64(m: mem8)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem8), 238); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem8), 238); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:255 reg: load8s.i32(m: mem1)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 243); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem1), 243); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:256 reg: load8s.i64(m: mem1)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 244); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem1), 244); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:253 reg: load8u(m: mem1)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 240); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem1), 240); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:253 reg: load8u(m: mem1)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem1), 241); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem1), 241); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:255 reg: load16s.i32(m: mem2)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 250); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem2), 250); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:256 reg: load16s.i64(m: mem2)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 251); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem2), 251); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:253 reg: load16u(m: mem2)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 247); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem2), 247); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:253 reg: load16u(m: mem2)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem2), 248); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem2), 248); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:261 reg: load32s(m: mem4)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 255); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem4), 255); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:260 reg: load32u(m: mem4)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem4), 254); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem4), 254); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:250 stmt: store.i32(v: rz, m: mem4)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem4), 233); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem4), 233); }
 }
 
 #[inline(never)]
 fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:250 stmt: store.i64(v: rz, m: mem8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem8), 235); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem8), 235); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:250 stmt: store.f32(v: reg, m: mem4)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem4), 237); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem4), 237); }
     // machines/arm64.mach:325 stmt: store.f32(0, m: mem4)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem4), 447); }
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_mem4), 447); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:250 stmt: store.f64(v: reg, m: mem8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem8), 239); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem8), 239); }
     // machines/arm64.mach:325 stmt: store.f64(0, m: mem8)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem8), 492); }
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_mem8), 492); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:258 stmt: store8(v: rz, m: mem1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem1), 246); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem1), 246); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:258 stmt: store16(v: rz, m: mem2)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem2), 253); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem2), 253); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:265 reg: atomic_load.i32(p: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_reg), 257); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost(_n0, GOAL_reg), 257); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:265 reg: atomic_load.i64(p: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_reg), 260); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost(_n0, GOAL_reg), 260); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:266 stmt: atomic_store.i32(v: rz, p: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 258); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 258); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:266 stmt: atomic_store.i64(v: rz, p: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 261); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:267 reg: cas.i32(p: reg, old: rz, new: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 259); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz) + tree.cost(_n2, GOAL_rz), 259); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:267 reg: cas.i64(p: reg, old: rz, new: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 262); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz) + tree.cost(_n2, GOAL_rz), 262); }
 }
 
 #[inline(never)]
@@ -4454,35 +4451,35 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:363 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 535); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 535); }
     // machines/arm64.mach:364 stmt: branch(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 536); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 536); }
     // machines/arm64.mach:365 stmt: branch(and(a: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 537); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 537); }
     // machines/arm64.mach:368 stmt: branch(eq.i32(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 538); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 538); }
     // machines/arm64.mach:369 stmt: branch(eq.i32(and(a: reg, m: const), 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 539); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_reg), 539); }
     // machines/arm64.mach:368 stmt: branch(ne.i32(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 540); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 540); }
     // machines/arm64.mach:369 stmt: branch(ne.i32(and(a: reg, m: const), 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 541); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 32i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_reg), 541); }
     // machines/arm64.mach:371 stmt: branch(slt.i32(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 542); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 542); }
     // machines/arm64.mach:372 stmt: branch(sge.i32(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 543); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 543); }
     // machines/arm64.mach:368 stmt: branch(eq.i64(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 544); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 544); }
     // machines/arm64.mach:369 stmt: branch(eq.i64(and(a: reg, m: const), 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 64i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 545); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Eq, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 64i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_reg), 545); }
     // machines/arm64.mach:368 stmt: branch(ne.i64(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 546); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 546); }
     // machines/arm64.mach:369 stmt: branch(ne.i64(and(a: reg, m: const), 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 64i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 547); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Ne, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && tree.constant(_n5) == Some(0) && numbers::is_pow2(numbers::zext(m, 64i64)) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_reg), 547); }
     // machines/arm64.mach:371 stmt: branch(slt.i64(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 548); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Slt, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 548); }
     // machines/arm64.mach:372 stmt: branch(sge.i64(a: reg, 0))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 549); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sge, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(0) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg), 549); }
 }
 
 #[inline(never)]
@@ -4522,7 +4519,7 @@ fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:376 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 551); }
     // machines/arm64.mach:377 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 552); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 552); }
 }
 
 #[inline(never)]
@@ -4530,19 +4527,19 @@ fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:378 stmt: tailcall(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 553); }
     // machines/arm64.mach:379 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 554); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 554); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:374 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 50 + tree.cost::<GOALS>(_n0, GOAL_reg), 550); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 50 + tree.cost(_n0, GOAL_reg), 550); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/arm64.mach:380 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 555); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 555); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {

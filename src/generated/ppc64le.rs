@@ -1947,9 +1947,6 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 fn label(tree: &mut Forest, node: NodeId) {
-    if tree.reuse_choices::<GOALS>(node) {
-        return;
-    }
     let best = &mut Best::<GOALS>::start(tree, node);
     match tree.operator(node) {
         (Op::Const, Type::I32) => label_const_i32(tree, node, best),
@@ -2169,7 +2166,7 @@ fn label(tree: &mut Forest, node: NodeId) {
         },
         _ => {}
     }
-    tree.record(node, best);
+    tree.record(best);
 }
 
 #[inline(never)]
@@ -2227,1323 +2224,1323 @@ fn label_addr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: add(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 18); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 18); }
     // machines/ppc64le.mach:118 reg: add(a: base, c: s16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 28); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_base), 28); }
     // machines/ppc64le.mach:119 reg: add(a: base, c: ha_lo)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 32i64) != 0 && fn_lo(c, 32i64) == 0i64 && fn_s16(fn_ha(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 30); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 32i64) != 0 && fn_lo(c, 32i64) == 0i64 && fn_s16(fn_ha(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_base), 30); }
     // machines/ppc64le.mach:120 reg: add(a: base, c: ha_lo)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 32i64) != 0 && fn_s16(fn_ha(c, 32i64), 32i64) != 0 && fn_s16(fn_lo(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_base), 32); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 32i64) != 0 && fn_s16(fn_ha(c, 32i64), 32i64) != 0 && fn_s16(fn_lo(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_base), 32); }
 }
 
 #[inline(never)]
 fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: add(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 19); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 19); }
     // machines/ppc64le.mach:118 reg: add(a: base, c: s16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 29); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_base), 29); }
     // machines/ppc64le.mach:119 reg: add(a: base, c: ha_lo)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 64i64) != 0 && fn_lo(c, 64i64) == 0i64 && fn_s16(fn_ha(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 31); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 64i64) != 0 && fn_lo(c, 64i64) == 0i64 && fn_s16(fn_ha(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_base), 31); }
     // machines/ppc64le.mach:120 reg: add(a: base, c: ha_lo)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 64i64) != 0 && fn_s16(fn_ha(c, 64i64), 64i64) != 0 && fn_s16(fn_lo(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_base), 33); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_ha_lo(c, 64i64) != 0 && fn_s16(fn_ha(c, 64i64), 64i64) != 0 && fn_s16(fn_lo(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_base), 33); }
     // machines/ppc64le.mach:235 d_form: add.i64(b: base, o: s16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s16(o, 64i64) != 0 && numbers::rem(o, 1i64) == 0i64 { best.offer(GOAL_d_form, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 161); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s16(o, 64i64) != 0 && numbers::rem(o, 1i64) == 0i64 { best.offer(GOAL_d_form, 0 + tree.cost(_n0, GOAL_base), 161); }
     // machines/ppc64le.mach:236 d_form: add.i64(b: base, o: ha_lo)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_ha_lo(o, 64i64) != 0 && numbers::rem(o, 1i64) == 0i64 && fn_s16(fn_ha(o, 64i64), 64i64) != 0 && fn_s16(fn_lo(o, 64i64), 64i64) != 0 { best.offer(GOAL_d_form, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 162); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_ha_lo(o, 64i64) != 0 && numbers::rem(o, 1i64) == 0i64 && fn_s16(fn_ha(o, 64i64), 64i64) != 0 && fn_s16(fn_lo(o, 64i64), 64i64) != 0 { best.offer(GOAL_d_form, 10 + tree.cost(_n0, GOAL_base), 162); }
     // machines/ppc64le.mach:235 ds_form: add.i64(b: base, o: s16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s16(o, 64i64) != 0 && numbers::rem(o, 4i64) == 0i64 { best.offer(GOAL_ds_form, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 164); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s16(o, 64i64) != 0 && numbers::rem(o, 4i64) == 0i64 { best.offer(GOAL_ds_form, 0 + tree.cost(_n0, GOAL_base), 164); }
     // machines/ppc64le.mach:236 ds_form: add.i64(b: base, o: ha_lo)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_ha_lo(o, 64i64) != 0 && numbers::rem(o, 4i64) == 0i64 && fn_s16(fn_ha(o, 64i64), 64i64) != 0 && fn_s16(fn_lo(o, 64i64), 64i64) != 0 { best.offer(GOAL_ds_form, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 165); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_ha_lo(o, 64i64) != 0 && numbers::rem(o, 4i64) == 0i64 && fn_s16(fn_ha(o, 64i64), 64i64) != 0 && fn_s16(fn_lo(o, 64i64), 64i64) != 0 { best.offer(GOAL_ds_form, 10 + tree.cost(_n0, GOAL_base), 165); }
     // machines/ppc64le.mach:242 x_form: add.i64(b: base, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_x_form, 0 + tree.cost::<GOALS>(_n0, GOAL_base) + tree.cost::<GOALS>(_n1, GOAL_reg), 168); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_x_form, 0 + tree.cost(_n0, GOAL_base) + tree.cost(_n1, GOAL_reg), 168); }
     // machines/ppc64le.mach:242 x_form: add.i64(b: base, i: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_x_form, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_base), 169); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_x_form, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_base), 169); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: sub(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 20); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 20); }
     // machines/ppc64le.mach:121 reg: sub(c: s16, a: reg)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 34); }
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n2, GOAL_reg), 34); }
 }
 
 #[inline(never)]
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: sub(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 21); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 21); }
     // machines/ppc64le.mach:121 reg: sub(c: s16, a: reg)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 35); }
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n2, GOAL_reg), 35); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: mul.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 70); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 70); }
     // machines/ppc64le.mach:143 reg: mul(a: reg, c: s16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 85); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 85); }
     // machines/ppc64le.mach:144 reg: mul(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_sub(1i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 87); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_sub(1i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 87); }
     // machines/ppc64le.mach:145 reg: mul(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_add(1i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 89); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_add(1i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 89); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: mul.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 77); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 77); }
     // machines/ppc64le.mach:142 reg: mul(sext32(a: reg), sext32(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 84); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Sext32, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 84); }
     // machines/ppc64le.mach:143 reg: mul(a: reg, c: s16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 86); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 86); }
     // machines/ppc64le.mach:144 reg: mul(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_sub(1i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 88); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_sub(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_sub(1i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 88); }
     // machines/ppc64le.mach:145 reg: mul(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_add(1i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 90); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 && fn_u6(numbers::log2(c.wrapping_add(1i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 90); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: mulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 71); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 71); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: mulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 78); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 78); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: umulh.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 72); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 72); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: umulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 79); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 79); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: div.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 73); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 73); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: div.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 80); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 80); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: udiv.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 74); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 74); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:137 reg: udiv.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 81); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 81); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:122 reg: neg(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 36); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 36); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:122 reg: neg(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 37); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 37); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: and(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 22); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 22); }
     // machines/ppc64le.mach:129 reg: and(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost::<GOALS>(_n0, GOAL_reg), 50); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost(_n0, GOAL_reg), 50); }
     // machines/ppc64le.mach:130 reg: and(a: reg, c: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 32i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost::<GOALS>(_n0, GOAL_reg), 52); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 32i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost(_n0, GOAL_reg), 52); }
     // machines/ppc64le.mach:132 reg: and(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 56); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 56); }
     // machines/ppc64le.mach:132 reg: and(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 57); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 57); }
     // machines/ppc64le.mach:159 field: and.i32(shl(a: reg, n: u5), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_shl_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 92); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_shl_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 92); }
     // machines/ppc64le.mach:159 field: and.i32(shr(a: reg, n: u5), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_shr_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 94); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_shr_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 94); }
     // machines/ppc64le.mach:159 field: and.i32(rotl(a: reg, n: u5), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Rotl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_rotl_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 96); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Rotl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_rotl_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 96); }
     // machines/ppc64le.mach:159 field: and.i32(rotr(a: reg, n: u5), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Rotr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_rotr_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 98); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Rotr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask((m & fn_rotr_keeps(n, 32i64)), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 98); }
     // machines/ppc64le.mach:162 field: and.i32(a: reg, m: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_is_mask(fn_word(m, 32i64), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 99); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_is_mask(fn_word(m, 32i64), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 99); }
     // machines/ppc64le.mach:175 reg: and.i32(a: reg, m: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && m != 0i64 && fn_is_mask(fn_word((!m), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 116); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && m != 0i64 && fn_is_mask(fn_word((!m), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 116); }
     // machines/ppc64le.mach:300 zero: and(a: reg, m: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_u16(m, 32i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_u16(m, 32i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost(_n0, GOAL_reg), 275); }
     // machines/ppc64le.mach:301 zero: and(a: reg, m: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_high16(m, 32i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_high16(m, 32i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost(_n0, GOAL_reg), 277); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: and(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 23); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 23); }
     // machines/ppc64le.mach:129 reg: and(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost::<GOALS>(_n0, GOAL_reg), 51); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost(_n0, GOAL_reg), 51); }
     // machines/ppc64le.mach:130 reg: and(a: reg, c: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 64i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost::<GOALS>(_n0, GOAL_reg), 53); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 64i64) != 0 { best.offer(GOAL_reg, 12 + tree.cost(_n0, GOAL_reg), 53); }
     // machines/ppc64le.mach:132 reg: and(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 58); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 58); }
     // machines/ppc64le.mach:132 reg: and(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 59); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 59); }
     // machines/ppc64le.mach:187 reg: and.i64(a: reg, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 64i64) != 0 && fn_u6(numbers::clz(m), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 125); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 64i64) != 0 && fn_u6(numbers::clz(m), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 125); }
     // machines/ppc64le.mach:188 reg: and.i64(a: reg, m: high_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_high_mask(m, 64i64) != 0 && fn_u6(63i64.wrapping_sub(numbers::ctz(m)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 126); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_high_mask(m, 64i64) != 0 && fn_u6(63i64.wrapping_sub(numbers::ctz(m)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 126); }
     // machines/ppc64le.mach:189 reg: and.i64(a: reg, m: low32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low32(m, 64i64) != 0 && fn_is_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 127); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low32(m, 64i64) != 0 && fn_is_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 127); }
     // machines/ppc64le.mach:190 reg: and.i64(a: reg, m: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_is_mask(m, 64i64) != 0 && fn_u6(numbers::clz(m), 64i64) != 0 && fn_u6(63i64.wrapping_sub(numbers::ctz(m)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 128); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_is_mask(m, 64i64) != 0 && fn_u6(numbers::clz(m), 64i64) != 0 && fn_u6(63i64.wrapping_sub(numbers::ctz(m)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 128); }
     // machines/ppc64le.mach:191 reg: and.i64(shr(a: reg, n: u6), m: low_mask)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u6(n, 32i64) != 0 && fn_low_mask(m, 64i64) != 0 && fn_u6((n.wrapping_neg() & 63i64), 64i64) != 0 && fn_u6(numbers::clz((m & numbers::lshr((-1i64), n))), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 129); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u6(n, 32i64) != 0 && fn_low_mask(m, 64i64) != 0 && fn_u6((n.wrapping_neg() & 63i64), 64i64) != 0 && fn_u6(numbers::clz((m & numbers::lshr((-1i64), n))), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 129); }
     // machines/ppc64le.mach:192 reg: and.i64(shl(a: reg, n: u6), m: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u6(n, 32i64) != 0 && fn_is_mask((m & numbers::shl((-1i64), n)), 64i64) != 0 && (numbers::sar(m, n) & 1i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(m), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 130); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(m) = tree.constant(_n4) && fn_u6(n, 32i64) != 0 && fn_is_mask((m & numbers::shl((-1i64), n)), 64i64) != 0 && (numbers::sar(m, n) & 1i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(m), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 130); }
     // machines/ppc64le.mach:300 zero: and(a: reg, m: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_u16(m, 64i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 276); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_u16(m, 64i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost(_n0, GOAL_reg), 276); }
     // machines/ppc64le.mach:301 zero: and(a: reg, m: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_high16(m, 64i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 278); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_high16(m, 64i64) != 0 { best.offer(GOAL_zero, 10 + tree.cost(_n0, GOAL_reg), 278); }
     // machines/ppc64le.mach:302 zero: and.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_zero, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 279); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_zero, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 279); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: or(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 24); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 24); }
     // machines/ppc64le.mach:125 reg: or(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 38); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 38); }
     // machines/ppc64le.mach:126 reg: or(a: reg, c: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 40); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 40); }
     // machines/ppc64le.mach:127 reg: or(a: reg, c: low32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 && fn_u16(fn_lower(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 42); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 && fn_u16(fn_lower(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 42); }
     // machines/ppc64le.mach:132 reg: or(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 60); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 60); }
     // machines/ppc64le.mach:132 reg: or(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 61); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 61); }
     // machines/ppc64le.mach:176 reg: or.i32(and(a: reg, k: const), and(b: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(k) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::And, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && k == (!m) && fn_is_mask(fn_word(m, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 117); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(k) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::And, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(m) = tree.constant(_n6) && k == (!m) && fn_is_mask(fn_word(m, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 117); }
     // machines/ppc64le.mach:176 reg: or.i32(and(a: reg, k: const), and(b: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::And, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(k) = tree.constant(_n6) && k == (!m) && fn_is_mask(fn_word(m, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 118); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::And, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(k) = tree.constant(_n6) && k == (!m) && fn_is_mask(fn_word(m, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 118); }
     // machines/ppc64le.mach:178 reg: or.i32(and(a: reg, k: const), shl(b: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(k) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_u5(n, 32i64) != 0 && k == (!numbers::shl((-1i64), n)) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 119); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(k) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_u5(n, 32i64) != 0 && k == (!numbers::shl((-1i64), n)) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 119); }
     // machines/ppc64le.mach:178 reg: or.i32(and(a: reg, k: const), shl(b: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::And, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(k) = tree.constant(_n6) && fn_u5(n, 32i64) != 0 && k == (!numbers::shl((-1i64), n)) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n5, GOAL_reg), 120); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::And, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(k) = tree.constant(_n6) && fn_u5(n, 32i64) != 0 && k == (!numbers::shl((-1i64), n)) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_reg), 120); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: or(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 25); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 25); }
     // machines/ppc64le.mach:125 reg: or(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 39); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 39); }
     // machines/ppc64le.mach:126 reg: or(a: reg, c: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 41); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 41); }
     // machines/ppc64le.mach:127 reg: or(a: reg, c: low32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 && fn_u16(fn_lower(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 43); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 && fn_u16(fn_lower(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 43); }
     // machines/ppc64le.mach:132 reg: or(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 62); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Xor, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_reg), 62); }
     // machines/ppc64le.mach:132 reg: or(a: reg, xor(b: reg, -1))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 63); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(-1) && let _n3 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 63); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: xor(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 26); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 26); }
     // machines/ppc64le.mach:125 reg: xor(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 44); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 44); }
     // machines/ppc64le.mach:126 reg: xor(a: reg, c: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 46); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 46); }
     // machines/ppc64le.mach:127 reg: xor(a: reg, c: low32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 && fn_u16(fn_lower(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 48); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 32i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 32i64), 32i64) != 0 && fn_u16(fn_lower(c, 32i64), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 48); }
     // machines/ppc64le.mach:131 reg: xor(a: reg, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 54); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 54); }
     // machines/ppc64le.mach:133 reg: xor(and(a: reg, b: reg), -1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 64); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 64); }
     // machines/ppc64le.mach:133 reg: xor(or(a: reg, b: reg), -1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 66); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 66); }
     // machines/ppc64le.mach:133 reg: xor(xor(a: reg, b: reg), -1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 68); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 68); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:117 reg: xor(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 27); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 27); }
     // machines/ppc64le.mach:125 reg: xor(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 45); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 45); }
     // machines/ppc64le.mach:126 reg: xor(a: reg, c: high16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 47); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_high16(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 47); }
     // machines/ppc64le.mach:127 reg: xor(a: reg, c: low32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 && fn_u16(fn_lower(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 49); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_low32(c, 64i64) != 0 && fn_u16(fn_lower(numbers::sar(c, 16i64), 64i64), 64i64) != 0 && fn_u16(fn_lower(c, 64i64), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 49); }
     // machines/ppc64le.mach:131 reg: xor(a: reg, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 55); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 55); }
     // machines/ppc64le.mach:133 reg: xor(and(a: reg, b: reg), -1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 65); }
     // machines/ppc64le.mach:133 reg: xor(or(a: reg, b: reg), -1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 67); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 67); }
     // machines/ppc64le.mach:133 reg: xor(xor(a: reg, b: reg), -1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 69); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(-1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 69); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:158 field: shl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 91); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 91); }
     // machines/ppc64le.mach:163 field: shl.i32(and(a: reg, m: const), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask(fn_word(numbers::shl(m, n), 32i64), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 100); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_u5(n, 32i64) != 0 && fn_is_mask(fn_word(numbers::shl(m, n), 32i64), 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 100); }
     // machines/ppc64le.mach:167 field: shl.i32(zext8(a: reg), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 105); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 105); }
     // machines/ppc64le.mach:167 field: shl.i32(zext16(a: reg), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 110); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 110); }
     // machines/ppc64le.mach:205 reg: shl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 137); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 137); }
 }
 
 #[inline(never)]
 fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:183 reg: shl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 121); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 121); }
     // machines/ppc64le.mach:193 reg: shl.i64(and(a: reg, m: low_mask), n: u6)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(m, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 131); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(n) = tree.constant(_n4) && fn_low_mask(m, 64i64) != 0 && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(m, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 131); }
     // machines/ppc64le.mach:195 reg: shl.i64(zext8(a: reg), n: u6)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(255i64, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 132); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(255i64, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 132); }
     // machines/ppc64le.mach:195 reg: shl.i64(zext16(a: reg), n: u6)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(65535i64, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 133); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(65535i64, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 133); }
     // machines/ppc64le.mach:195 reg: shl.i64(zext32(a: reg), n: u6)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(4294967295i64, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 134); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(4294967295i64, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 134); }
     // machines/ppc64le.mach:199 reg: shl.i64(zext32(and(a: reg, m: low_mask)), n: u6)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && let Some(n) = tree.constant(_n5) && fn_low_mask(m, 32i64) != 0 && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(m, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 135); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && let Some(n) = tree.constant(_n5) && fn_low_mask(m, 32i64) != 0 && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(m, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n2, GOAL_reg), 135); }
     // machines/ppc64le.mach:199 reg: shl.i64(sext32(and(a: reg, m: low_mask)), n: u6)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && let Some(n) = tree.constant(_n5) && fn_low_mask(m, 32i64) != 0 && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(m, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n2, GOAL_reg), 136); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::And, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(m) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && let Some(n) = tree.constant(_n5) && fn_low_mask(m, 32i64) != 0 && fn_u6(n, 32i64) != 0 && fn_u6(n, 64i64) != 0 && fn_u6(numbers::clz(numbers::shl(m, n)), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n2, GOAL_reg), 136); }
     // machines/ppc64le.mach:205 reg: shl.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 143); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 143); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:158 field: shr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 93); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 93); }
     // machines/ppc64le.mach:205 reg: shr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 138); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 138); }
     // machines/ppc64le.mach:265 reg: shr.i32(bswap(load16u(m: x_form)), 16)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(16) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n2, GOAL_x_form), 212); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(16) { best.offer(GOAL_reg, 30 + tree.cost(_n2, GOAL_x_form), 212); }
 }
 
 #[inline(never)]
 fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:184 reg: shr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 122); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 122); }
     // machines/ppc64le.mach:205 reg: shr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 144); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 144); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:205 reg: sar.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 139); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 139); }
     // machines/ppc64le.mach:207 reg: sar.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 140); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 140); }
 }
 
 #[inline(never)]
 fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:205 reg: sar.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 145); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 145); }
     // machines/ppc64le.mach:207 reg: sar.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 146); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 146); }
 }
 
 #[inline(never)]
 fn label_rotl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:158 field: rotl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 95); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 95); }
     // machines/ppc64le.mach:208 reg: rotl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 141); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 141); }
 }
 
 #[inline(never)]
 fn label_rotl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:185 reg: rotl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 123); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 123); }
     // machines/ppc64le.mach:208 reg: rotl.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 147); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 147); }
 }
 
 #[inline(never)]
 fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:158 field: rotr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 97); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 97); }
     // machines/ppc64le.mach:209 reg: rotr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 142); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 142); }
 }
 
 #[inline(never)]
 fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:186 reg: rotr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n.wrapping_neg() & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 124); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) && fn_u6((n.wrapping_neg() & 63i64), 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 124); }
     // machines/ppc64le.mach:209 reg: rotr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 148); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 148); }
 }
 
 #[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:139 reg: clz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 75); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 75); }
 }
 
 #[inline(never)]
 fn label_clz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:139 reg: clz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 82); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 82); }
 }
 
 #[inline(never)]
 fn label_popcnt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:140 reg: popcnt.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 76); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 76); }
 }
 
 #[inline(never)]
 fn label_popcnt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:140 reg: popcnt.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 83); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 83); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:215 reg: bswap.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 149); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 149); }
     // machines/ppc64le.mach:267 reg: bswap.i32(load(m: x_form))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_x_form), 213); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_x_form), 213); }
 }
 
 #[inline(never)]
 fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:216 reg: bswap.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 150); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 150); }
     // machines/ppc64le.mach:267 reg: bswap.i64(load(m: x_form))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_x_form), 218); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_x_form), 218); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 319); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 319); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 338); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 338); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 320); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 320); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fsub.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 339); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 339); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 321); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 321); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fmul.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 340); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 340); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 322); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 250 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 322); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:341 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 341); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 250 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 341); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: fneg(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 355); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 355); }
     // machines/ppc64le.mach:361 reg: fneg(fabs(a: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fabs, Type::F32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 366); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fabs, Type::F32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 366); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: fneg(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 356); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 356); }
     // machines/ppc64le.mach:361 reg: fneg(fabs(a: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fabs, Type::F64) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 367); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fabs, Type::F64) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 367); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: fabs(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 357); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 357); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: fabs(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 358); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 358); }
 }
 
 #[inline(never)]
 fn label_copysign_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:362 reg: copysign(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 368); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 368); }
 }
 
 #[inline(never)]
 fn label_copysign_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:362 reg: copysign(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 369); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 369); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:343 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 300 + tree.cost::<GOALS>(_n0, GOAL_reg), 323); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 300 + tree.cost(_n0, GOAL_reg), 323); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:343 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 300 + tree.cost::<GOALS>(_n0, GOAL_reg), 342); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 300 + tree.cost(_n0, GOAL_reg), 342); }
 }
 
 #[inline(never)]
 fn label_fma_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:344 reg: fma.f32(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 324); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 324); }
     // machines/ppc64le.mach:345 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 325); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 325); }
 }
 
 #[inline(never)]
 fn label_fma_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:344 reg: fma.f64(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 343); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 343); }
     // machines/ppc64le.mach:345 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 344); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 344); }
 }
 
 #[inline(never)]
 fn label_floor_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: floor(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 359); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 359); }
 }
 
 #[inline(never)]
 fn label_floor_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: floor(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 360); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 360); }
 }
 
 #[inline(never)]
 fn label_ceil_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: ceil(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 361); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 361); }
 }
 
 #[inline(never)]
 fn label_ceil_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: ceil(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 362); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 362); }
 }
 
 #[inline(never)]
 fn label_ftrunc_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: ftrunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 363); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 363); }
 }
 
 #[inline(never)]
 fn label_ftrunc_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: ftrunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 364); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 364); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:284 holds: eq(z: zero, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_holds, 0 + tree.cost::<GOALS>(_n0, GOAL_zero), 225); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_holds, 0 + tree.cost(_n0, GOAL_zero), 225); }
     // machines/ppc64le.mach:295 holds: eq.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 230); }
     // machines/ppc64le.mach:296 holds: eq.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 231); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 231); }
     // machines/ppc64le.mach:298 holds: eq.i32(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 250); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 250); }
     // machines/ppc64le.mach:317 reg: eq.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 292); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 292); }
     // machines/ppc64le.mach:318 reg: eq.i32(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 293); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 293); }
     // machines/ppc64le.mach:319 reg: eq.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 294); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 294); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:284 holds: eq(z: zero, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_holds, 0 + tree.cost::<GOALS>(_n0, GOAL_zero), 226); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_holds, 0 + tree.cost(_n0, GOAL_zero), 226); }
     // machines/ppc64le.mach:295 holds: eq.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 253); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 253); }
     // machines/ppc64le.mach:296 holds: eq.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 254); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 254); }
     // machines/ppc64le.mach:298 holds: eq.i64(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 273); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 273); }
     // machines/ppc64le.mach:317 reg: eq.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 295); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 295); }
     // machines/ppc64le.mach:318 reg: eq.i64(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 296); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 296); }
     // machines/ppc64le.mach:319 reg: eq.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 297); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 297); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:285 fails: ne(z: zero, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_fails, 0 + tree.cost::<GOALS>(_n0, GOAL_zero), 227); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_fails, 0 + tree.cost(_n0, GOAL_zero), 227); }
     // machines/ppc64le.mach:295 fails: ne.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 240); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 240); }
     // machines/ppc64le.mach:296 fails: ne.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 241); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 241); }
     // machines/ppc64le.mach:298 fails: ne.i32(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 251); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 251); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:285 fails: ne(z: zero, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_fails, 0 + tree.cost::<GOALS>(_n0, GOAL_zero), 228); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_fails, 0 + tree.cost(_n0, GOAL_zero), 228); }
     // machines/ppc64le.mach:295 fails: ne.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 263); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 263); }
     // machines/ppc64le.mach:296 fails: ne.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 264); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 264); }
     // machines/ppc64le.mach:298 fails: ne.i64(a: reg, c: u16)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 274); }
     // machines/ppc64le.mach:321 reg: ne.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 298); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 298); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: slt.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 232); }
     // machines/ppc64le.mach:296 holds: slt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 233); }
     // machines/ppc64le.mach:322 reg: slt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 299); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 299); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: slt.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 255); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 255); }
     // machines/ppc64le.mach:296 holds: slt.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 256); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 256); }
     // machines/ppc64le.mach:323 reg: slt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 300); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 300); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: sle.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 244); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 244); }
     // machines/ppc64le.mach:296 fails: sle.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 245); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 245); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: sle.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 267); }
     // machines/ppc64le.mach:296 fails: sle.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 268); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 268); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: sgt.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 234); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 234); }
     // machines/ppc64le.mach:296 holds: sgt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 235); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 235); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: sgt.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 257); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 257); }
     // machines/ppc64le.mach:296 holds: sgt.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 258); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 258); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: sge.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 242); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 242); }
     // machines/ppc64le.mach:296 fails: sge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 243); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: sge.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 265); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 265); }
     // machines/ppc64le.mach:296 fails: sge.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 266); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 266); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: ult.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 236); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 236); }
     // machines/ppc64le.mach:296 holds: ult.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 237); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 237); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: ult.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 259); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 259); }
     // machines/ppc64le.mach:296 holds: ult.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 260); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 260); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: ule.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 248); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 248); }
     // machines/ppc64le.mach:296 fails: ule.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 249); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: ule.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 271); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 271); }
     // machines/ppc64le.mach:296 fails: ule.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 272); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 272); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: ugt.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 238); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 238); }
     // machines/ppc64le.mach:296 holds: ugt.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 239); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 239); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 holds: ugt.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 261); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 261); }
     // machines/ppc64le.mach:296 holds: ugt.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_holds, 10 + tree.cost(_n0, GOAL_reg), 262); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: uge.i32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 246); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 246); }
     // machines/ppc64le.mach:296 fails: uge.i32(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 247); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 32i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 247); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:295 fails: uge.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 269); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 269); }
     // machines/ppc64le.mach:296 fails: uge.i64(a: reg, c: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u16(c, 64i64) != 0 { best.offer(GOAL_fails, 10 + tree.cost(_n0, GOAL_reg), 270); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: feq(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 301); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 301); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: feq(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 302); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 302); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 fails: fne(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 309); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 309); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 fails: fne(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 310); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 310); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: flt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 303); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 303); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: flt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 304); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 304); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:333 holds: fle(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 313); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 313); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:333 holds: fle(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 314); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 314); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: fgt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 305); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 305); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: fgt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 306); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 306); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:333 holds: fge(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 315); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 315); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:333 holds: fge(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 316); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 316); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 fails: ford(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 311); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 311); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 fails: ford(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 312); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_fails, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 312); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: funo(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 307); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 307); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:330 holds: funo(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 308); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_holds, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 308); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:307 reg: select.i32(c: holds, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_holds) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 282); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_holds) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 282); }
     // machines/ppc64le.mach:308 reg: select.i32(c: holds, 0, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_holds) + tree.cost::<GOALS>(_n2, GOAL_reg), 283); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_holds) + tree.cost(_n2, GOAL_reg), 283); }
     // machines/ppc64le.mach:309 reg: select.i32(c: zero, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_zero) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 284); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_zero) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 284); }
     // machines/ppc64le.mach:310 reg: select.i32(c: zero, a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_zero) + tree.cost::<GOALS>(_n1, GOAL_reg), 285); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_zero) + tree.cost(_n1, GOAL_reg), 285); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:307 reg: select.i64(c: holds, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_holds) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 286); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_holds) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 286); }
     // machines/ppc64le.mach:308 reg: select.i64(c: holds, 0, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_holds) + tree.cost::<GOALS>(_n2, GOAL_reg), 287); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_holds) + tree.cost(_n2, GOAL_reg), 287); }
     // machines/ppc64le.mach:309 reg: select.i64(c: zero, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_zero) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 288); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_zero) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 288); }
     // machines/ppc64le.mach:310 reg: select.i64(c: zero, a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_zero) + tree.cost::<GOALS>(_n1, GOAL_reg), 289); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.constant(_n2) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_zero) + tree.cost(_n1, GOAL_reg), 289); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:347 reg: select.f32(c: holds, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_holds) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 326); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_holds) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 326); }
     // machines/ppc64le.mach:348 reg: select.f32(c: zero, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_zero) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 327); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_zero) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 327); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:347 reg: select.f64(c: holds, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_holds) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 345); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_holds) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 345); }
     // machines/ppc64le.mach:348 reg: select.f64(c: zero, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_zero) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 346); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_zero) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 346); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:219 reg: sext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 152); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 152); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:219 reg: sext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 153); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 153); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:165 field: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 101); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 101); }
     // machines/ppc64le.mach:166 field: zext8(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 103); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 103); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:165 field: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 102); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 102); }
     // machines/ppc64le.mach:166 field: zext8(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 104); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 104); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:220 reg: sext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 154); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 154); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:220 reg: sext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 155); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 155); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:165 field: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 106); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 106); }
     // machines/ppc64le.mach:166 field: zext16(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 108); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 108); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:165 field: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 107); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_field, 0 + tree.cost(_n0, GOAL_reg), 107); }
     // machines/ppc64le.mach:166 field: zext16(shr.i32(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost::<GOALS>(_n1, GOAL_reg), 109); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_field, 0 + tree.cost(_n1, GOAL_reg), 109); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:172 reg: sext32(and(a: reg, m: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && m > 0i64 && fn_is_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 114); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && m > 0i64 && fn_is_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 114); }
     // machines/ppc64le.mach:173 reg: sext32(shr(a: reg, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n > 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 115); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n > 0i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 115); }
     // machines/ppc64le.mach:221 reg: sext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 1) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 156); }
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 1) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 156); }
     // machines/ppc64le.mach:222 reg: sext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 157); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 157); }
     // machines/ppc64le.mach:258 reg: sext32(load(m: ds_form))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_ds_form), 184); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_ds_form), 184); }
     // machines/ppc64le.mach:258 reg: sext32(load(m: x_form))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_x_form), 205); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_x_form), 205); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:171 reg: zext32(f: field)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_field), 113); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_field), 113); }
     // machines/ppc64le.mach:223 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 158); }
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 158); }
     // machines/ppc64le.mach:224 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 159); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 159); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:218 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 151); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 151); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:363 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 370); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 370); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:359 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 365); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 365); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 332); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 332); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f32tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 334); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 334); }
 }
 
 #[inline(never)]
 fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 333); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 333); }
 }
 
 #[inline(never)]
 fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f32tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 335); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 335); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 351); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 351); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f64tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 353); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 353); }
 }
 
 #[inline(never)]
 fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 352); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 352); }
 }
 
 #[inline(never)]
 fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:355 reg: f64tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 354); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 354); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: s32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 328); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 328); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: s32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 347); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 347); }
 }
 
 #[inline(never)]
 fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 329); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 329); }
 }
 
 #[inline(never)]
 fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: u32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 348); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 348); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: s64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 330); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 330); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: s64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 349); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 349); }
 }
 
 #[inline(never)]
 fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: u64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 331); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 331); }
 }
 
 #[inline(never)]
 fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:351 reg: u64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost::<GOALS>(_n0, GOAL_reg), 350); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 80 + tree.cost(_n0, GOAL_reg), 350); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:367 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 374); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 374); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:365 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 372); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 372); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:366 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost::<GOALS>(_n0, GOAL_reg), 373); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 60 + tree.cost(_n0, GOAL_reg), 373); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:364 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 371); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 371); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load.i32(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 178); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 178); }
     // machines/ppc64le.mach:255 reg: load.i32(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 199); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 199); }
 }
 
 #[inline(never)]
 fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load.i64(m: ds_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_ds_form), 179); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_ds_form), 179); }
     // machines/ppc64le.mach:255 reg: load.i64(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 200); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 200); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load.f32(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 180); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 180); }
     // machines/ppc64le.mach:255 reg: load.f32(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 201); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 201); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load.f64(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 181); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 181); }
     // machines/ppc64le.mach:255 reg: load.f64(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 202); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 202); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:257 reg: load8s(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_d_form), 182); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_d_form), 182); }
     // machines/ppc64le.mach:257 reg: load8s(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_x_form), 203); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_x_form), 203); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:257 reg: load8s(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_d_form), 183); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_d_form), 183); }
     // machines/ppc64le.mach:257 reg: load8s(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_x_form), 204); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_x_form), 204); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load8u(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 170); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 170); }
     // machines/ppc64le.mach:255 reg: load8u(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 191); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 191); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load8u(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 171); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 171); }
     // machines/ppc64le.mach:255 reg: load8u(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 192); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 192); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load16s(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 174); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 174); }
     // machines/ppc64le.mach:255 reg: load16s(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 195); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 195); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load16s(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 175); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 175); }
     // machines/ppc64le.mach:255 reg: load16s(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 196); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 196); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load16u(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 172); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 172); }
     // machines/ppc64le.mach:255 reg: load16u(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 193); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 193); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load16u(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 173); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 173); }
     // machines/ppc64le.mach:255 reg: load16u(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 194); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 194); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load32s(m: ds_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_ds_form), 177); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_ds_form), 177); }
     // machines/ppc64le.mach:255 reg: load32s(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 198); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 198); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:255 reg: load32u(m: d_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_d_form), 176); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_d_form), 176); }
     // machines/ppc64le.mach:255 reg: load32u(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_x_form), 197); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_x_form), 197); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:261 stmt: store.i32(v: reg, m: d_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_d_form), 187); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_d_form), 187); }
     // machines/ppc64le.mach:261 stmt: store.i32(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 208); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 208); }
     // machines/ppc64le.mach:268 stmt: store.i32(bswap(v: reg), m: x_form)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_x_form), 214); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_x_form), 214); }
 }
 
 #[inline(never)]
 fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:261 stmt: store.i64(v: reg, m: ds_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_ds_form), 188); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_ds_form), 188); }
     // machines/ppc64le.mach:261 stmt: store.i64(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 209); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 209); }
     // machines/ppc64le.mach:268 stmt: store.i64(bswap(v: reg), m: x_form)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_x_form), 219); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_x_form), 219); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:261 stmt: store.f32(v: reg, m: d_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_d_form), 189); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_d_form), 189); }
     // machines/ppc64le.mach:261 stmt: store.f32(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 210); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 210); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:261 stmt: store.f64(v: reg, m: d_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_d_form), 190); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_d_form), 190); }
     // machines/ppc64le.mach:261 stmt: store.f64(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 211); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 211); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:261 stmt: store8(v: reg, m: d_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_d_form), 185); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_d_form), 185); }
     // machines/ppc64le.mach:261 stmt: store8(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 206); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 206); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:261 stmt: store16(v: reg, m: d_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_d_form), 186); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_d_form), 186); }
     // machines/ppc64le.mach:261 stmt: store16(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 207); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 207); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:270 reg: atomic_load.i32(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_x_form), 215); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_x_form), 215); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:270 reg: atomic_load.i64(m: x_form)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_x_form), 220); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_x_form), 220); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:272 stmt: atomic_store.i32(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 216); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 216); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:272 stmt: atomic_store.i64(v: reg, m: x_form)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_x_form), 221); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_x_form), 221); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:273 reg: cas.i32(m: x_form, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 300 + tree.cost::<GOALS>(_n0, GOAL_x_form) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 217); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 300 + tree.cost(_n0, GOAL_x_form) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 217); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:273 reg: cas.i64(m: x_form, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 300 + tree.cost::<GOALS>(_n0, GOAL_x_form) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 222); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 300 + tree.cost(_n0, GOAL_x_form) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 222); }
 }
 
 #[inline(never)]
@@ -3555,9 +3552,9 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:373 stmt: branch(c: holds)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_holds), 375); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_holds), 375); }
     // machines/ppc64le.mach:374 stmt: branch(c: zero)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_zero), 376); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_zero), 376); }
 }
 
 #[inline(never)]
@@ -3597,19 +3594,19 @@ fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:379 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 20, 378); }
     // machines/ppc64le.mach:380 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 50 + tree.cost::<GOALS>(_n0, GOAL_reg), 379); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 50 + tree.cost(_n0, GOAL_reg), 379); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:375 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost::<GOALS>(_n0, GOAL_reg), 377); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost(_n0, GOAL_reg), 377); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/ppc64le.mach:382 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 380); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 30 + tree.cost(_n0, GOAL_reg), 380); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {

@@ -2071,9 +2071,6 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 fn label(tree: &mut Forest, node: NodeId) {
-    if tree.reuse_choices::<GOALS>(node) {
-        return;
-    }
     let best = &mut Best::<GOALS>::start(tree, node);
     match tree.operator(node) {
         (Op::Const, Type::I32) => label_const_i32(tree, node, best),
@@ -2255,7 +2252,7 @@ fn label(tree: &mut Forest, node: NodeId) {
         },
         _ => {}
     }
-    tree.record(node, best);
+    tree.record(best);
 }
 
 #[inline(never)]
@@ -2309,1055 +2306,1055 @@ fn label_addr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:106 reg: add.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 26); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 26); }
     // machines/rv64.mach:107 reg: add.i32(a: word, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 27); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 27); }
     // machines/rv64.mach:108 reg: add.i32(a: word, c: two_s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 32i64) != 0 && fn_s12(fn_first_step(c, 32i64), 32i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 32i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 28); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 32i64) != 0 && fn_s12(fn_first_step(c, 32i64), 32i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 32i64)), 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 28); }
 }
 
 #[inline(never)]
 fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:75 mem: add.i64(b: base, o: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s12(o, 64i64) != 0 { best.offer(GOAL_mem, 0 + tree.cost::<GOALS>(_n0, GOAL_base), 11); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s12(o, 64i64) != 0 { best.offer(GOAL_mem, 0 + tree.cost(_n0, GOAL_base), 11); }
     // machines/rv64.mach:76 mem: add.i64(b: base, o: two_s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_two_s12(o, 64i64) != 0 && fn_s12(fn_first_step(o, 64i64), 64i64) != 0 && fn_s12(o.wrapping_sub(fn_first_step(o, 64i64)), 64i64) != 0 { best.offer(GOAL_mem, 10 + tree.cost::<GOALS>(_n0, GOAL_base), 12); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_two_s12(o, 64i64) != 0 && fn_s12(fn_first_step(o, 64i64), 64i64) != 0 && fn_s12(o.wrapping_sub(fn_first_step(o, 64i64)), 64i64) != 0 { best.offer(GOAL_mem, 10 + tree.cost(_n0, GOAL_base), 12); }
     // machines/rv64.mach:77 mem: add.i64(b: base, o: upper20)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_upper20(o, 64i64) != 0 && fn_s12(numbers::sext(o, 12i64), 64i64) != 0 { best.offer(GOAL_mem, 20 + tree.cost::<GOALS>(_n0, GOAL_base), 13); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_upper20(o, 64i64) != 0 && fn_s12(numbers::sext(o, 12i64), 64i64) != 0 { best.offer(GOAL_mem, 20 + tree.cost(_n0, GOAL_base), 13); }
     // machines/rv64.mach:103 reg: add.i64(s: stack, c: s12)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I64) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 24); }
     // machines/rv64.mach:104 reg: add.i64(s: stack, c: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Stack, Type::I64) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) { best.offer(GOAL_reg, 25, 25); }
     // machines/rv64.mach:106 reg: add.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 46); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 46); }
     // machines/rv64.mach:107 reg: add.i64(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 47); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 47); }
     // machines/rv64.mach:108 reg: add.i64(a: reg, c: two_s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 64i64) != 0 && fn_s12(fn_first_step(c, 64i64), 64i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 64i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 48); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_two_s12(c, 64i64) != 0 && fn_s12(fn_first_step(c, 64i64), 64i64) != 0 && fn_s12(c.wrapping_sub(fn_first_step(c, 64i64)), 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 48); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:109 reg: sub.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 29); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 29); }
 }
 
 #[inline(never)]
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:109 reg: sub.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 49); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 49); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: mul.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 37); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 37); }
     // machines/rv64.mach:118 reg: mul.i32(a: word, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 42); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 42); }
     // machines/rv64.mach:119 reg: mul.i32(a: word, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_word), 43); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_word), 43); }
     // machines/rv64.mach:120 reg: mul.i32(a: word, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 44); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 32i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 44); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: mul.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 57); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 57); }
     // machines/rv64.mach:118 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 62); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 && (c & 1i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 62); }
     // machines/rv64.mach:119 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 63); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::popcount(c) == 2i64 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 63); }
     // machines/rv64.mach:120 reg: mul.i64(a: reg, c: u24)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 64); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u24(c, 64i64) != 0 && numbers::is_pow2(c.wrapping_add(1i64)) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 64); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:123 reg: mulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 66); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 66); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:124 reg: umulh.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 67); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 67); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: div.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 38); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 38); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: div.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 58); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 58); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: udiv.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 39); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 39); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: udiv.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 59); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 59); }
 }
 
 #[inline(never)]
 fn label_rem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: rem.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 40); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 40); }
 }
 
 #[inline(never)]
 fn label_rem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: rem.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 60); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 60); }
 }
 
 #[inline(never)]
 fn label_urem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: urem.i32(a: word, b: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 41); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 41); }
 }
 
 #[inline(never)]
 fn label_urem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:116 reg: urem.i64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 61); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 61); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:110 reg: neg.i32(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 30); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 30); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:110 reg: neg.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 50); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 50); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:121 reg: and.i32(a: word, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 45); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 45); }
     // machines/rv64.mach:126 reg: and(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 68); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 68); }
     // machines/rv64.mach:127 reg: and(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 70); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 70); }
     // machines/rv64.mach:129 reg: and(a: word, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 && c >= 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 80); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 && c >= 0i64 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 80); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:121 reg: and.i64(a: reg, m: low_mask)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 65); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(m) = tree.constant(_n1) && fn_low_mask(m, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 65); }
     // machines/rv64.mach:126 reg: and(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 69); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 69); }
     // machines/rv64.mach:127 reg: and(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 71); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 71); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:126 reg: or(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 72); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 72); }
     // machines/rv64.mach:127 reg: or(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 74); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 74); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:126 reg: or(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 73); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 73); }
     // machines/rv64.mach:127 reg: or(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 75); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 75); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:126 reg: xor(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 76); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 76); }
     // machines/rv64.mach:127 reg: xor(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 78); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 78); }
     // machines/rv64.mach:197 test: xor(a: reg, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 166); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg), 166); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:126 reg: xor(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 77); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 77); }
     // machines/rv64.mach:127 reg: xor(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 79); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 79); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:112 reg: shl.i32(a: word, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 31); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 31); }
     // machines/rv64.mach:113 reg: shl.i32(a: word, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 32); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 32); }
     // machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 99); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost(_n1, GOAL_word), 99); }
 }
 
 #[inline(never)]
 fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:112 reg: shl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 51); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 51); }
     // machines/rv64.mach:113 reg: shl.i64(a: reg, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 52); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_word), 52); }
     // machines/rv64.mach:145 reg: shl(zext32(a: word), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 94); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext32, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n1, GOAL_word), 94); }
     // machines/rv64.mach:148 reg: shl(zext16(a: word), n: u5)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 100); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n < 16i64 { best.offer(GOAL_reg, 20 + tree.cost(_n1, GOAL_word), 100); }
 }
 
 #[inline(never)]
 fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:112 reg: shr.i32(a: word, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 33); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 33); }
     // machines/rv64.mach:113 reg: shr.i32(a: word, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 34); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 34); }
 }
 
 #[inline(never)]
 fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:112 reg: shr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 53); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 53); }
     // machines/rv64.mach:113 reg: shr.i64(a: reg, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 54); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_word), 54); }
 }
 
 #[inline(never)]
 fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:112 reg: sar.i32(a: word, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 35); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 35); }
     // machines/rv64.mach:113 reg: sar.i32(a: word, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word) + tree.cost::<GOALS>(_n1, GOAL_word), 36); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word) + tree.cost(_n1, GOAL_word), 36); }
 }
 
 #[inline(never)]
 fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:112 reg: sar.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 55); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 55); }
     // machines/rv64.mach:113 reg: sar.i64(a: reg, n: word)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_word), 56); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_word), 56); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fadd.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 228); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 228); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fadd.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 255); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 255); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fsub.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 229); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 229); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fsub.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 256); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 256); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fmul.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 230); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 230); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fmul.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 257); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 257); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fdiv.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 231); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 231); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: fdiv.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 258); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 258); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:226 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 233); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 233); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:226 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 260); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 260); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:226 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 234); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 234); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:226 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 261); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 261); }
 }
 
 #[inline(never)]
 fn label_copysign_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: copysign.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 232); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 232); }
 }
 
 #[inline(never)]
 fn label_copysign_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:223 reg: copysign.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 259); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 259); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:226 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 235); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost(_n0, GOAL_reg), 235); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:226 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost::<GOALS>(_n0, GOAL_reg), 262); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 250 + tree.cost(_n0, GOAL_reg), 262); }
 }
 
 #[inline(never)]
 fn label_fma_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:228 reg: fma.f32(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 236); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 236); }
     // machines/rv64.mach:229 reg: fma.f32(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 237); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 237); }
     // machines/rv64.mach:230 reg: fma.f32(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 238); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 238); }
 }
 
 #[inline(never)]
 fn label_fma_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:228 reg: fma.f64(a: reg, b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 263); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 263); }
     // machines/rv64.mach:229 reg: fma.f64(a: reg, b: reg, fneg(c: reg))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 264); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && tree.is(_n2, Op::Fneg, Type::F64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_reg, 50 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 264); }
     // machines/rv64.mach:230 reg: fma.f64(fneg(a: reg), b: reg, c: reg)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg) + tree.cost::<GOALS>(_n3, GOAL_reg), 265); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Fneg, Type::F64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let _n3 = tree.kid(node, 2) { best.offer(GOAL_reg, 50 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg) + tree.cost(_n3, GOAL_reg), 265); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:182 reg: eq(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 133); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 133); }
     // machines/rv64.mach:183 reg: eq(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 135); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 135); }
     // machines/rv64.mach:184 reg: eq(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 137); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 137); }
     // machines/rv64.mach:199 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 167); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 167); }
     // machines/rv64.mach:199 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 168); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 168); }
     // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 171); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 171); }
     // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 172); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 172); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:182 reg: eq(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 134); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 134); }
     // machines/rv64.mach:183 reg: eq(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 136); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 136); }
     // machines/rv64.mach:184 reg: eq(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 138); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 138); }
     // machines/rv64.mach:199 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 169); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 169); }
     // machines/rv64.mach:199 test: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 170); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 170); }
     // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 173); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 173); }
     // machines/rv64.mach:200 unless: eq(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 174); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 174); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:182 reg: ne(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 139); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 139); }
     // machines/rv64.mach:183 reg: ne(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 141); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 141); }
     // machines/rv64.mach:184 reg: ne(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 143); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 143); }
     // machines/rv64.mach:199 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 175); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 175); }
     // machines/rv64.mach:199 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 176); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 176); }
     // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 179); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 179); }
     // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 180); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 180); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:182 reg: ne(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 140); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 140); }
     // machines/rv64.mach:183 reg: ne(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 142); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 142); }
     // machines/rv64.mach:184 reg: ne(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 144); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 144); }
     // machines/rv64.mach:199 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 177); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 177); }
     // machines/rv64.mach:199 test: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 178); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 178); }
     // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 181); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 181); }
     // machines/rv64.mach:200 unless: ne(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_reg), 182); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_reg), 182); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:187 reg: slt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 145); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 145); }
     // machines/rv64.mach:188 reg: slt(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 147); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 147); }
     // machines/rv64.mach:199 test: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 183); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 183); }
     // machines/rv64.mach:200 unless: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 185); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 185); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:187 reg: slt(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 146); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 146); }
     // machines/rv64.mach:188 reg: slt(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 148); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 148); }
     // machines/rv64.mach:199 test: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 184); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 184); }
     // machines/rv64.mach:200 unless: slt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 186); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 186); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 151); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 151); }
     // machines/rv64.mach:199 test: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 187); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 187); }
     // machines/rv64.mach:200 unless: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 189); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 189); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 152); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 152); }
     // machines/rv64.mach:199 test: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 188); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 188); }
     // machines/rv64.mach:200 unless: sle(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 190); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 190); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:189 reg: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 149); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 149); }
     // machines/rv64.mach:199 test: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 191); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 191); }
     // machines/rv64.mach:200 unless: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 193); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 193); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:189 reg: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 150); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 150); }
     // machines/rv64.mach:199 test: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 192); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 192); }
     // machines/rv64.mach:200 unless: sgt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 194); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 194); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 153); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 153); }
     // machines/rv64.mach:199 test: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 195); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 195); }
     // machines/rv64.mach:200 unless: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 197); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 197); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 154); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 154); }
     // machines/rv64.mach:199 test: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 196); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 196); }
     // machines/rv64.mach:200 unless: sge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 198); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 198); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:187 reg: ult(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 155); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 155); }
     // machines/rv64.mach:188 reg: ult(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 157); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 157); }
     // machines/rv64.mach:199 test: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 199); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 199); }
     // machines/rv64.mach:200 unless: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 201); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 201); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:187 reg: ult(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 156); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 156); }
     // machines/rv64.mach:188 reg: ult(a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 158); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 158); }
     // machines/rv64.mach:199 test: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 200); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 200); }
     // machines/rv64.mach:200 unless: ult(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 202); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 202); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 161); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 161); }
     // machines/rv64.mach:199 test: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 203); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 203); }
     // machines/rv64.mach:200 unless: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 205); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 205); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:190 reg: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 162); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 162); }
     // machines/rv64.mach:199 test: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 204); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 204); }
     // machines/rv64.mach:200 unless: ule(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 206); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 206); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:189 reg: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 159); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 159); }
     // machines/rv64.mach:199 test: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 207); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 207); }
     // machines/rv64.mach:200 unless: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 209); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 209); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:189 reg: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 160); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 160); }
     // machines/rv64.mach:199 test: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 208); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 208); }
     // machines/rv64.mach:200 unless: ugt(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 210); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 210); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 163); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 163); }
     // machines/rv64.mach:199 test: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 211); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 211); }
     // machines/rv64.mach:200 unless: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 213); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 213); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:191 reg: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 164); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 164); }
     // machines/rv64.mach:199 test: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 212); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 212); }
     // machines/rv64.mach:200 unless: uge(a: reg, b: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz), 214); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_unless, 0 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz), 214); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:234 reg: feq.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 239); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 239); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:234 reg: feq.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 266); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 266); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:234 reg: flt.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 240); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 240); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:234 reg: flt.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 267); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 267); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:234 reg: fle.f32(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 241); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 241); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:234 reg: fle.f64(a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_reg), 268); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 268); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:205 reg: select.i32(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 215); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 215); }
     // machines/rv64.mach:208 reg: select.i32(t: test, a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 219); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg), 219); }
     // machines/rv64.mach:209 reg: select.i32(t: unless, c: s12, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 220); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_unless) + tree.cost(_n3, GOAL_reg), 220); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:205 reg: select.i64(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 216); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 216); }
     // machines/rv64.mach:208 reg: select.i64(t: test, a: reg, c: s12)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg), 221); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg), 221); }
     // machines/rv64.mach:209 reg: select.i64(t: unless, c: s12, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_unless) + tree.cost::<GOALS>(_n3, GOAL_reg), 222); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && let _n3 = tree.kid(node, 2) && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_unless) + tree.cost(_n3, GOAL_reg), 222); }
 }
 
 #[inline(never)]
 fn label_select_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:205 reg: select.f32(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 217); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 217); }
 }
 
 #[inline(never)]
 fn label_select_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:205 reg: select.f64(t: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_test) + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 218); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:149 reg: sext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 101); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 101); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:149 reg: sext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 102); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 102); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:146 reg: zext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 95); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 95); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:146 reg: zext8(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_word), 96); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_word), 96); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:150 reg: sext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 103); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 103); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:150 reg: sext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 104); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 104); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:147 reg: zext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 97); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 97); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:147 reg: zext16(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 98); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 98); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:139 reg: sext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 88); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 88); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:140 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 1) { best.offer(GOAL_reg, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 89); }
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 1) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 89); }
     // machines/rv64.mach:141 reg: zext32(a: word)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_word), 90); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_word), 90); }
     // machines/rv64.mach:142 reg: zext32(and(a: word, c: s12))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 && c >= 0i64 && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_word), 91); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 32i64) != 0 && c >= 0i64 && fn_s12(c, 64i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_word), 91); }
     // machines/rv64.mach:143 reg: zext32(and(a: word, m: low_mask))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n1, GOAL_word), 92); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(m) = tree.constant(_n2) && fn_low_mask(m, 32i64) != 0 { best.offer(GOAL_reg, 20 + tree.cost(_n1, GOAL_word), 92); }
     // machines/rv64.mach:144 reg: zext32(shr(a: word, n: u5))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n > 0i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_word), 93); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && fn_u5(n, 32i64) != 0 && n > 0i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_word), 93); }
     // machines/rv64.mach:168 reg: zext32(load(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n1, GOAL_mem), 125); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 125); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:69 word: trunc(r: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_word, 0 + tree.cost::<GOALS>(_n0, GOAL_reg), 7); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_word, 0 + tree.cost(_n0, GOAL_reg), 7); }
     // machines/rv64.mach:132 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 81); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 81); }
     // machines/rv64.mach:133 reg: trunc(add(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 82); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 82); }
     // machines/rv64.mach:134 reg: trunc(add(a: reg, c: s12))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 83); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && fn_s12(c, 64i64) != 0 && fn_s12(c, 32i64) != 0 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 83); }
     // machines/rv64.mach:135 reg: trunc(sub(a: reg, b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg) + tree.cost::<GOALS>(_n2, GOAL_reg), 84); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 84); }
     // machines/rv64.mach:136 reg: trunc(shr(a: reg, 32))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(32) { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 85); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.constant(_n2) == Some(32) { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 85); }
     // machines/rv64.mach:137 reg: trunc(shr(a: reg, n: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n > 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 86); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n > 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 86); }
     // machines/rv64.mach:138 reg: trunc(sar(a: reg, n: const))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sar, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n >= 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost::<GOALS>(_n1, GOAL_reg), 87); }
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sar, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && n >= 32i64 && n < 64i64 { best.offer(GOAL_reg, 10 + tree.cost(_n1, GOAL_reg), 87); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:243 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 277); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 277); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:244 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_reg), 278); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 278); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f32tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 243); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 243); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f32tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 247); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 247); }
 }
 
 #[inline(never)]
 fn label_f32tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f32tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 245); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 245); }
 }
 
 #[inline(never)]
 fn label_f32tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f32tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 249); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 249); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f64tos.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 270); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 270); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f64tos.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 274); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 274); }
 }
 
 #[inline(never)]
 fn label_f64tou_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f64tou.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 272); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 272); }
 }
 
 #[inline(never)]
 fn label_f64tou_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:239 reg: f64tou.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 276); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 276); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: s32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 242); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 242); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: s32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 269); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 269); }
 }
 
 #[inline(never)]
 fn label_u32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: u32tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 244); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 244); }
 }
 
 #[inline(never)]
 fn label_u32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: u32tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 271); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 271); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: s64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 246); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 246); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: s64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 273); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 273); }
 }
 
 #[inline(never)]
 fn label_u64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: u64tof.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 248); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 248); }
 }
 
 #[inline(never)]
 fn label_u64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:238 reg: u64tof.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost::<GOALS>(_n0, GOAL_reg), 275); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 275); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:220 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 227); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 227); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:220 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 254); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 254); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:219 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 226); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 226); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:219 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost::<GOALS>(_n0, GOAL_reg), 253); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 253); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 115); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 115); }
 }
 
 #[inline(never)]
 fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 116); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 116); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 117); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 117); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 118); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 118); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load8s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 105); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 105); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load8s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 106); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 106); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 107); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 107); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 108); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 108); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load16s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 109); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 109); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load16s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 110); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 110); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 111); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 111); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 112); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 112); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load32s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 113); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 113); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:162 reg: load32u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost::<GOALS>(_n0, GOAL_mem), 114); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 114); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:166 stmt: store.i32(v: wordz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 121); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_wordz) + tree.cost(_n1, GOAL_mem), 121); }
 }
 
 #[inline(never)]
 fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:166 stmt: store.i64(v: rz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 122); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem), 122); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:166 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 123); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 123); }
     // machines/rv64.mach:218 stmt: store.f32(0, m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 225); }
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_mem), 225); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:166 stmt: store.f64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_mem), 124); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 124); }
     // machines/rv64.mach:218 stmt: store.f64(0, m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n1, GOAL_mem), 252); }
+    if let _n0 = tree.kid(node, 0) && tree.constant(_n0) == Some(0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n1, GOAL_mem), 252); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:166 stmt: store8(v: wordz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 119); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_wordz) + tree.cost(_n1, GOAL_mem), 119); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:166 stmt: store16(v: wordz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_wordz) + tree.cost::<GOALS>(_n1, GOAL_mem), 120); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_wordz) + tree.cost(_n1, GOAL_mem), 120); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:171 reg: atomic_load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 126); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost(_n0, GOAL_mem), 126); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:171 reg: atomic_load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost::<GOALS>(_n0, GOAL_mem), 129); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 100 + tree.cost(_n0, GOAL_mem), 129); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:172 stmt: atomic_store.i32(v: rz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 127); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem), 127); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:172 stmt: atomic_store.i64(v: rz, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost::<GOALS>(_n0, GOAL_rz) + tree.cost::<GOALS>(_n1, GOAL_mem), 130); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 100 + tree.cost(_n0, GOAL_rz) + tree.cost(_n1, GOAL_mem), 130); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:173 reg: cas.i32(p: reg, old: rz, new: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 128); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz) + tree.cost(_n2, GOAL_rz), 128); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:173 reg: cas.i64(p: reg, old: rz, new: rz)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost::<GOALS>(_n0, GOAL_reg) + tree.cost::<GOALS>(_n1, GOAL_rz) + tree.cost::<GOALS>(_n2, GOAL_rz), 131); }
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rz) + tree.cost(_n2, GOAL_rz), 131); }
 }
 
 #[inline(never)]
@@ -3369,7 +3366,7 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:252 stmt: branch(t: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_test), 279); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 279); }
 }
 
 #[inline(never)]
@@ -3403,7 +3400,7 @@ fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:255 stmt: invoke(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 281); }
     // machines/rv64.mach:256 stmt: invoke(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 282); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 282); }
 }
 
 #[inline(never)]
@@ -3411,19 +3408,19 @@ fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:257 stmt: tailcall(f: symbol)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 283); }
     // machines/rv64.mach:258 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 284); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 284); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:253 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost::<GOALS>(_n0, GOAL_reg), 280); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 90 + tree.cost(_n0, GOAL_reg), 280); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/rv64.mach:259 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost::<GOALS>(_n0, GOAL_reg), 285); }
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 285); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {

@@ -70,7 +70,7 @@ impl Code {
     #[cold]
     pub fn log_tree(&mut self, forest: &Forest, block: Block, start: usize) {
         let (Some(log), goals) = (&mut self.log, self.machine.goals.len()) else { return };
-        let choices_at = |node| (0..goals).map(|goal| forest.choice(goals, node, Goal(goal as u8))).collect();
+        let choices_at = |node| (0..goals).map(|goal| forest.choice(node, Goal(goal as u8))).collect();
         let (nodes, choices) = (forest.nodes.raw.clone(), forest.nodes.indices().map(choices_at).collect());
         let (steps, insts) = (std::mem::take(&mut log.steps), self.insts[start..].to_vec());
         log.note_results(forest);

@@ -7,13 +7,15 @@ mod log;
 mod make;
 #[allow(dead_code, reason = "which of these are called depends on the machine files")]
 pub mod numbers;
+mod reduce;
 mod tree;
 mod window;
 
 pub use code::{Code, MInst, Marks, Opcode, Operand, RegOperand, Unwind, VReg};
 pub use convention::{Banks, Convention, EvenPairs, FrameInfo, Strategy, VariadicFloats, WordExtension};
 pub use log::{Log, LoggedPeephole, LoggedTree};
-pub use tree::{Best, Forest, Goal, Node, NodeId, Reducer};
+pub use reduce::Reducer;
+pub use tree::{Best, Forest, Goal, Node, NodeId};
 pub use window::{Live, Window};
 
 use crate::ir::{Costs, Expander, Function, Inst, Layout, Op, Type, Value};

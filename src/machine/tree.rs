@@ -1,14 +1,24 @@
 //! Selection trees. The labeller sees each node once, after its operands, and keeps for every
-//! nonterminal the cheapest rule that derives it there. The reducer follows those choices from the root.
+//! nonterminal the cheapest rule that derives it there.
+//!
+//! Those choices make a *row*, which depends only on the node's operator and facts and on its operands' rows, unless a
+//! pattern asks whether two nodes are one value. Programs repeat few shapes, so most rows are remembered, not computed.
+
+use std::cell::Cell;
 
 use index_vec::IndexVec;
 
-use super::{Code, Marks, Operand, Reg, Role, VReg};
+use super::Operand;
 use crate::ir::{Op, Origin, Type, Value};
 
 crate::ir::ids! {
     /// A node of the tree being selected.
     NodeId
+}
+
+impl NodeId {
+    /// In the place of an operand that a node does not have.
+    pub const NONE: NodeId = NodeId::from_raw_unchecked(u32::MAX);
 }
 
 /// A nonterminal.
@@ -48,19 +58,69 @@ const RULE_BITS: u32 = 16;
 /// The cost of what cannot be derived. Sums of a few of these still fit.
 const NEVER: u64 = 1 << 40;
 
-#[derive(Default)]
+const REMEMBERED_ROWS: usize = 1024;
+/// Past this many choices, all rows are forgotten.
+const MOST_CHOICES: usize = 1 << 15;
+
+/// A row's operator, types and facts, and then its constant or its operands' rows. Never all zero.
+type RowKey = [u32; 4];
+
 pub struct Forest {
     pub nodes: IndexVec<NodeId, Node>,
-    /// For each node, one for each nonterminal.
+    /// For each node, where its row starts in `choices`.
+    rows: IndexVec<NodeId, u32>,
     choices: Vec<Choice>,
-    /// The choices for a value about which nothing is known, by its type and whether it has facts, with those facts.
-    opaque: [(u8, Vec<Choice>); 8],
+    remembered: Box<[(RowKey, u32); REMEMBERED_ROWS]>,
+    asked_identity: Cell<bool>,
+}
+
+impl Default for Forest {
+    fn default() -> Forest {
+        let (nodes, rows, choices, asked_identity) = Default::default();
+        Forest { nodes, rows, choices, remembered: Box::new([([0; 4], 0); REMEMBERED_ROWS]), asked_identity }
+    }
 }
 
 impl Forest {
+    #[inline]
     pub fn clear(&mut self) {
         self.nodes.clear();
-        self.choices.clear();
+        self.rows.clear();
+        if self.choices.len() > MOST_CHOICES {
+            self.choices.clear();
+            self.remembered.fill(([0; 4], 0));
+        }
+    }
+
+    /// Adds a node, and has `label` record its row if that is not known.
+    #[inline(always)]
+    pub fn add(&mut self, node: Node, label: fn(&mut Forest, NodeId)) -> NodeId {
+        let head = u32::from_le_bytes([node.op as u8, node.ty as u8, node.result as u8 + 1, node.facts]);
+        let row_of = |index: usize| self.rows.get(node.kids[index]).map_or(u32::MAX, |&row| row);
+        let key = match node.leaf {
+            Operand::Number(number) => [head, number as u32, (number >> 32) as u32, 0],
+            _ => [head, row_of(0), row_of(1), row_of(2)],
+        };
+        let mixed = u64::from(key[0]) << 32 ^ u64::from(key[1]) ^ u64::from(key[2]) << 16 ^ u64::from(key[3]) << 40;
+        let place = (mixed.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - REMEMBERED_ROWS.ilog2())) as usize;
+        let (id, (known, row)) = (self.nodes.push(node), self.remembered[place]);
+        // Word by word, since the key has just been made that way.
+        if (0..4).fold(0, |differ, word| differ | known[word] ^ key[word]) == 0 {
+            self.rows.push(row);
+        } else {
+            self.compute_row(id, key, place, label);
+        }
+        id
+    }
+
+    #[inline(never)]
+    fn compute_row(&mut self, node: NodeId, key: RowKey, place: usize, label: fn(&mut Forest, NodeId)) {
+        let row = self.choices.len() as u32;
+        self.rows.push(row);
+        label(self, node);
+        if !self.asked_identity.take() {
+            self.remembered[place] = (key, row);
+        }
     }
 
     #[inline]
@@ -100,6 +160,7 @@ impl Forest {
 
     #[inline]
     pub fn same(&self, a: NodeId, b: NodeId) -> bool {
+        self.asked_identity.set(true);
         self.nodes[a].value == self.nodes[b].value && self.nodes[a].value != Value::NONE
     }
 
@@ -109,40 +170,20 @@ impl Forest {
     }
 
     #[inline]
-    pub fn cost<const GOALS: usize>(&self, node: NodeId, goal: Goal) -> u64 {
-        self.choices[node.index() * GOALS + usize::from(goal.0)] >> RULE_BITS
+    pub fn cost(&self, node: NodeId, goal: Goal) -> u64 {
+        self.choices[self.rows[node] as usize + usize::from(goal.0)] >> RULE_BITS
     }
 
+    /// Ends the labelling of the newest node.
     #[inline]
-    pub fn record<const GOALS: usize>(&mut self, node: NodeId, best: &Best<GOALS>) {
+    pub fn record<const GOALS: usize>(&mut self, best: &Best<GOALS>) {
         self.choices.extend_from_slice(&best.0);
-        if let Some(index) = self.opaque_index(node) {
-            let (facts, choices) = &mut self.opaque[index];
-            *facts = self.nodes[node].facts;
-            best.0[..].clone_into(choices);
-        }
     }
 
+    /// The cost in tenths and the rule of the cheapest derivation.
     #[inline]
-    fn opaque_index(&self, node: NodeId) -> Option<usize> {
-        let node = &self.nodes[node];
-        (node.op == Op::Param).then_some(2 * node.ty as usize + usize::from(node.facts != 0))
-    }
-
-    /// Labels the node as an earlier one was, if nothing is known about either.
-    #[inline]
-    pub fn reuse_choices<const GOALS: usize>(&mut self, node: NodeId) -> bool {
-        let known =
-            self.opaque_index(node).map(|index| &self.opaque[index]).filter(|known| known.0 == self.nodes[node].facts);
-        known
-            .and_then(|known| known.1.first_chunk::<GOALS>())
-            .map(|choices| self.choices.extend_from_slice(choices))
-            .is_some()
-    }
-    /// The cost in tenths and the rule of the cheapest derivation, on a machine with `goals` nonterminals.
-    #[inline]
-    pub fn choice(&self, goals: usize, node: NodeId, goal: Goal) -> Option<(u64, u16)> {
-        let choice = self.choices[node.index() * goals + usize::from(goal.0)];
+    pub fn choice(&self, node: NodeId, goal: Goal) -> Option<(u64, u16)> {
+        let choice = self.choices[self.rows[node] as usize + usize::from(goal.0)];
         (choice >> RULE_BITS < NEVER).then_some((choice >> RULE_BITS, choice as u16))
     }
 }
@@ -172,107 +213,5 @@ impl<const GOALS: usize> Best<GOALS> {
         let known = &mut self.0[usize::from(goal.0)];
         *known = (*known).min(cost << RULE_BITS | u64::from(rule));
         cheaper
-    }
-}
-
-pub struct Reducer<'a> {
-    pub tree: &'a Forest,
-    pub code: &'a mut Code,
-    /// The register of each value that some cover has asked for.
-    pub demanded: &'a mut IndexVec<Value, VReg>,
-}
-
-impl Reducer<'_> {
-    /// Emits the cheapest derivation of `goal` at `node`, and gives what it yields.
-    #[inline(never)]
-    pub fn reduce(&mut self, node: NodeId, mut goal: Goal) -> Operand {
-        let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
-        let is_watched = self.code.fired.is_some() || self.code.log.is_some();
-        self.code.log.iter_mut().for_each(|log| log.steps.push((node, goal)));
-        while !(data.held && goal == Goal::REG) {
-            let choice = self.tree.choice(machine.goals.len(), node, goal);
-            let (_, rule) = choice
-                .unwrap_or_else(|| panic!("the generator found {} complete, yet {data:?} has no cover", machine.name));
-            match machine.passes_on[usize::from(rule)] {
-                Some(next) if !is_watched => goal = next,
-                _ => return self.apply_rule(node, goal, rule),
-            }
-        }
-        let vreg = &mut self.demanded[data.value];
-        if *vreg == VReg::NONE {
-            *vreg = self.code.classes.push(machine.class_holding(data.result));
-        }
-        Operand::virtual_register(*vreg)
-    }
-
-    #[inline(always)]
-    fn apply_rule(&mut self, node: NodeId, goal: Goal, rule: u16) -> Operand {
-        let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
-        let outer = (self.code.rule, self.code.origin, self.code.insts.len());
-        self.code.fire(rule);
-        if !data.constant {
-            self.code.origin = data.origin;
-        }
-        let result = (machine.reduce)(self, rule, node);
-        if data.constant && self.code.insts.len() == outer.2 + 1 {
-            self.mark_if_repeatable(outer.2);
-        }
-        (self.code.rule, self.code.origin) = (outer.0, outer.1);
-        self.code.log.iter_mut().for_each(|log| log.results.push((node, goal, result)));
-        result
-    }
-
-    /// Marks an instruction that computes a constant, if it needs nothing and disturbs nothing.
-    pub fn mark_if_repeatable(&mut self, index: usize) {
-        let (machine, inst) = (self.code.machine, &self.code.insts[index]);
-        let harmless =
-            machine.info(inst.opcode).is_some_and(|info| !info.sets_flags && !info.reads_flags && info.clobbers == 0);
-        let mut virtuals = self.code.registers(inst).filter(|operand| operand.vreg != VReg::NONE);
-        let is_plain_output = virtuals.next().is_some_and(|first| {
-            matches!(first.role, Role::Out | Role::EarlyOut)
-                && first.reg == Reg::NONE
-                && first.class == self.code.classes[first.vreg]
-        });
-        if harmless && is_plain_output && virtuals.count() == 0 {
-            self.code.insts[index].marks.add(Marks::CONSTANT);
-        }
-    }
-
-    /// Reduces a pattern's nonterminals: the hungriest for registers first, and one in the flags last.
-    #[inline]
-    pub fn operands<const N: usize>(&mut self, goals: [(NodeId, Goal); N]) -> ([Operand; N], &mut Code) {
-        let mut results = [Operand::Nothing; N];
-        match (&goals[..], &mut results[..]) {
-            ([], _) => {}
-            (&[(node, goal)], [result]) => *result = self.reduce(node, goal),
-            (&[first, second], results) => results.copy_from_slice(&self.reduce_two(first, second)),
-            (goals, results) => self.reduce_in_order(goals, results),
-        }
-        (results, self.code)
-    }
-
-    // This stays out of line because there are thousands of rules.
-    #[inline(never)]
-    fn reduce_two(&mut self, first: (NodeId, Goal), second: (NodeId, Goal)) -> [Operand; 2] {
-        if self.urgency(second) > self.urgency(first) {
-            let second = self.reduce(second.0, second.1);
-            [self.reduce(first.0, first.1), second]
-        } else {
-            [self.reduce(first.0, first.1), self.reduce(second.0, second.1)]
-        }
-    }
-
-    #[inline]
-    fn urgency(&self, (node, goal): (NodeId, Goal)) -> u32 {
-        if self.code.machine.flag_goals >> goal.0 & 1 == 0 { u32::from(self.tree.nodes[node].need) + 1 } else { 0 }
-    }
-    fn reduce_in_order(&mut self, goals: &[(NodeId, Goal)], results: &mut [Operand]) {
-        let mut done = 0u64;
-        for _ in goals {
-            let waiting = (0..goals.len()).rev().filter(|index| done >> index & 1 == 0);
-            let next = waiting.max_by_key(|&index| self.urgency(goals[index])).unwrap_or_default();
-            done |= 1 << next;
-            results[next] = self.reduce(goals[next].0, goals[next].1);
-        }
     }
 }

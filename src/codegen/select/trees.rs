@@ -44,8 +44,7 @@ impl Selector<'_> {
 
     fn interior(&mut self, value: Value, at: Position) -> NodeId {
         let inst = &self.function[value];
-        let mut node = self.blank(inst.op, inst.ty, value);
-        (node.ty, node.origin, node.held) = (self.function.controlling_type(inst), inst.origin, at.held_depth > 0);
+        let (mut kids, mut most, mut second) = ([NodeId::NONE; 3], 0, 0);
         let swap =
             inst.op.has(Properties::COMMUTATIVE) && self.expendability(inst.arg(1)) > self.expendability(inst.arg(0));
         for (index, &arg) in inst.args().iter().enumerate() {
@@ -56,18 +55,14 @@ impl Selector<'_> {
                 Op::Add | Op::Shl if at.purpose == Purpose::Address => Purpose::Address,
                 _ => Purpose::Value,
             };
-            node.kids[index ^ usize::from(swap)] = self.operand(arg, Position { depth: at.depth + 1, purpose, ..at });
-        }
-        if inst.op == Op::Table {
-            node.leaf = Operand::Table(inst.data());
-        }
-        let (mut most, mut second) = (0, 0);
-        for &kid in &node.kids[..inst.args().len()] {
+            let kid = self.operand(arg, Position { depth: at.depth + 1, purpose, ..at });
             let need = self.forest.nodes[kid].need;
-            (most, second) = (most.max(need), second.max(most.min(need)));
+            (kids[index ^ usize::from(swap)], most, second) = (kid, most.max(need), second.max(most.min(need)));
         }
-        node.need = if node.held { 0 } else { most.max(second + 1) };
-        self.add(node)
+        let leaf = if inst.op == Op::Table { Operand::Table(inst.data()) } else { Operand::Nothing };
+        let (ty, origin, held) = (self.function.controlling_type(inst), inst.origin, at.held_depth > 0);
+        let need = if held { 0 } else { most.max(second + 1) };
+        self.add(Node { ty, origin, held, need, kids, leaf, ..self.blank(inst.op, inst.ty, value) })
     }
 
     /// How good a value is as the operand that a two-address instruction overwrites.
@@ -184,13 +179,13 @@ impl Selector<'_> {
     fn with_number(&mut self, op: Op, left: NodeId, number: i64) -> NodeId {
         let Node { ty, constant, .. } = self.forest.nodes[left];
         let right = self.number(ty, number, Value::NONE);
-        self.add(Node { kids: [left, right, right], constant, ..self.blank(op, ty, Value::NONE) })
+        self.add(Node { kids: [left, right, NodeId::NONE], constant, ..self.blank(op, ty, Value::NONE) })
     }
 
     #[inline]
     fn blank(&self, op: Op, ty: Type, value: Value) -> Node {
         let facts = self.uses.get(value).map_or(0, |uses| uses.facts);
-        let (kids, origin) = ([NodeId::from_raw(0); 3], self.code.origin);
+        let (kids, origin) = ([NodeId::NONE; 3], self.code.origin);
         Node {
             op,
             ty,
@@ -206,10 +201,8 @@ impl Selector<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, node: Node) -> NodeId {
-        let id = self.forest.nodes.push(node);
-        (self.emitter.machine.label)(self.forest, id);
-        id
+        self.forest.add(node, self.emitter.machine.label)
     }
 }

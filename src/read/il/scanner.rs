@@ -120,8 +120,9 @@ impl<'a> Scanner<'a> {
     /// About how many lines and how many labels there are before the next `}`.
     pub fn size_of_body(&self) -> (usize, usize) {
         let body = &self.rest()[..memchr::memchr(b'}', self.rest()).unwrap_or(0)];
-        let labels = memchr::memchr_iter(b'@', body).filter(|&at| body[..at].ends_with(b"\n"));
-        (memchr::memchr_iter(b'\n', body).count(), 1 + labels.count())
+        let count = |byte| memchr::memchr_iter(byte, body).count();
+        // Most labels are named once more, by a jump.
+        (count(b'\n'), 2 + count(b'@') * 9 / 16)
     }
 
     /// Skips blanks, line ends and comments.

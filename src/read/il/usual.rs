@@ -4,8 +4,6 @@
 //! It decides nothing itself. It takes only keywords that the general reader has accepted with the same result, and
 //! leaves that reader any line with something else in it, having done nothing that a second reading would not repeat.
 
-use rustc_hash::FxHashMap;
-
 use super::function::{Body, State};
 use super::names::Name;
 use super::scanner::word_length;
@@ -15,6 +13,13 @@ use crate::ir::{Inst, Op, Origin, Type, Value};
 const LONGEST: usize = 256;
 type Line = [u8; LONGEST + 8];
 
+/// The letters that come most, in a table, since a branch on them is hard to predict.
+static LETTERS: [Option<Type>; 256] = {
+    let mut types = [None; 256];
+    (types[b'w' as usize], types[b'l' as usize]) = (Some(Type::I32), Some(Type::I64));
+    types
+};
+
 /// What a keyword means with a result of some type.
 #[derive(Clone, Copy)]
 pub struct Form {
@@ -23,19 +28,37 @@ pub struct Form {
     pub operands: [Type; 2],
 }
 
-#[derive(Default)]
-pub struct Forms(FxHashMap<u64, Form>);
+const FORM_PLACES: usize = 256;
+
+/// By a hash of the keyword and the result's type. A form that finds its place taken has its neighbour.
+pub struct Forms(Box<[(u64, Form); FORM_PLACES]>);
+
+impl Default for Forms {
+    fn default() -> Forms {
+        Forms(Box::new([(0, Form { op: Op::Copy, operands: [Type::Void; 2] }); FORM_PLACES]))
+    }
+}
 
 impl Forms {
     pub fn learn(&mut self, word: &[u8], result: Type, form: Form) {
         if word.len() < 8 {
-            self.0.insert(Forms::key(Name::new(word, word.len()), result), form);
+            let (key, place) = Forms::find(Name::new(word, word.len()), result);
+            let is_taken = ![0, key].contains(&self.0[place].0);
+            self.0[place ^ usize::from(is_taken)] = (key, form);
         }
     }
 
     #[inline(always)]
-    fn key(short: Name<'_>, result: Type) -> u64 {
-        short.key | (result as u64) << 56
+    fn get(&self, short: Name<'_>, result: Type) -> Option<Form> {
+        let (key, place) = Forms::find(short, result);
+        let (known, form) = self.0[place ^ usize::from(self.0[place].0 != key)];
+        (known == key).then_some(form)
+    }
+
+    #[inline(always)]
+    fn find(short: Name<'_>, result: Type) -> (u64, usize) {
+        let key = short.key | (result as u64) << 56;
+        (key, (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - FORM_PLACES.ilog2())) as usize)
     }
 }
 
@@ -59,7 +82,10 @@ impl<'a> Body<'a, '_, '_> {
     /// Reads as many usual lines as come next.
     #[inline]
     pub fn usual_lines(&mut self) {
-        if self.reader.keep_names || !matches!(self.state, State::AfterLabel | State::InBlock) {
+        if self.reader.scan.peek() == b'@'
+            || self.reader.keep_names
+            || !matches!(self.state, State::AfterLabel | State::InBlock)
+        {
             return;
         }
         let (start, mut rest) = (self.reader.scan.origin(), self.reader.scan.rest());
@@ -82,10 +108,11 @@ impl<'a> Body<'a, '_, '_> {
             let defined = token(line, 1)?;
             at = 1 + defined.text.len();
             let &[b' ', b'=', letter, b' '] = line[at % LONGEST..].first_chunk()? else { return None };
-            (at, ty, name) = (at + 4, self.reader.value_type(&[letter])?, Some(defined));
+            (at, ty, name) =
+                (at + 4, LETTERS[usize::from(letter)].or_else(|| self.reader.value_type(&[letter]))?, Some(defined));
         }
         let word = token(line, at).filter(|word| word.text.len() < 8)?;
-        let form = *self.scratch.forms.0.get(&Forms::key(word, ty))?;
+        let form = self.scratch.forms.get(word, ty)?;
         at += word.text.len();
         (line[at % LONGEST] == b' ').then_some(())?;
         at += 1;

@@ -157,7 +157,7 @@ fn label(
     tests.extend(rule.guards.iter().map(|guard| expressions.truth(guard)));
     let operands = found.goals.iter().map(|(_, goal)| match pattern.kind {
         PatternKind::Goal(..) => format!(" + best.cost({})", goal.trim_start_matches("node, ")),
-        _ => format!(" + tree.cost::<GOALS>({goal})"),
+        _ => format!(" + tree.cost({goal})"),
     });
     let offer = format!(
         "best.offer(GOAL_{}, {}{}, {id})",
