@@ -6,6 +6,7 @@ mod explain;
 mod generated;
 mod golden;
 mod harness;
+mod imports;
 mod interpreter;
 mod library;
 mod linking;
@@ -22,6 +23,7 @@ fn main() -> std::process::ExitCode {
         explain::trials,
         generated::trials,
         golden::trials,
+        imports::trials,
         interpreter::trials,
         library::trials,
         linking::trials,
