@@ -49,23 +49,25 @@ impl Cfg {
         let mut has_cycle = false;
         rpo_index[Block::ENTRY] = OPEN;
         search.push((Block::ENTRY, 0));
-        stack.push((Block::ENTRY, 0, succ_starts[1]));
-        // Edges are followed last to first, which puts a first edge's target first in reverse postorder.
-        while let Some(&mut (block, position, ref mut next)) = stack.last_mut() {
-            if *next == succ_starts[block.index()] {
-                rpo.push(block);
-                rpo_index[block] = 0;
-                stack.pop();
+        let edges_of =
+            |block: Block| succs[succ_starts[block.index()] as usize..succ_starts[block.index() + 1] as usize].iter();
+        let (mut block, mut position, mut edges) = (Block::ENTRY, 0, edges_of(Block::ENTRY));
+        loop {
+            // Edges are followed last to first, which puts a first edge's target first in reverse postorder.
+            if let Some(&to) = edges.next_back() {
+                has_cycle |= rpo_index[to] == OPEN;
+                if rpo_index[to] == UNREACHED {
+                    rpo_index[to] = OPEN;
+                    search.push((to, position));
+                    stack.push((block, position, edges));
+                    (block, position, edges) = (to, search.len() as u32 - 1, edges_of(to));
+                }
                 continue;
             }
-            *next -= 1;
-            let to = succs[*next as usize];
-            has_cycle |= rpo_index[to] == OPEN;
-            if rpo_index[to] == UNREACHED {
-                rpo_index[to] = OPEN;
-                stack.push((to, search.len() as u32, succ_starts[to.index() + 1]));
-                search.push((to, position));
-            }
+            rpo.push(block);
+            rpo_index[block] = 0;
+            let Some(parent) = stack.pop() else { break };
+            (block, position, edges) = parent;
         }
         rpo.reverse();
         for (index, &block) in rpo.iter().enumerate() {
@@ -126,6 +128,7 @@ impl Cfg {
     /// The target of each edge.
     #[inline]
     pub fn succs(&self, block: Block) -> &[Block] {
-        &self.succs[self.succ_starts[block.index()] as usize..self.succ_starts[block.index() + 1] as usize]
+        let bounds = &self.succ_starts[block.index()..block.index() + 2];
+        &self.succs[bounds[0] as usize..bounds[1] as usize]
     }
 }

@@ -34,7 +34,8 @@ impl<T: Copy> Groups<T> {
 
     #[inline]
     pub fn get(&self, key: usize) -> &[T] {
-        self.span(key, key + 1)
+        let bounds = &self.starts[key..key + 2];
+        &self.items[bounds[0] as usize..bounds[1] as usize]
     }
 
     /// The groups from `first` up to `end`, as one slice.

@@ -46,7 +46,7 @@ pub struct Scratch {
     select: select::Scratch,
     regalloc: regalloc::Scratch,
     finish: finish::Scratch,
-    text: Vec<u8>,
+    emit: emit::Scratch,
     /// Where there is one, it records the next batch, which has to be one function.
     pub trace: Option<trace::Trace>,
 }
@@ -116,9 +116,7 @@ impl<'a> Emitter<'a> {
         done("finish");
         let mut texts = Vec::with_capacity(jobs.len());
         for (index, (function, graph, code)) in (first..).zip(jobs) {
-            scratch.text.clear();
-            emit::function(self, globals, function, index, &graph, code, &mut scratch.text);
-            texts.push(scratch.text.clone());
+            texts.push(emit::function(self, globals, function, index, &graph, code, &mut scratch.emit));
             trace.iter_mut().for_each(|trace| trace.at_end(self, function.clone(), index, code));
         }
         done("emit");

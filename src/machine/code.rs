@@ -111,7 +111,7 @@ pub enum Opcode {
     Incoming,
     /// Destination, source.
     Copy,
-    /// Register, slot number.
+    /// Register, and slot number or, once the frame is laid out, offset.
     Spill,
     Reload,
     /// Goes to the block's only successor.
@@ -250,6 +250,14 @@ impl Code {
     pub fn access_slot(&mut self, opcode: Opcode, class: Class, reg: Reg, slot: u32) {
         let role = if opcode == Opcode::Spill { Role::Use } else { Role::Out };
         self.pseudo(opcode, &[Operand::assigned(VReg::NONE, reg, class, role), Operand::Number(slot.into())]);
+    }
+
+    /// Emits the machine's instructions for a spill or reload whose number is an offset from `base`.
+    pub fn expand_slot_access(&mut self, inst: MInst, base: Reg) {
+        if let &[value @ Operand::Reg(RegOperand { class, .. }), offset] = self.operands(&inst) {
+            let hook = if inst.opcode == Opcode::Spill { Hook::Spill(class) } else { Hook::Reload(class) };
+            self.hook(hook, &[value, Operand::register(base), offset]);
+        }
     }
 
     pub fn copy(&mut self, class: Class, to: Reg, from: Reg) {

@@ -3,9 +3,11 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use index_vec::IndexVec;
+
 use super::{Settings, edit};
 use crate::analysis::{Cfg, Dominators, Loops};
-use crate::ir::{Function, Globals, Op, Type};
+use crate::ir::{Block, Function, Globals, Op, Type};
 
 pub struct Context<'a> {
     pub globals: &'a Globals,
@@ -48,9 +50,10 @@ impl<'a> Context<'a> {
     }
 
     /// Every pass that changes an edge ends with this, which removes the blocks that can no longer be reached.
-    pub fn edges_changed(&mut self, function: &mut Function) {
-        edit::remove_unreachable_blocks(function);
+    /// In what it gives, those have [`Block::NONE`].
+    pub fn edges_changed(&mut self, function: &mut Function) -> IndexVec<Block, Block> {
         self.graph = None;
+        edit::remove_unreachable_blocks(function)
     }
 
     /// The machine's cost of an operator, if it has the operator.

@@ -15,7 +15,8 @@ const MOST_PARAMS: usize = 32;
 pub struct Duplicates {
     /// Each original's block, the original and its copy.
     copies: Vec<(Block, Value, Value)>,
-    any: bool,
+    /// Each original block and its copy.
+    blocks: Vec<Block>,
 }
 
 /// Whether a block has at most `size` instructions, a call counting for several, and may be copied.
@@ -63,24 +64,27 @@ impl Duplicates {
         }
         map_exit(function, new, |_, operand| copy_of(&pairs, operand));
         self.copies.extend(pairs.into_iter().map(|(old, copy)| (block, old, copy)));
-        self.any = true;
+        self.blocks.extend([block, new]);
         new
     }
 
     /// Restores SSA form, and says whether any block was copied.
     pub fn repair(self, function: &mut Function, context: &mut Context) -> bool {
-        if !self.any {
+        if self.blocks.is_empty() {
             return false;
         }
         // For each original, its block and its variable.
         let mut originals: IndexVec<Value, _> = index_vec![(Block::NONE, Value::NONE); function.insts.len()];
         self.copies.iter().for_each(|&(block, old, _)| originals[old].0 = block);
+        let mut touched = index_vec![false; function.blocks.len()];
+        self.blocks.iter().for_each(|&block| touched[block] = true);
         for block in function.blocks.indices() {
             let mut read = |function: &mut Function, operand: Value| {
                 let (home, variable) = &mut originals[operand];
                 if *home == Block::NONE || *home == block {
                     return operand;
                 }
+                touched[block] = true;
                 if *variable == Value::NONE {
                     *variable = function.add_variable(function[operand].ty);
                     function.assignments.push((operand, *variable));
@@ -94,9 +98,10 @@ impl Duplicates {
         }
         let assignments = self.copies.iter().map(|&(_, old, copy)| (copy, originals[old].1));
         function.assignments.extend(assignments.filter(|&(_, variable)| variable != Value::NONE));
-        context.edges_changed(function);
+        let numbers = context.edges_changed(function);
         if !function.assignments.is_empty() {
-            ssa::remove_variables(function, context);
+            let kept = touched.into_iter().zip(numbers).filter(|&(_, number)| number != Block::NONE);
+            ssa::remove_variables(function, context, kept.map(|(touched, _)| touched).collect());
         }
         true
     }

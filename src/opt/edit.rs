@@ -7,7 +7,8 @@ use crate::analysis::Cfg;
 use crate::ir::{Block, Function, Inst, Op, Origin, Rewriter, Type, Value};
 
 /// Drops the blocks that the entry does not reach and renumbers the rest, in the same order.
-pub fn remove_unreachable_blocks(function: &mut Function) {
+/// In what it gives, those that it dropped have [`Block::NONE`].
+pub fn remove_unreachable_blocks(function: &mut Function) -> IndexVec<Block, Block> {
     let mut number: IndexVec<Block, Block> = index_vec![Block::NONE; function.blocks.len()];
     let mut reached = Vec::with_capacity(number.len());
     number[Block::ENTRY] = Block::ENTRY;
@@ -22,7 +23,7 @@ pub fn remove_unreachable_blocks(function: &mut Function) {
         }
     }
     if reached.len() == number.len() {
-        return;
+        return number;
     }
     number.iter_mut().filter(|new| **new != Block::NONE).zip(0..).for_each(|(new, at)| *new = Block::new(at));
     let mut numbers = number.iter();
@@ -34,14 +35,16 @@ pub fn remove_unreachable_blocks(function: &mut Function) {
         let renumbered = names.blocks.drain().map(|(block, name)| (number[block], name));
         names.blocks = renumbered.filter(|(block, _)| *block != Block::NONE).collect();
     }
+    number
 }
 
 /// Rewrites each operand of `value`.
 #[inline(always)]
 pub fn map_operands(function: &mut Function, value: Value, mut map: impl FnMut(&mut Function, Value) -> Value) {
     if function[value].op == Op::Call {
-        for index in 0..function.operands(value).len() {
-            function.operands_mut(value)[index] = map(function, function.operands(value)[index]);
+        for place in function.call_places(value) {
+            let old = *function.call_operand(place);
+            *function.call_operand(place) = map(function, old);
         }
     } else {
         let inst = function[value];

@@ -2,6 +2,7 @@
 
 mod data;
 mod names;
+mod spills;
 mod templates;
 mod text;
 
@@ -15,15 +16,23 @@ use crate::ir::{Function, Globals, LineEntry};
 use crate::machine::{Code, MInst, Opcode, Operand};
 use text::{Arg, Writer};
 
+#[derive(Default)]
+pub struct Scratch {
+    text: Vec<u8>,
+    spills: spills::Spills,
+}
+
 pub fn function(
     emitter: &Emitter<'_>,
     globals: &Globals,
     function: &Function,
     index: usize,
     graph: &Graph,
-    code: &Code,
-    text: &mut Vec<u8>,
-) {
+    code: &mut Code,
+    scratch: &mut Scratch,
+) -> Vec<u8> {
+    let Scratch { text, spills } = scratch;
+    text.clear();
     let directives = &emitter.machine.directives;
     let out = &mut Writer::new(emitter, globals, index, text);
     let name = [Arg::Operand(Operand::Symbol(function.name, 0))];
@@ -53,11 +62,17 @@ pub fn function(
                 .or(code.insts.iter().find_map(line_of)),
         );
     }
-    for inst in &code.insts {
-        if !globals.lines.is_empty() && matches!(inst.opcode, Opcode::Real(_)) {
-            set_line(out, line_of(inst));
+    for index in 0..code.insts.len() {
+        let inst = code.insts[index];
+        let is_spill = matches!(inst.opcode, Opcode::Spill | Opcode::Reload);
+        if !globals.lines.is_empty() && (is_spill || matches!(inst.opcode, Opcode::Real(_))) {
+            set_line(out, line_of(&inst));
         }
-        out.instruction(emitter.templates.instruction(inst.opcode), &code.pool, inst.range().start, 0);
+        if is_spill {
+            spills.write(out, code, inst, graph.base)
+        } else {
+            out.whole_instruction(code, &inst)
+        }
         if let Some(rule) = catalogue.get(usize::from(inst.rule)) {
             out.comment_on_last_line(rule);
         }
@@ -68,6 +83,7 @@ pub fn function(
         applied.into_iter().for_each(|&rule| out.comment(&format!("applied: {}", catalogue[usize::from(rule)])));
     }
     constants(out, graph, code);
+    text.clone()
 }
 
 /// The function's jump tables and literals.

@@ -3,7 +3,7 @@
 use super::templates::{Piece, split, write_prefix};
 use crate::codegen::Emitter;
 use crate::ir::{Globals, Section, Symbol, Visibility};
-use crate::machine::{Operand, Template};
+use crate::machine::{Code, MInst, Operand, Template};
 
 /// An operand of a directive.
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ pub struct Writer<'a> {
     globals: &'a Globals,
     /// What starts each label of the current function.
     stem: Vec<u8>,
-    text: &'a mut Vec<u8>,
+    pub text: &'a mut Vec<u8>,
 }
 
 impl<'a> Writer<'a> {
@@ -31,9 +31,14 @@ impl<'a> Writer<'a> {
         Writer { emitter, globals, stem, text }
     }
 
+    #[inline(always)]
+    pub fn whole_instruction(&mut self, code: &Code, inst: &MInst) {
+        self.instruction(self.emitter.templates.instruction(inst.opcode), &code.pool, inst.range().start, 0);
+    }
+
     /// An instruction or form whose operands start at `at` in the pool. `outer` is the view of the operand that it is.
     #[inline(always)]
-    pub fn instruction(&mut self, pieces: &[Piece], pool: &[Operand], at: usize, outer: u8) {
+    fn instruction(&mut self, pieces: &[Piece], pool: &[Operand], at: usize, outer: u8) {
         let templates = &self.emitter.templates;
         for piece in pieces {
             piece.text.write(self.text);

@@ -18,7 +18,7 @@ struct Saved {
 
 pub struct Frame {
     machine: &'static Machine,
-    base: Reg,
+    pub base: Reg,
     frame_pointer: Option<Reg>,
     /// In the order of their depths.
     saved: Vec<Saved>,
@@ -101,9 +101,9 @@ impl Frame {
         self.saved.len() + usize::from(self.total > self.after_pushes)
     }
 
-    /// The base and offset of a spill slot.
-    pub fn spill(&self, slot: i64) -> [Operand; 2] {
-        [Operand::register(self.base), Operand::Number(self.spills_at + SPILL_BYTES * slot)]
+    /// From [`Frame::base`].
+    pub fn spill_offset(&self, slot: i64) -> i64 {
+        self.spills_at + SPILL_BYTES * slot
     }
 
     /// The base and offset that make the caller's stack pointer.

@@ -19,6 +19,13 @@ struct Exit {
     jump: Option<Block>,
 }
 
+#[derive(Clone, Copy)]
+pub struct Needs {
+    pub aligned_loops: bool,
+    /// Otherwise spills and reloads are left for the emitter, which is faster at them.
+    pub expanded_spills: bool,
+}
+
 pub fn write(
     graph: &Graph,
     code: &mut Code,
@@ -26,7 +33,7 @@ pub fn write(
     order: &[Block],
     wrapping: &Wrapping,
     frame: &Frame,
-    optimise: bool,
+    needs: Needs,
 ) {
     let exits: Vec<_> =
         (0..order.len()).map(|index| exit(graph, code, input, order[index], order.get(index + 1).copied())).collect();
@@ -37,7 +44,7 @@ pub fn write(
             graph.edges_of(block).iter().for_each(|edge| is_target[edge.to] = true);
         }
     }
-    let aligned = if optimise { hot_loop_tops(graph, order) } else { IndexVec::new() };
+    let aligned = if needs.aligned_loops { hot_loop_tops(graph, order) } else { IndexVec::new() };
     // What unwinders have been told: whether the frame is there, and whether registers are saved.
     let (mut told_framed, mut told_saved) = (false, false);
     for (&block, exit) in order.iter().zip(exits) {
@@ -61,7 +68,7 @@ pub fn write(
         }
         (told_framed, told_saved) = (framing != Framing::Without, framing != Framing::Without);
         let Some((&last, body)) = input[data.insts.range()].split_last() else { continue };
-        body.iter().for_each(|&inst| instruction(code, frame, inst));
+        body.iter().for_each(|&inst| instruction(code, frame, inst, needs));
         code.origin = last.origin;
         if told_framed && (last.opcode == Opcode::Return || last.marks.has(Marks::TAIL_CALL)) {
             frame.epilogue(code);
@@ -143,19 +150,16 @@ fn end_block(code: &mut Code, last: MInst, exit: Exit) {
 }
 
 #[inline]
-fn instruction(code: &mut Code, frame: &Frame, inst: MInst) {
+fn instruction(code: &mut Code, frame: &Frame, inst: MInst, needs: Needs) {
     if let Opcode::Real(_) = inst.opcode {
         return code.insts.push(inst);
     }
     code.origin = inst.origin;
     match (inst.opcode, code.operands(&inst)) {
         (Opcode::Copy, &[to @ Operand::Reg(reg), from]) => code.hook(Hook::Copy(reg.class), &[to, from]),
-        (Opcode::Spill | Opcode::Reload, &[value @ Operand::Reg(reg), Operand::Number(slot)]) => {
-            let [base, offset] = frame.spill(slot);
-            code.hook(
-                if inst.opcode == Opcode::Spill { Hook::Spill(reg.class) } else { Hook::Reload(reg.class) },
-                &[value, base, offset],
-            );
+        (Opcode::Spill | Opcode::Reload, &[_, Operand::Number(slot)]) => {
+            code.pool[inst.range().start + 1] = Operand::Number(frame.spill_offset(slot));
+            if needs.expanded_spills { code.expand_slot_access(inst, frame.base) } else { code.insts.push(inst) }
         }
         (Opcode::Incoming, &[to]) => {
             let [base, offset] = frame.incoming();

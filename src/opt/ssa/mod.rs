@@ -12,15 +12,17 @@ mod rename;
 mod slots;
 mod variables;
 
+use index_vec::{IndexVec, index_vec};
+
 use super::Context;
-use crate::ir::Function;
+use crate::ir::{Block, Function};
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     context.edges_changed(function);
     let graph = context.graph(function);
     // The scan for slots gives up before it could mistake a variable for a value.
     if !function.assignments.is_empty() || slots::promote(function, &graph, context).is_err() {
-        variables::promote(function, &graph);
+        variables::promote(function, &graph, index_vec![true; function.blocks.len()]);
         promote_slots(function, context);
     }
     true
@@ -32,8 +34,8 @@ pub fn promote_slots(function: &mut Function, context: &mut Context) {
     slots::promote(function, &graph, context).expect("SSA form has no variable");
 }
 
-/// Restores SSA form after a pass has brought in variables of its own.
-pub fn remove_variables(function: &mut Function, context: &mut Context) {
+/// Restores SSA form after a pass has brought in variables of its own, in the blocks that `touched` marks.
+pub fn remove_variables(function: &mut Function, context: &mut Context, touched: IndexVec<Block, bool>) {
     let graph = context.graph(function);
-    variables::promote(function, &graph);
+    variables::promote(function, &graph, touched);
 }

@@ -51,8 +51,8 @@ impl Cells {
         }
     }
 
-    /// The cells that each block takes as parameters.
-    pub fn place(&self, graph: &Graph) -> Groups<u32> {
+    /// The cells that each block takes as parameters, if any does.
+    pub fn place(&self, graph: &Graph) -> Option<Groups<u32>> {
         let accesses = Groups::new(2 * self.list.len(), self.accesses.iter().map(|&(key, at)| (key as usize, at)));
         let dominators = graph.dominators();
         let mut frontiers = None;
@@ -90,7 +90,7 @@ impl Cells {
                 pruner.keep_live(&graph.cfg, dominators, reads, |block| placed.push((block.index(), index as u32)));
             }
         }
-        Groups::new(graph.cfg.block_count(), placed.iter().copied())
+        (!placed.is_empty()).then(|| Groups::new(graph.cfg.block_count(), placed.iter().copied()))
     }
 }
 

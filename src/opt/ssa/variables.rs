@@ -27,12 +27,13 @@ impl Variables {
     }
 
     #[inline]
-    fn read(&self, function: &mut Function, renamer: &Renamer, operand: Value) -> Value {
+    fn read(&self, function: &mut Function, renamer: &mut Renamer, operand: Value) -> Value {
         if function[operand].op == Op::Var { renamer.get(function, self.links[operand]) } else { operand }
     }
 }
 
-pub fn promote(function: &mut Function, graph: &Graph) {
+/// Only the blocks that `touched` marks may read or set a variable.
+pub fn promote(function: &mut Function, graph: &Graph, mut touched: IndexVec<Block, bool>) {
     let mut cells = Cells::default();
     let mut assignments = std::mem::take(&mut function.assignments);
     assignments.sort_unstable();
@@ -45,8 +46,10 @@ pub fn promote(function: &mut Function, graph: &Graph) {
     }
     let mut variables = Variables { links, assignments };
 
-    let mut touched: IndexVec<Block, bool> = index_vec![false; function.blocks.len()];
     for &block in graph.dominators().preorder() {
+        if !std::mem::take(&mut touched[block]) {
+            continue;
+        }
         let data = &function[block];
         let mut visit = |reads: &[Value], definition: Value| {
             for &read in reads.iter().filter(|&&read| function[read].op == Op::Var) {
