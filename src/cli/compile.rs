@@ -10,7 +10,7 @@ use super::{Failure, input, note, output, targets, warnings};
 use crate::compile::Driver;
 use crate::ir::{Function, print};
 use crate::read::{self, Sources};
-use crate::{Level, Options, Target, opt};
+use crate::{Options, Target, opt};
 
 #[derive(Args)]
 #[group(skip)]
@@ -30,7 +30,9 @@ pub struct Arguments {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Emit {
+    /// GNU assembly
     Asm,
+    /// The IL after optimisation
     Il,
 }
 
@@ -47,7 +49,7 @@ pub struct CodeArguments {
     /// Use at most this many threads [default: one for each processor]
     #[arg(short, long, value_name = "N")]
     jobs: Option<std::num::NonZeroUsize>,
-    /// Code for a shared library; no knowledge of C's functions; a frame pointer in every function
+    /// Change how code is made; may be repeated
     #[arg(short = 'f', value_enum, value_name = "FEATURE")]
     features: Vec<Feature>,
     /// Warn of a temporary or stack slot that may be read before it is written
@@ -75,9 +77,12 @@ pub struct CodeArguments {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Feature {
+    /// Code for a shared library
     #[value(name = "PIC", alias = "pic")]
     Pic,
+    /// Assume nothing about functions such as memcpy from their names
     NoBuiltin,
+    /// Keep a frame pointer in every function
     NoOmitFramePointer,
 }
 
@@ -113,7 +118,7 @@ impl CodeArguments {
     pub fn options(&self) -> Options {
         let is_observed = self.dump.is_some() || self.time_passes;
         Options {
-            level: [Level::O0, Level::O1, Level::O2][usize::from(self.level)],
+            level: super::level(self.level),
             threads: if is_observed { 1 } else { self.jobs.map_or(0, usize::from) },
             pic: self.features.contains(&Feature::Pic),
             no_builtins: self.features.contains(&Feature::NoBuiltin),

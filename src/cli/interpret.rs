@@ -58,7 +58,7 @@ pub fn main(arguments: &Arguments) -> Result<ExitCode, Failure> {
 
     let status = if let Some(level) = arguments.each_pass {
         let expected = capture(&module.globals, &functions, &settings).map_err(explain)?;
-        let level = [Level::O0, Level::O1, Level::O2][usize::from(level)];
+        let level = super::level(level);
         compare_passes(&module, target, level, &settings, &expected).map_err(|problem| sources.error(problem))?;
         output::print(expected.1)?;
         expected.0

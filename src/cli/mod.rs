@@ -17,7 +17,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::Error;
+use crate::{Error, Level};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -105,6 +105,11 @@ pub fn main() -> ExitCode {
         note(&failure);
         ExitCode::from(if matches!(failure, Failure::Usage(_)) { 2 } else { 1 })
     })
+}
+
+/// The level of a number that the parser has checked.
+fn level(number: u8) -> Level {
+    [Level::O0, Level::O1, Level::O2][usize::from(number)]
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.

@@ -309,7 +309,7 @@ pub(crate) static MACHINE: Machine = Machine {
     has_branch_ranges: false,
     goals: &["reg", "stmt", "base", "sum", "mem", "rm", "ri", "src", "fsrc", "test", "cond", ],
     flag_goals: 1536,
-    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
+    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
         /* 1 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
@@ -670,177 +670,201 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 356 */ "machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)\n",
         /* 357 */ "machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)\n",
         /* 358 */ "machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 359 */ "machines/amd64_sysv.mach:262 reg: c: cond\n",
-        /* 360 */ "machines/amd64_sysv.mach:272 reg: load.f32(m: mem)\n",
-        /* 361 */ "machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)\n",
-        /* 362 */ "machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)\n",
-        /* 363 */ "machines/amd64_sysv.mach:275 reg: c: const.f32\n",
-        /* 364 */ "machines/amd64_sysv.mach:276 reg: c: const.f32\n",
-        /* 365 */ "machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)\n",
-        /* 366 */ "machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)\n",
-        /* 367 */ "machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 368 */ "machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 369 */ "machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)\n",
-        /* 370 */ "machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 371 */ "machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 372 */ "machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)\n",
-        /* 373 */ "machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)\n",
-        /* 374 */ "machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)\n",
-        /* 375 */ "machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)\n",
-        /* 376 */ "machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)\n",
-        /* 377 */ "machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)\n",
-        /* 378 */ "machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)\n",
-        /* 379 */ "machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)\n",
-        /* 380 */ "machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 381 */ "machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 382 */ "machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 383 */ "machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 384 */ "machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 385 */ "machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 386 */ "machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 387 */ "machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 388 */ "machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)\n",
-        /* 389 */ "machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)\n",
-        /* 390 */ "machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)\n",
-        /* 391 */ "machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)\n",
-        /* 392 */ "machines/amd64_sysv.mach:272 reg: load.f64(m: mem)\n",
-        /* 393 */ "machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)\n",
-        /* 394 */ "machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)\n",
-        /* 395 */ "machines/amd64_sysv.mach:275 reg: c: const.f64\n",
-        /* 396 */ "machines/amd64_sysv.mach:276 reg: c: const.f64\n",
-        /* 397 */ "machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)\n",
-        /* 398 */ "machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)\n",
-        /* 399 */ "machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 400 */ "machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 401 */ "machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)\n",
-        /* 402 */ "machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 403 */ "machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 404 */ "machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)\n",
-        /* 405 */ "machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)\n",
-        /* 406 */ "machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)\n",
-        /* 407 */ "machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)\n",
-        /* 408 */ "machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)\n",
-        /* 409 */ "machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)\n",
-        /* 410 */ "machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)\n",
-        /* 411 */ "machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)\n",
-        /* 412 */ "machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 413 */ "machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 414 */ "machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 415 */ "machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 416 */ "machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 417 */ "machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 418 */ "machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 419 */ "machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 420 */ "machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)\n",
-        /* 421 */ "machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)\n",
-        /* 422 */ "machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)\n",
-        /* 423 */ "machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)\n",
-        /* 424 */ "machines/amd64_sysv.mach:304 reg: fwiden(a: reg)\n",
-        /* 425 */ "machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)\n",
-        /* 426 */ "machines/amd64_sysv.mach:312 stmt: branch(c: test)\n",
-        /* 427 */ "machines/amd64_sysv.mach:313 stmt: table(i: reg)\n",
-        /* 428 */ "machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)\n",
-        /* 429 */ "machines/amd64_sysv.mach:316 stmt: invoke(f: rm)\n",
-        /* 430 */ "machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)\n",
-        /* 431 */ "machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)\n",
-        /* 432 */ "machines/amd64_sysv.mach:319 stmt: setsp(a: reg)\n",
-        /* 433 */ "machines/amd64_sysv.mach:320 stmt: trap()\n",
-        /* 434 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
-        /* 435 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
-        /* 436 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
-        /* 437 */ "machines/amd64_sysv.mach:45 expand vaarg.f32(list)\n",
-        /* 438 */ "machines/amd64_sysv.mach:45 expand vaarg.f64(list)\n",
-        /* 439 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 440 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 441 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 442 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 443 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 444 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 445 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 446 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 447 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 448 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 449 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 450 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 451 */ "machines/common/fallbacks.mach:58 fallback select.f32(c, a, b)\n",
-        /* 452 */ "machines/common/fallbacks.mach:58 fallback select.f64(c, a, b)\n",
-        /* 453 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 454 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 455 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 456 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 457 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 458 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
-        /* 459 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 460 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 461 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 462 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
-        /* 463 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
-        /* 464 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
-        /* 465 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
-        /* 466 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
-        /* 467 */ "machines/common/fallbacks.mach:102 fallback f32tou.i32(a)\n",
-        /* 468 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
-        /* 469 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
-        /* 470 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
-        /* 471 */ "machines/amd64_sysv.mach:336 peephole constant(d, 0)\n",
-        /* 472 */ "machines/amd64_sysv.mach:337 peephole leaq(d, based(a, 0))\n",
-        /* 473 */ "machines/amd64_sysv.mach:338 peephole stq(gp(a), m); movq(d, memory(m))\n",
-        /* 474 */ "machines/amd64_sysv.mach:339 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
-        /* 475 */ "machines/amd64_sysv.mach:340 peephole movq(d, gp(d))\n",
-        /* 476 */ "machines/amd64_sysv.mach:341 peephole constant(t, n: s32); stq(gp(t), m)\n",
-        /* 477 */ "machines/amd64_sysv.mach:344 peephole leal(d, based(d, n))\n",
-        /* 478 */ "machines/amd64_sysv.mach:345 peephole leal(d, indexed(d, b, 1, 0))\n",
-        /* 479 */ "machines/amd64_sysv.mach:346 peephole leal(d, indexed(a, d, 1, 0))\n",
-        /* 480 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
-        /* 481 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
-        /* 482 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
-        /* 483 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addl(d, gp(t))\n",
-        /* 484 */ "machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 485 */ "machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 486 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subl(d, gp(t))\n",
-        /* 487 */ "machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 488 */ "machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 489 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andl(d, gp(t))\n",
-        /* 490 */ "machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 491 */ "machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 492 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orl(d, gp(t))\n",
-        /* 493 */ "machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 494 */ "machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 495 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
-        /* 496 */ "machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 497 */ "machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 498 */ "machines/amd64_sysv.mach:344 peephole leaq(d, based(d, n))\n",
-        /* 499 */ "machines/amd64_sysv.mach:345 peephole leaq(d, indexed(d, b, 1, 0))\n",
-        /* 500 */ "machines/amd64_sysv.mach:346 peephole leaq(d, indexed(a, d, 1, 0))\n",
-        /* 501 */ "machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
-        /* 502 */ "machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
-        /* 503 */ "machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
-        /* 504 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addq(d, gp(t))\n",
-        /* 505 */ "machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 506 */ "machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 507 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subq(d, gp(t))\n",
-        /* 508 */ "machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 509 */ "machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 510 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andq(d, gp(t))\n",
-        /* 511 */ "machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 512 */ "machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 513 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orq(d, gp(t))\n",
-        /* 514 */ "machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 515 */ "machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 516 */ "machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
-        /* 517 */ "machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 518 */ "machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 519 */ "machines/amd64_sysv.mach:322 to copy gpr(d, s)\n",
-        /* 520 */ "machines/amd64_sysv.mach:323 to spill gpr(r, base, offset)\n",
-        /* 521 */ "machines/amd64_sysv.mach:324 to reload gpr(d, base, offset)\n",
-        /* 522 */ "machines/amd64_sysv.mach:325 to push gpr(r)\n",
-        /* 523 */ "machines/amd64_sysv.mach:326 to pop gpr(d)\n",
-        /* 524 */ "machines/amd64_sysv.mach:327 to copy xmm(d, s)\n",
-        /* 525 */ "machines/amd64_sysv.mach:328 to spill xmm(r, base, offset)\n",
-        /* 526 */ "machines/amd64_sysv.mach:329 to reload xmm(d, base, offset)\n",
-        /* 527 */ "machines/amd64_sysv.mach:330 to offset(d, base, n)\n",
-        /* 528 */ "machines/amd64_sysv.mach:331 to jump(target)\n",
-        /* 529 */ "machines/amd64_sysv.mach:332 to return()\n",
+        /* 359 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 360 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 361 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 362 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 363 */ "machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))\n",
+        /* 364 */ "machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))\n",
+        /* 365 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 366 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 367 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 368 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 369 */ "machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))\n",
+        /* 370 */ "machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))\n",
+        /* 371 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 372 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 373 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 374 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 375 */ "machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))\n",
+        /* 376 */ "machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))\n",
+        /* 377 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 378 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 379 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 380 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 381 */ "machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))\n",
+        /* 382 */ "machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))\n",
+        /* 383 */ "machines/amd64_sysv.mach:268 reg: c: cond\n",
+        /* 384 */ "machines/amd64_sysv.mach:278 reg: load.f32(m: mem)\n",
+        /* 385 */ "machines/amd64_sysv.mach:279 stmt: store.f32(v: reg, m: mem)\n",
+        /* 386 */ "machines/amd64_sysv.mach:280 stmt: store.f32(c: const, m: mem)\n",
+        /* 387 */ "machines/amd64_sysv.mach:281 reg: c: const.f32\n",
+        /* 388 */ "machines/amd64_sysv.mach:282 reg: c: const.f32\n",
+        /* 389 */ "machines/amd64_sysv.mach:283 reg: bitcast.f32(a: reg)\n",
+        /* 390 */ "machines/amd64_sysv.mach:284 reg: bitcast.i32(a: reg)\n",
+        /* 391 */ "machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 392 */ "machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 393 */ "machines/amd64_sysv.mach:287 reg: fsub.f32(a: reg, b: fsrc)\n",
+        /* 394 */ "machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 395 */ "machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 396 */ "machines/amd64_sysv.mach:287 reg: fdiv.f32(a: reg, b: fsrc)\n",
+        /* 397 */ "machines/amd64_sysv.mach:289 reg: sqrt.f32(a: reg)\n",
+        /* 398 */ "machines/amd64_sysv.mach:290 reg: fneg.f32(a: reg)\n",
+        /* 399 */ "machines/amd64_sysv.mach:291 reg: fabs.f32(a: reg)\n",
+        /* 400 */ "machines/amd64_sysv.mach:294 cond: fgt.f32(a: reg, b: fsrc)\n",
+        /* 401 */ "machines/amd64_sysv.mach:295 cond: fge.f32(a: reg, b: fsrc)\n",
+        /* 402 */ "machines/amd64_sysv.mach:296 cond: flt.f32(a: fsrc, b: reg)\n",
+        /* 403 */ "machines/amd64_sysv.mach:297 cond: fle.f32(a: fsrc, b: reg)\n",
+        /* 404 */ "machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 405 */ "machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 406 */ "machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 407 */ "machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 408 */ "machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 409 */ "machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 410 */ "machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 411 */ "machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 412 */ "machines/amd64_sysv.mach:306 reg: s32tof.f32(a: rm)\n",
+        /* 413 */ "machines/amd64_sysv.mach:307 reg: f32tos.i32(a: fsrc)\n",
+        /* 414 */ "machines/amd64_sysv.mach:306 reg: s64tof.f32(a: rm)\n",
+        /* 415 */ "machines/amd64_sysv.mach:307 reg: f32tos.i64(a: fsrc)\n",
+        /* 416 */ "machines/amd64_sysv.mach:278 reg: load.f64(m: mem)\n",
+        /* 417 */ "machines/amd64_sysv.mach:279 stmt: store.f64(v: reg, m: mem)\n",
+        /* 418 */ "machines/amd64_sysv.mach:280 stmt: store.f64(c: const, m: mem)\n",
+        /* 419 */ "machines/amd64_sysv.mach:281 reg: c: const.f64\n",
+        /* 420 */ "machines/amd64_sysv.mach:282 reg: c: const.f64\n",
+        /* 421 */ "machines/amd64_sysv.mach:283 reg: bitcast.f64(a: reg)\n",
+        /* 422 */ "machines/amd64_sysv.mach:284 reg: bitcast.i64(a: reg)\n",
+        /* 423 */ "machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 424 */ "machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 425 */ "machines/amd64_sysv.mach:287 reg: fsub.f64(a: reg, b: fsrc)\n",
+        /* 426 */ "machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 427 */ "machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 428 */ "machines/amd64_sysv.mach:287 reg: fdiv.f64(a: reg, b: fsrc)\n",
+        /* 429 */ "machines/amd64_sysv.mach:289 reg: sqrt.f64(a: reg)\n",
+        /* 430 */ "machines/amd64_sysv.mach:290 reg: fneg.f64(a: reg)\n",
+        /* 431 */ "machines/amd64_sysv.mach:291 reg: fabs.f64(a: reg)\n",
+        /* 432 */ "machines/amd64_sysv.mach:294 cond: fgt.f64(a: reg, b: fsrc)\n",
+        /* 433 */ "machines/amd64_sysv.mach:295 cond: fge.f64(a: reg, b: fsrc)\n",
+        /* 434 */ "machines/amd64_sysv.mach:296 cond: flt.f64(a: fsrc, b: reg)\n",
+        /* 435 */ "machines/amd64_sysv.mach:297 cond: fle.f64(a: fsrc, b: reg)\n",
+        /* 436 */ "machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 437 */ "machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 438 */ "machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 439 */ "machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 440 */ "machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 441 */ "machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 442 */ "machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 443 */ "machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 444 */ "machines/amd64_sysv.mach:306 reg: s32tof.f64(a: rm)\n",
+        /* 445 */ "machines/amd64_sysv.mach:307 reg: f64tos.i32(a: fsrc)\n",
+        /* 446 */ "machines/amd64_sysv.mach:306 reg: s64tof.f64(a: rm)\n",
+        /* 447 */ "machines/amd64_sysv.mach:307 reg: f64tos.i64(a: fsrc)\n",
+        /* 448 */ "machines/amd64_sysv.mach:310 reg: fwiden(a: reg)\n",
+        /* 449 */ "machines/amd64_sysv.mach:311 reg: fnarrow(a: reg)\n",
+        /* 450 */ "machines/amd64_sysv.mach:318 stmt: branch(c: test)\n",
+        /* 451 */ "machines/amd64_sysv.mach:319 stmt: table(i: reg)\n",
+        /* 452 */ "machines/amd64_sysv.mach:321 stmt: invoke(f: symbol)\n",
+        /* 453 */ "machines/amd64_sysv.mach:322 stmt: invoke(f: rm)\n",
+        /* 454 */ "machines/amd64_sysv.mach:323 stmt: tailcall(f: symbol)\n",
+        /* 455 */ "machines/amd64_sysv.mach:324 stmt: tailcall(f: reg)\n",
+        /* 456 */ "machines/amd64_sysv.mach:325 stmt: setsp(a: reg)\n",
+        /* 457 */ "machines/amd64_sysv.mach:326 stmt: trap()\n",
+        /* 458 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
+        /* 459 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
+        /* 460 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
+        /* 461 */ "machines/amd64_sysv.mach:45 expand vaarg.f32(list)\n",
+        /* 462 */ "machines/amd64_sysv.mach:45 expand vaarg.f64(list)\n",
+        /* 463 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 464 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 465 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 466 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 467 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 468 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 469 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 470 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 471 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 472 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 473 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 474 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 475 */ "machines/common/fallbacks.mach:58 fallback select.f32(c, a, b)\n",
+        /* 476 */ "machines/common/fallbacks.mach:58 fallback select.f64(c, a, b)\n",
+        /* 477 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 478 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 479 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 480 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 481 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 482 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
+        /* 483 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 484 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 485 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 486 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
+        /* 487 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
+        /* 488 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
+        /* 489 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
+        /* 490 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
+        /* 491 */ "machines/common/fallbacks.mach:102 fallback f32tou.i32(a)\n",
+        /* 492 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
+        /* 493 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
+        /* 494 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
+        /* 495 */ "machines/amd64_sysv.mach:342 peephole constant(d, 0)\n",
+        /* 496 */ "machines/amd64_sysv.mach:343 peephole leaq(d, based(a, 0))\n",
+        /* 497 */ "machines/amd64_sysv.mach:344 peephole stq(gp(a), m); movq(d, memory(m))\n",
+        /* 498 */ "machines/amd64_sysv.mach:345 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
+        /* 499 */ "machines/amd64_sysv.mach:346 peephole movq(d, gp(d))\n",
+        /* 500 */ "machines/amd64_sysv.mach:347 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 501 */ "machines/amd64_sysv.mach:350 peephole leal(d, based(d, n))\n",
+        /* 502 */ "machines/amd64_sysv.mach:351 peephole leal(d, indexed(d, b, 1, 0))\n",
+        /* 503 */ "machines/amd64_sysv.mach:352 peephole leal(d, indexed(a, d, 1, 0))\n",
+        /* 504 */ "machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
+        /* 505 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
+        /* 506 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
+        /* 507 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addl(d, gp(t))\n",
+        /* 508 */ "machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 509 */ "machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 510 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subl(d, gp(t))\n",
+        /* 511 */ "machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 512 */ "machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 513 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andl(d, gp(t))\n",
+        /* 514 */ "machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 515 */ "machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 516 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orl(d, gp(t))\n",
+        /* 517 */ "machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 518 */ "machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 519 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
+        /* 520 */ "machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 521 */ "machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 522 */ "machines/amd64_sysv.mach:350 peephole leaq(d, based(d, n))\n",
+        /* 523 */ "machines/amd64_sysv.mach:351 peephole leaq(d, indexed(d, b, 1, 0))\n",
+        /* 524 */ "machines/amd64_sysv.mach:352 peephole leaq(d, indexed(a, d, 1, 0))\n",
+        /* 525 */ "machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
+        /* 526 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
+        /* 527 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
+        /* 528 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addq(d, gp(t))\n",
+        /* 529 */ "machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 530 */ "machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 531 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subq(d, gp(t))\n",
+        /* 532 */ "machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 533 */ "machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 534 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andq(d, gp(t))\n",
+        /* 535 */ "machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 536 */ "machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 537 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orq(d, gp(t))\n",
+        /* 538 */ "machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 539 */ "machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 540 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
+        /* 541 */ "machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 542 */ "machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 543 */ "machines/amd64_sysv.mach:328 to copy gpr(d, s)\n",
+        /* 544 */ "machines/amd64_sysv.mach:329 to spill gpr(r, base, offset)\n",
+        /* 545 */ "machines/amd64_sysv.mach:330 to reload gpr(d, base, offset)\n",
+        /* 546 */ "machines/amd64_sysv.mach:331 to push gpr(r)\n",
+        /* 547 */ "machines/amd64_sysv.mach:332 to pop gpr(d)\n",
+        /* 548 */ "machines/amd64_sysv.mach:333 to copy xmm(d, s)\n",
+        /* 549 */ "machines/amd64_sysv.mach:334 to spill xmm(r, base, offset)\n",
+        /* 550 */ "machines/amd64_sysv.mach:335 to reload xmm(d, base, offset)\n",
+        /* 551 */ "machines/amd64_sysv.mach:336 to offset(d, base, n)\n",
+        /* 552 */ "machines/amd64_sysv.mach:337 to jump(target)\n",
+        /* 553 */ "machines/amd64_sysv.mach:338 to return()\n",
     ),
     expand,
     label,
@@ -1582,7 +1606,7 @@ fn expand_abs_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(439);
+        cx.fired(463);
         let _t2 = function.constant(Type::I32, 31i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1598,7 +1622,7 @@ fn expand_abs_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(440);
+        cx.fired(464);
         let _t2 = function.constant(Type::I32, 63i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1615,7 +1639,7 @@ fn expand_smin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(441);
+        cx.fired(465);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1629,7 +1653,7 @@ fn expand_smin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(442);
+        cx.fired(466);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1643,7 +1667,7 @@ fn expand_smax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(443);
+        cx.fired(467);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1657,7 +1681,7 @@ fn expand_smax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(444);
+        cx.fired(468);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1671,7 +1695,7 @@ fn expand_umin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(445);
+        cx.fired(469);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1685,7 +1709,7 @@ fn expand_umin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(446);
+        cx.fired(470);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1699,7 +1723,7 @@ fn expand_umax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(447);
+        cx.fired(471);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1713,7 +1737,7 @@ fn expand_umax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(448);
+        cx.fired(472);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1726,7 +1750,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(449);
+        cx.fired(473);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1760,7 +1784,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(450);
+        cx.fired(474);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, 6148914691236517205i64);
@@ -1795,7 +1819,7 @@ fn expand_copysign_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(453);
+        cx.fired(477);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
@@ -1814,7 +1838,7 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(454);
+        cx.fired(478);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
@@ -1834,7 +1858,7 @@ fn expand_fma_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(458);
+        cx.fired(482);
         let _t4 = cx.call(function, 4 /* fmaf */, &[a, b, c], Type::F32, inst.origin);
         return Some(_t4);
     }
@@ -1848,7 +1872,7 @@ fn expand_fma_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(462);
+        cx.fired(486);
         let _t4 = cx.call(function, 9 /* fma */, &[a, b, c], Type::F64, inst.origin);
         return Some(_t4);
     }
@@ -1860,7 +1884,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(455);
+        cx.fired(479);
         let _t2 = cx.call(function, 1 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1872,7 +1896,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(459);
+        cx.fired(483);
         let _t2 = cx.call(function, 6 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1884,7 +1908,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(456);
+        cx.fired(480);
         let _t2 = cx.call(function, 2 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1896,7 +1920,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(460);
+        cx.fired(484);
         let _t2 = cx.call(function, 7 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1908,7 +1932,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(457);
+        cx.fired(481);
         let _t2 = cx.call(function, 3 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1920,7 +1944,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(461);
+        cx.fired(485);
         let _t2 = cx.call(function, 8 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1934,7 +1958,7 @@ fn expand_select_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(451);
+        cx.fired(475);
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[c, _t4, _t5], inst.origin));
@@ -1951,7 +1975,7 @@ fn expand_select_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(452);
+        cx.fired(476);
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[c, _t4, _t5], inst.origin));
@@ -1966,7 +1990,7 @@ fn expand_f32tou_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:102 fallback f32tou.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(467);
+        cx.fired(491);
         let _t2 = cx.emit(function, Inst::new(Op::F32tos, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[_t2], inst.origin));
         return Some(_t3);
@@ -1979,7 +2003,7 @@ fn expand_f32tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:103 fallback f32tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(468);
+        cx.fired(492);
         let _t2 = function.constant(Type::F32, 1593835520i64);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::F32tos, Type::I64, &[a], inst.origin));
@@ -1999,7 +2023,7 @@ fn expand_f64tou_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:102 fallback f64tou.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(469);
+        cx.fired(493);
         let _t2 = cx.emit(function, Inst::new(Op::F64tos, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2012,7 +2036,7 @@ fn expand_f64tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:103 fallback f64tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(470);
+        cx.fired(494);
         let _t2 = function.constant(Type::F64, 4890909195324358656i64);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::F64tos, Type::I64, &[a], inst.origin));
@@ -2032,7 +2056,7 @@ fn expand_u32tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:96 fallback u32tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(463);
+        cx.fired(487);
         let _t2 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::S64tof, Type::F32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2045,7 +2069,7 @@ fn expand_u32tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:96 fallback u32tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(464);
+        cx.fired(488);
         let _t2 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::S64tof, Type::F64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2058,7 +2082,7 @@ fn expand_u64tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:97 fallback u64tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(465);
+        cx.fired(489);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, _t2], inst.origin));
         let large = _t3;
@@ -2083,7 +2107,7 @@ fn expand_u64tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:97 fallback u64tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(466);
+        cx.fired(490);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, _t2], inst.origin));
         let large = _t3;
@@ -2108,7 +2132,7 @@ fn expand_vastart_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/amd64_sysv.mach:41 expand vastart(list)
     {
         let list = inst.arg(0);
-        cx.fired(434);
+        cx.fired(458);
         let _t2 = cx.emit(function, Inst::new(Op::VaIntegers, Type::I32, &[], inst.origin));
         let _t3 = function.constant(Type::I32, 3i64);
         let _t4 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[_t2, _t3], inst.origin));
@@ -2139,7 +2163,7 @@ fn expand_vaarg_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.i32(list)
     {
         let list = inst.arg(0);
-        cx.fired(435);
+        cx.fired(459);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2180,7 +2204,7 @@ fn expand_vaarg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.i64(list)
     {
         let list = inst.arg(0);
-        cx.fired(436);
+        cx.fired(460);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2221,7 +2245,7 @@ fn expand_vaarg_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.f32(list)
     {
         let list = inst.arg(0);
-        cx.fired(437);
+        cx.fired(461);
         let _t2 = function.constant(Type::I64, 4i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2262,7 +2286,7 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.f64(list)
     {
         let list = inst.arg(0);
-        cx.fired(438);
+        cx.fired(462);
         let _t2 = function.constant(Type::I64, 4i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2471,8 +2495,8 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 3);
             // machines/amd64_sysv.mach:143 reg: a: sum.i32
             improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 68);
-            // machines/amd64_sysv.mach:262 reg: c: cond
-            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 359);
+            // machines/amd64_sysv.mach:268 reg: c: cond
+            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 383);
             // machines/amd64_sysv.mach:83 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 0);
             // machines/amd64_sysv.mach:87 sum: b: base
@@ -2556,20 +2580,20 @@ fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:117 fsrc: c: const.f32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 59); }
-    // machines/amd64_sysv.mach:275 reg: c: const.f32
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 363); }
-    // machines/amd64_sysv.mach:276 reg: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 364); }
+    // machines/amd64_sysv.mach:281 reg: c: const.f32
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 387); }
+    // machines/amd64_sysv.mach:282 reg: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 388); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:117 fsrc: c: const.f64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 61); }
-    // machines/amd64_sysv.mach:275 reg: c: const.f64
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 395); }
-    // machines/amd64_sysv.mach:276 reg: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 396); }
+    // machines/amd64_sysv.mach:281 reg: c: const.f64
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 419); }
+    // machines/amd64_sysv.mach:282 reg: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 420); }
 }
 
 #[inline(never)]
@@ -3004,94 +3028,94 @@ fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 367); }
-    // machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 368); }
+    // machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 391); }
+    // machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 392); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 399); }
-    // machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 400); }
+    // machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 423); }
+    // machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 424); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 369); }
+    // machines/amd64_sysv.mach:287 reg: fsub.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 393); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 401); }
+    // machines/amd64_sysv.mach:287 reg: fsub.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 425); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 370); }
-    // machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 371); }
+    // machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 394); }
+    // machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 395); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 402); }
-    // machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 403); }
+    // machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 426); }
+    // machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 427); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 372); }
+    // machines/amd64_sysv.mach:287 reg: fdiv.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 396); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 404); }
+    // machines/amd64_sysv.mach:287 reg: fdiv.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 428); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 374); }
+    // machines/amd64_sysv.mach:290 reg: fneg.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 398); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 406); }
+    // machines/amd64_sysv.mach:290 reg: fneg.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 430); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 375); }
+    // machines/amd64_sysv.mach:291 reg: fabs.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 399); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 407); }
+    // machines/amd64_sysv.mach:291 reg: fabs.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 431); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 373); }
+    // machines/amd64_sysv.mach:289 reg: sqrt.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 397); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 405); }
+    // machines/amd64_sysv.mach:289 reg: sqrt.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 429); }
 }
 
 #[inline(never)]
@@ -3112,6 +3136,18 @@ fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 325); }
     // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 327); }
+    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 359); }
+    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 360); }
+    // machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 363); }
+    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 365); }
+    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 366); }
+    // machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 369); }
 }
 
 #[inline(never)]
@@ -3132,6 +3168,18 @@ fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 326); }
     // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 328); }
+    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 361); }
+    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 362); }
+    // machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 364); }
+    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 367); }
+    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 368); }
+    // machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 370); }
 }
 
 #[inline(never)]
@@ -3152,6 +3200,18 @@ fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 331); }
     // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 333); }
+    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 371); }
+    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 372); }
+    // machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 375); }
+    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 377); }
+    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 378); }
+    // machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 381); }
 }
 
 #[inline(never)]
@@ -3172,6 +3232,18 @@ fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 332); }
     // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 334); }
+    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 373); }
+    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 374); }
+    // machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 376); }
+    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 379); }
+    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 380); }
+    // machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 382); }
 }
 
 #[inline(never)]
@@ -3368,114 +3440,114 @@ fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 384); }
-    // machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 385); }
+    // machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 408); }
+    // machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 409); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 416); }
-    // machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 417); }
+    // machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 440); }
+    // machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 441); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 386); }
-    // machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 387); }
+    // machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 410); }
+    // machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 411); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 418); }
-    // machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 419); }
+    // machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 442); }
+    // machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 443); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 378); }
+    // machines/amd64_sysv.mach:296 cond: flt.f32(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 402); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 410); }
+    // machines/amd64_sysv.mach:296 cond: flt.f64(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 434); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 379); }
+    // machines/amd64_sysv.mach:297 cond: fle.f32(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 403); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 411); }
+    // machines/amd64_sysv.mach:297 cond: fle.f64(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 435); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 376); }
+    // machines/amd64_sysv.mach:294 cond: fgt.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 400); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 408); }
+    // machines/amd64_sysv.mach:294 cond: fgt.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 432); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 377); }
+    // machines/amd64_sysv.mach:295 cond: fge.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 401); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 409); }
+    // machines/amd64_sysv.mach:295 cond: fge.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 433); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 380); }
-    // machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 381); }
+    // machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 404); }
+    // machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 405); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 412); }
-    // machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 413); }
+    // machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 436); }
+    // machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 437); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 382); }
-    // machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 383); }
+    // machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 406); }
+    // machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 407); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 414); }
-    // machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 415); }
+    // machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 438); }
+    // machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 439); }
 }
 
 #[inline(never)]
@@ -3572,86 +3644,86 @@ fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:304 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 424); }
+    // machines/amd64_sysv.mach:310 reg: fwiden(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 448); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 425); }
+    // machines/amd64_sysv.mach:311 reg: fnarrow(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 449); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 389); }
+    // machines/amd64_sysv.mach:307 reg: f32tos.i32(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 413); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 391); }
+    // machines/amd64_sysv.mach:307 reg: f32tos.i64(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 415); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 421); }
+    // machines/amd64_sysv.mach:307 reg: f64tos.i32(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 445); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 423); }
+    // machines/amd64_sysv.mach:307 reg: f64tos.i64(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 447); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 388); }
+    // machines/amd64_sysv.mach:306 reg: s32tof.f32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 412); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 420); }
+    // machines/amd64_sysv.mach:306 reg: s32tof.f64(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 444); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 390); }
+    // machines/amd64_sysv.mach:306 reg: s64tof.f32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 414); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 422); }
+    // machines/amd64_sysv.mach:306 reg: s64tof.f64(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 446); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 366); }
+    // machines/amd64_sysv.mach:284 reg: bitcast.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 390); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 398); }
+    // machines/amd64_sysv.mach:284 reg: bitcast.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 422); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 365); }
+    // machines/amd64_sysv.mach:283 reg: bitcast.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 389); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 397); }
+    // machines/amd64_sysv.mach:283 reg: bitcast.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 421); }
 }
 
 #[inline(never)]
@@ -3678,16 +3750,16 @@ fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 58); }
-    // machines/amd64_sysv.mach:272 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 360); }
+    // machines/amd64_sysv.mach:278 reg: load.f32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 384); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 60); }
-    // machines/amd64_sysv.mach:272 reg: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 392); }
+    // machines/amd64_sysv.mach:278 reg: load.f64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 416); }
 }
 
 #[inline(never)]
@@ -3808,18 +3880,18 @@ fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 361); }
-    // machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 362); }
+    // machines/amd64_sysv.mach:279 stmt: store.f32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 385); }
+    // machines/amd64_sysv.mach:280 stmt: store.f32(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 386); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 393); }
-    // machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 394); }
+    // machines/amd64_sysv.mach:279 stmt: store.f64(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 417); }
+    // machines/amd64_sysv.mach:280 stmt: store.f64(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 418); }
 }
 
 #[inline(never)]
@@ -3938,14 +4010,14 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:312 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 426); }
+    // machines/amd64_sysv.mach:318 stmt: branch(c: test)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 450); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:320 stmt: trap()
-    { best.offer(GOAL_stmt, 10, 433); }
+    // machines/amd64_sysv.mach:326 stmt: trap()
+    { best.offer(GOAL_stmt, 10, 457); }
 }
 
 #[inline(never)]
@@ -3976,30 +4048,30 @@ fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 428); }
-    // machines/amd64_sysv.mach:316 stmt: invoke(f: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 429); }
+    // machines/amd64_sysv.mach:321 stmt: invoke(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 452); }
+    // machines/amd64_sysv.mach:322 stmt: invoke(f: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 453); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 430); }
-    // machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 431); }
+    // machines/amd64_sysv.mach:323 stmt: tailcall(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 454); }
+    // machines/amd64_sysv.mach:324 stmt: tailcall(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 455); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:313 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 427); }
+    // machines/amd64_sysv.mach:319 stmt: table(i: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 451); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:319 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 432); }
+    // machines/amd64_sysv.mach:325 stmt: setsp(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 456); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
@@ -4438,6 +4510,30 @@ fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
         431 => reduce_431(cx, node),
         432 => reduce_432(cx, node),
         433 => reduce_433(cx, node),
+        434 => reduce_434(cx, node),
+        435 => reduce_435(cx, node),
+        436 => reduce_436(cx, node),
+        437 => reduce_437(cx, node),
+        438 => reduce_438(cx, node),
+        439 => reduce_439(cx, node),
+        440 => reduce_440(cx, node),
+        441 => reduce_441(cx, node),
+        442 => reduce_442(cx, node),
+        443 => reduce_443(cx, node),
+        444 => reduce_444(cx, node),
+        445 => reduce_445(cx, node),
+        446 => reduce_446(cx, node),
+        447 => reduce_447(cx, node),
+        448 => reduce_448(cx, node),
+        449 => reduce_449(cx, node),
+        450 => reduce_450(cx, node),
+        451 => reduce_451(cx, node),
+        452 => reduce_452(cx, node),
+        453 => reduce_453(cx, node),
+        454 => reduce_454(cx, node),
+        455 => reduce_455(cx, node),
+        456 => reduce_456(cx, node),
+        457 => reduce_457(cx, node),
         _ => unreachable!("the labeller chose no selection rule"),
     }
 }
@@ -7728,9 +7824,225 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:262 reg: c: cond
+// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
+#[inline(never)]
+fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
+#[inline(never)]
+fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
+#[inline(never)]
+fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
+#[inline(never)]
+fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:268 reg: c: cond
+#[inline(never)]
+fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     let _t0 = emit_Out0_Other(code, INST_set, &[Operand::Nothing, c]);
@@ -7738,27 +8050,27 @@ fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:272 reg: load.f32(m: mem)
+// machines/amd64_sysv.mach:278 reg: load.f32(m: mem)
 #[inline(never)]
-fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:273 stmt: store.f32(v: reg, m: mem)
+// machines/amd64_sysv.mach:279 stmt: store.f32(v: reg, m: mem)
 #[inline(never)]
-fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Use1_Other(code, INST_stss, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:274 stmt: store.f32(c: const, m: mem)
+// machines/amd64_sysv.mach:280 stmt: store.f32(c: const, m: mem)
 #[inline(never)]
-fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -7766,18 +8078,18 @@ fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:275 reg: c: const.f32
+// machines/amd64_sysv.mach:281 reg: c: const.f32
 #[inline(never)]
-fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Out1(code, INST_124, &[Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:276 reg: c: const.f32
+// machines/amd64_sysv.mach:282 reg: c: const.f32
 #[inline(never)]
-fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
@@ -7786,90 +8098,90 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:277 reg: bitcast.f32(a: reg)
+// machines/amd64_sysv.mach:283 reg: bitcast.f32(a: reg)
 #[inline(never)]
-fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use0_Out1(code, INST_125, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:278 reg: bitcast.i32(a: reg)
+// machines/amd64_sysv.mach:284 reg: bitcast.i32(a: reg)
 #[inline(never)]
-fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use1_Out0(code, INST_126, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_127, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_127, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fsub.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fsub.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_128, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_129, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_129, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fdiv.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fdiv.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_130, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:283 reg: sqrt.f32(a: reg)
+// machines/amd64_sysv.mach:289 reg: sqrt.f32(a: reg)
 #[inline(never)]
-fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut1(code, INST_131, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:284 reg: fneg.f32(a: reg)
+// machines/amd64_sysv.mach:290 reg: fneg.f32(a: reg)
 #[inline(never)]
-fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(2147483648i64, 4);
@@ -7880,9 +8192,9 @@ fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:285 reg: fabs.f32(a: reg)
+// machines/amd64_sysv.mach:291 reg: fabs.f32(a: reg)
 #[inline(never)]
-fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-2147483649i64), 4);
@@ -7893,171 +8205,171 @@ fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:288 cond: fgt.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:294 cond: fgt.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:289 cond: fge.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fge.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:290 cond: flt.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:296 cond: flt.f32(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:291 cond: fle.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:297 cond: fle.f32(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:292 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:293 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:295 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:295 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:300 reg: s32tof.f32(a: rm)
+// machines/amd64_sysv.mach:306 reg: s32tof.f32(a: rm)
 #[inline(never)]
-fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_EarlyOut1_Other(code, INST_135, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:301 reg: f32tos.i32(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: f32tos.i32(a: fsrc)
 #[inline(never)]
-fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
     let _t0 = emit_Other_Out0(code, INST_136, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:300 reg: s64tof.f32(a: rm)
+// machines/amd64_sysv.mach:306 reg: s64tof.f32(a: rm)
 #[inline(never)]
-fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_EarlyOut1_Other(code, INST_137, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:301 reg: f32tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: f32tos.i64(a: fsrc)
 #[inline(never)]
-fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
     let _t0 = emit_Other_Out0(code, INST_138, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:272 reg: load.f64(m: mem)
+// machines/amd64_sysv.mach:278 reg: load.f64(m: mem)
 #[inline(never)]
-fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:273 stmt: store.f64(v: reg, m: mem)
+// machines/amd64_sysv.mach:279 stmt: store.f64(v: reg, m: mem)
 #[inline(never)]
-fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Use1_Other(code, INST_stsd, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:274 stmt: store.f64(c: const, m: mem)
+// machines/amd64_sysv.mach:280 stmt: store.f64(c: const, m: mem)
 #[inline(never)]
-fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -8065,18 +8377,18 @@ fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:275 reg: c: const.f64
+// machines/amd64_sysv.mach:281 reg: c: const.f64
 #[inline(never)]
-fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Out1(code, INST_124, &[Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:276 reg: c: const.f64
+// machines/amd64_sysv.mach:282 reg: c: const.f64
 #[inline(never)]
-fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
@@ -8085,90 +8397,90 @@ fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:277 reg: bitcast.f64(a: reg)
+// machines/amd64_sysv.mach:283 reg: bitcast.f64(a: reg)
 #[inline(never)]
-fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use0_Out1(code, INST_139, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:278 reg: bitcast.i64(a: reg)
+// machines/amd64_sysv.mach:284 reg: bitcast.i64(a: reg)
 #[inline(never)]
-fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use1_Out0(code, INST_140, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_141, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_141, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fsub.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fsub.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_142, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_143, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_143, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 reg: fdiv.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:287 reg: fdiv.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_144, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:283 reg: sqrt.f64(a: reg)
+// machines/amd64_sysv.mach:289 reg: sqrt.f64(a: reg)
 #[inline(never)]
-fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut1(code, INST_145, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:284 reg: fneg.f64(a: reg)
+// machines/amd64_sysv.mach:290 reg: fneg.f64(a: reg)
 #[inline(never)]
-fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-9223372036854775808i64), 8);
@@ -8179,9 +8491,9 @@ fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:285 reg: fabs.f64(a: reg)
+// machines/amd64_sysv.mach:291 reg: fabs.f64(a: reg)
 #[inline(never)]
-fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(9223372036854775807i64, 8);
@@ -8192,180 +8504,180 @@ fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t4
 }
 
-// machines/amd64_sysv.mach:288 cond: fgt.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:294 cond: fgt.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:289 cond: fge.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fge.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:290 cond: flt.f64(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:296 cond: flt.f64(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:291 cond: fle.f64(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:297 cond: fle.f64(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:292 cond: ford.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:293 cond: funo.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:295 cond: feq.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:295 cond: fne.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:300 reg: s32tof.f64(a: rm)
+// machines/amd64_sysv.mach:306 reg: s32tof.f64(a: rm)
 #[inline(never)]
-fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_EarlyOut1_Other(code, INST_147, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:301 reg: f64tos.i32(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: f64tos.i32(a: fsrc)
 #[inline(never)]
-fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
     let _t0 = emit_Other_Out0(code, INST_148, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:300 reg: s64tof.f64(a: rm)
+// machines/amd64_sysv.mach:306 reg: s64tof.f64(a: rm)
 #[inline(never)]
-fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_EarlyOut1_Other(code, INST_149, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:301 reg: f64tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: f64tos.i64(a: fsrc)
 #[inline(never)]
-fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
     let _t0 = emit_Other_Out0(code, INST_150, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:304 reg: fwiden(a: reg)
+// machines/amd64_sysv.mach:310 reg: fwiden(a: reg)
 #[inline(never)]
-fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut1(code, INST_151, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:305 reg: fnarrow(a: reg)
+// machines/amd64_sysv.mach:311 reg: fnarrow(a: reg)
 #[inline(never)]
-fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut1(code, INST_152, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:312 stmt: branch(c: test)
+// machines/amd64_sysv.mach:318 stmt: branch(c: test)
 #[inline(never)]
-fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
     let _t0 = emit_Other_Other(code, INST_jcc, &[c, target]);
     _t0
 }
 
-// machines/amd64_sysv.mach:313 stmt: table(i: reg)
+// machines/amd64_sysv.mach:319 stmt: table(i: reg)
 #[inline(never)]
-fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_global, &[cases]);
@@ -8379,54 +8691,54 @@ fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t7
 }
 
-// machines/amd64_sysv.mach:315 stmt: invoke(f: symbol)
+// machines/amd64_sysv.mach:321 stmt: invoke(f: symbol)
 #[inline(never)]
-fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Other(code, INST_154, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:316 stmt: invoke(f: rm)
+// machines/amd64_sysv.mach:322 stmt: invoke(f: rm)
 #[inline(never)]
-fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_Other(code, INST_155, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:317 stmt: tailcall(f: symbol)
+// machines/amd64_sysv.mach:323 stmt: tailcall(f: symbol)
 #[inline(never)]
-fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Other(code, INST_156, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:318 stmt: tailcall(f: reg)
+// machines/amd64_sysv.mach:324 stmt: tailcall(f: reg)
 #[inline(never)]
-fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_UseIn11(code, INST_jump_to, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:319 stmt: setsp(a: reg)
+// machines/amd64_sysv.mach:325 stmt: setsp(a: reg)
 #[inline(never)]
-fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use0(code, INST_157, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:320 stmt: trap()
+// machines/amd64_sysv.mach:326 stmt: trap()
 #[inline(never)]
-fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
     let _t0 = emit(code, INST_158, &[]);
@@ -8436,94 +8748,94 @@ fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/amd64_sysv.mach:322 to copy gpr(d, s)
+            // machines/amd64_sysv.mach:328 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(519);
+                code.fire(543);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, s.within(Class(0))]);
                 return true;
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/amd64_sysv.mach:323 to spill gpr(r, base, offset)
+            // machines/amd64_sysv.mach:329 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(520);
+                code.fire(544);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[r.within(Class(0)), _t0]);
                 return true;
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/amd64_sysv.mach:324 to reload gpr(d, base, offset)
+            // machines/amd64_sysv.mach:330 to reload gpr(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(521);
+                code.fire(545);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, _t0]);
                 return true;
             }
         }
         Hook::Push(Class(0)) => {
-            // machines/amd64_sysv.mach:325 to push gpr(r)
+            // machines/amd64_sysv.mach:331 to push gpr(r)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let r = _o0_0 {
-                code.fire(522);
+                code.fire(546);
                 let _t0 = emit_Use0(code, INST_159, &[r]);
                 return true;
             }
         }
         Hook::Pop(Class(0)) => {
-            // machines/amd64_sysv.mach:326 to pop gpr(d)
+            // machines/amd64_sysv.mach:332 to pop gpr(d)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let d = _o0_0 {
-                code.fire(523);
+                code.fire(547);
                 let _t0 = emit_Out0(code, INST_160, &[d]);
                 return true;
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/amd64_sysv.mach:327 to copy xmm(d, s)
+            // machines/amd64_sysv.mach:333 to copy xmm(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(524);
+                code.fire(548);
                 let _t0 = emit_Out1_Use1(code, INST_movaps, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/amd64_sysv.mach:328 to spill xmm(r, base, offset)
+            // machines/amd64_sysv.mach:334 to spill xmm(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(525);
+                code.fire(549);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Use1_Other(code, INST_stsd, &[r, _t0]);
                 return true;
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/amd64_sysv.mach:329 to reload xmm(d, base, offset)
+            // machines/amd64_sysv.mach:335 to reload xmm(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(526);
+                code.fire(550);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Out1_Other(code, INST_movsd, &[d, _t0]);
                 return true;
             }
         }
         Hook::Offset => {
-            // machines/amd64_sysv.mach:330 to offset(d, base, n)
+            // machines/amd64_sysv.mach:336 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(527);
+                code.fire(551);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_leaq, &[d, _t0]);
                 return true;
             }
         }
         Hook::Jump => {
-            // machines/amd64_sysv.mach:331 to jump(target)
+            // machines/amd64_sysv.mach:337 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(528);
+                code.fire(552);
                 let _t0 = emit_Other(code, INST_161, &[target]);
                 return true;
             }
         }
         Hook::Return => {
-            // machines/amd64_sysv.mach:332 to return()
+            // machines/amd64_sysv.mach:338 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(529);
+                code.fire(553);
                 let _t0 = emit(code, INST_162, &[]);
                 return true;
             }
@@ -8536,343 +8848,343 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_constant => {
-            // machines/amd64_sysv.mach:336 peephole constant(d, 0)
+            // machines/amd64_sysv.mach:342 peephole constant(d, 0)
             if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(471);
+                code.fire(495);
                 let _t0 = emit_Out0(code, INST_zero, &[d]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:341 peephole constant(t, n: s32); stq(gp(t), m)
+            // machines/amd64_sysv.mach:347 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
-                code.fire(476);
+                code.fire(500);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[_t0, m]);
                 return Some(2);
             }
         }
         INST_leaq => {
-            // machines/amd64_sysv.mach:337 peephole leaq(d, based(a, 0))
+            // machines/amd64_sysv.mach:343 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
-                code.fire(472);
+                code.fire(496);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:344 peephole leaq(d, based(d, n))
+            // machines/amd64_sysv.mach:350 peephole leaq(d, based(d, n))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(498);
+                code.fire(522);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_InOut0_Other(code, INST_addq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:345 peephole leaq(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:351 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(499);
+                code.fire(523);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:346 peephole leaq(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:352 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(500);
+                code.fire(524);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_stq => {
-            // machines/amd64_sysv.mach:338 peephole stq(gp(a), m); movq(d, memory(m))
+            // machines/amd64_sysv.mach:344 peephole stq(gp(a), m); movq(d, memory(m))
             if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
-                code.fire(473);
+                code.fire(497);
                 let _t0 = emit_Other_Other(code, INST_stq, &[a.within(Class(0)), m]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(2);
             }
         }
         INST_movq => {
-            // machines/amd64_sysv.mach:339 peephole movq(d, memory(m)); movslq(d, gp(d))
+            // machines/amd64_sysv.mach:345 peephole movq(d, memory(m)); movslq(d, gp(d))
             if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
-                code.fire(474);
+                code.fire(498);
                 let _t0 = emit_Out0_Other(code, INST_movslq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:340 peephole movq(d, gp(d))
+            // machines/amd64_sysv.mach:346 peephole movq(d, gp(d))
             if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
-                code.fire(475);
+                code.fire(499);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
+            // machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(480);
+                code.fire(504);
                 let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
+            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(481);
+                code.fire(505);
                 let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
+            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(482);
+                code.fire(506);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_cmpl, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addl(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addl(d, gp(t))
             if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(483);
+                code.fire(507);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subl(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subl(d, gp(t))
             if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(486);
+                code.fire(510);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andl(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andl(d, gp(t))
             if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(489);
+                code.fire(513);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orl(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orl(d, gp(t))
             if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(492);
+                code.fire(516);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorl(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorl(d, gp(t))
             if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(495);
+                code.fire(519);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:349 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
+            // machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(501);
+                code.fire(525);
                 let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:350 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
+            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(502);
+                code.fire(526);
                 let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:351 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
+            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(503);
+                code.fire(527);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_cmpq, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); addq(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addq(d, gp(t))
             if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(504);
+                code.fire(528);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); subq(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subq(d, gp(t))
             if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(507);
+                code.fire(531);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); andq(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andq(d, gp(t))
             if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(510);
+                code.fire(534);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); orq(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orq(d, gp(t))
             if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(513);
+                code.fire(537);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:353 peephole movq(t, memory(m)); xorq(d, gp(t))
+            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorq(d, gp(t))
             if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(516);
+                code.fire(540);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, m]);
                 return Some(2);
             }
         }
         INST_leal => {
-            // machines/amd64_sysv.mach:344 peephole leal(d, based(d, n))
+            // machines/amd64_sysv.mach:350 peephole leal(d, based(d, n))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(477);
+                code.fire(501);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_InOut0_Other(code, INST_addl, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:345 peephole leal(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:351 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(478);
+                code.fire(502);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:346 peephole leal(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:352 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(479);
+                code.fire(503);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_addl => {
-            // machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(484);
+                code.fire(508);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(485);
+                code.fire(509);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_subl => {
-            // machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(487);
+                code.fire(511);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(488);
+                code.fire(512);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_andl => {
-            // machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(490);
+                code.fire(514);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(491);
+                code.fire(515);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_orl => {
-            // machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(493);
+                code.fire(517);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(494);
+                code.fire(518);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_xorl => {
-            // machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(496);
+                code.fire(520);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(497);
+                code.fire(521);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_addq => {
-            // machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(505);
+                code.fire(529);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(506);
+                code.fire(530);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_subq => {
-            // machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(508);
+                code.fire(532);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(509);
+                code.fire(533);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_andq => {
-            // machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(511);
+                code.fire(535);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(512);
+                code.fire(536);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_orq => {
-            // machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(514);
+                code.fire(538);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(515);
+                code.fire(539);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_xorq => {
-            // machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(517);
+                code.fire(541);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:355 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(518);
+                code.fire(542);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);

@@ -196,7 +196,7 @@ pub enum Op {
     AtomicLoad,
     /// A sequentially consistent, aligned store.
     AtomicStore,
-    /// Compare and swap (address, expected, new): the old value.
+    /// Compare and swap (at, expected, new): the old value.
     Cas,
     /// A sequentially consistent fence.
     Fence,
@@ -234,7 +234,7 @@ pub enum Op {
     #[doc(hidden)] Stack,
     /// Calls an address. The arguments are in place.
     #[doc(hidden)] Invoke,
-    /// Jumps to a function. The arguments are in place, the frame gone.
+    /// Jumps to a function, with the frame gone.
     #[doc(hidden)] Tailcall,
     /// Jumps to the entry of the table `cases` with this index.
     #[doc(hidden)] Table,
@@ -246,9 +246,9 @@ pub enum Op {
     #[doc(hidden)] Low,
     /// The high half of the bits.
     #[doc(hidden)] High,
-    /// For `vastart`: how many integer registers the named arguments took.
+    /// For `vastart`: the integer registers that named arguments took.
     #[doc(hidden)] VaIntegers,
-    /// For `vastart`: how many float registers the named arguments took.
+    /// For `vastart`: the float registers that named arguments took.
     #[doc(hidden)] VaFloats,
     /// For `vastart`: where the argument registers are saved.
     #[doc(hidden)] VaRegisters,

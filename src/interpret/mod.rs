@@ -10,6 +10,7 @@
 mod calls;
 mod evaluate;
 mod execute;
+mod fold;
 mod libc;
 mod load;
 mod memory;
@@ -20,6 +21,7 @@ mod tests;
 use std::io::Write;
 
 pub use evaluate::evaluate;
+pub use fold::fold;
 
 use crate::ir::{Function, Globals, Origin, Symbol};
 

@@ -2,8 +2,8 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::fold::fold;
 use crate::analysis::Cfg;
+use crate::interpret::fold;
 use crate::ir::{Block, Function, Inst, Op, Origin, Rewriter, Type, Value};
 
 /// Drops the blocks that the entry does not reach and renumbers the rest, in the same order.

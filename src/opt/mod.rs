@@ -15,7 +15,6 @@ mod dead_stores;
 mod divide;
 mod duplicate;
 mod edit;
-mod fold;
 mod hoist;
 mod inline;
 mod numbering;

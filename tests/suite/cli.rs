@@ -77,6 +77,34 @@ fn output_is_the_same_for_any_number_of_threads() {
     }
 }
 
+/// A large file's bodies are read late, but not when a second file comes with it.
+fn a_large_file_reads_as_any_other() {
+    let folder = Folder::new();
+    let (empty, bulk) = (folder.write("empty.ssa", ""), fs::read_to_string(large_input(&folder)).unwrap());
+    assert!(bulk.len() > 1 << 18);
+    let takes = |name: &str| format!("export function ${name}(l %p) {{\n@s\ncall $g(:pair %p)\nret\n}}\n");
+    let body = |lines: &str| format!("export function l $last(l %p) {{\n@s\n{lines}\nret %p\n}}\n");
+    let cases = [
+        (true, body("%a$b =l add %p, $later\nstorel %a$b, $\"odd name\"") + "data $later = { l 1 }"),
+        (true, body("%p =l add %p, thread $own\n%p =l add %p, extern $other")),
+        (true, body("# } $unused\n%p =l copy $used")),
+        (true, format!("dbgfile \"a.c\"\n{}", body("dbgloc 3\n%p =l loadl %p"))),
+        (true, format!("type :pair = {{ l 2 }}\n{}type :pair = {{ d 5 }}\n{}", takes("one"), takes("two"))),
+        (false, format!("{}type :pair = {{ l 2 }}", takes("early"))),
+        (false, body("%p =l add %p, %missing\n%q =l ad 1, 2")),
+        (false, body("dbgloc 3")),
+    ];
+    for (is_valid, case) in cases {
+        let input = folder.write("large.ssa", format!("{bulk}{case}"));
+        for flags in [["-O0", "-j1"], ["-O2", "-j2"]] {
+            let late = finish(compiler().args(flags).arg(&input));
+            let whole = finish(compiler().args(flags).arg(&input).arg(&empty));
+            assert_eq!(late.status.success(), is_valid, "{case}");
+            assert!(late == whole, "{flags:?} {case}");
+        }
+    }
+}
+
 fn an_error_shows_its_line_and_leaves_the_output() {
     let folder = Folder::new();
     folder.write("bad.ssa", "function $f() {\n@start\n    %x =w ad 1, 2\n    ret\n}\n");
@@ -248,20 +276,21 @@ fn run_passes_arguments_and_the_status() {
 
 pub fn trials() -> Vec<Trial> {
     let mut trials = trials!("cli", &[];
-        files_and_standard_streams_agree,
-        several_files_make_one_module,
-        output_is_the_same_for_any_number_of_threads,
-        an_error_shows_its_line_and_leaves_the_output,
-        output_goes_through_links_and_keeps_its_mode,
-        a_closed_pipe_is_quiet,
-        a_failed_write_is_an_error,
-        files_read_the_same_however_they_were_saved,
-        a_file_of_the_wrong_kind_is_named,
-        names_that_no_quoting_makes_safe_are_refused,
-        bad_usage_has_status_two,
-        it_describes_itself,
-        it_shows_its_passes,
-    );
+            files_and_standard_streams_agree,
+            several_files_make_one_module,
+            output_is_the_same_for_any_number_of_threads,
+            a_large_file_reads_as_any_other,
+    an_error_shows_its_line_and_leaves_the_output,
+            output_goes_through_links_and_keeps_its_mode,
+            a_closed_pipe_is_quiet,
+            a_failed_write_is_an_error,
+            files_read_the_same_however_they_were_saved,
+            a_file_of_the_wrong_kind_is_named,
+            names_that_no_quoting_makes_safe_are_refused,
+            bad_usage_has_status_two,
+            it_describes_itself,
+            it_shows_its_passes,
+        );
     trials.extend(trials!("cli", &host_tools(); the_default_target_is_the_host, run_passes_arguments_and_the_status));
     for toolchain in Toolchain::all() {
         let test = move || assert_eq!(output(retile().args(["run", "-t", toolchain.name()]).arg(hello())), GREETING);

@@ -81,7 +81,7 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     let target = targets::choose_for(arguments.target.as_deref(), &sources)?;
     let mut module = read::read(&sources, target.0.layout, &read::Settings::as_written(target))?;
     let wanted = choose(&module, arguments.function.as_deref())?;
-    let level = [Level::O0, Level::O1, Level::O2][usize::from(arguments.level)];
+    let level = super::level(arguments.level);
     let options = Options { level, threads: 1, pic: read::is_for_shared_library(&sources), ..Options::default() };
     let histories = compile(&mut module, target, &options, &wanted).map_err(|problem| sources.error(problem))?;
 

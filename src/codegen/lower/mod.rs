@@ -17,7 +17,7 @@ pub use aggregates::Aggregates;
 use super::Emitter;
 use super::graph::FrameNeeds;
 use crate::analysis::Cfg;
-use crate::interpret::evaluate;
+use crate::interpret::fold;
 use crate::ir::{AbiType, Block, Call, Expander, Flags, Function, Globals, Inst, Op, Origin, Properties};
 use crate::ir::{Rewriter, Type, Value, ValueList};
 
@@ -288,28 +288,5 @@ fn put_constant_second(function: &mut Function, value: Value) {
     {
         function[value].op = swapped;
         function[value].args_mut().swap(0, 1);
-    }
-}
-
-/// The little algebra that expansions need, being written for operands of any kind.
-fn fold(function: &mut Function, inst: &Inst) -> Option<Value> {
-    let args = inst.args();
-    let constants: smallvec::SmallVec<[i64; 3]> = args.iter().map_while(|&arg| function.as_constant(arg)).collect();
-    if inst.op.is_pure() && !inst.op.has(Properties::LATE) && constants.len() == args.len() {
-        let bits = evaluate(inst.op, function.controlling_type(inst), &constants)?;
-        return Some(function.constant(inst.ty, bits));
-    }
-    if let (Op::Select, Some(&condition)) = (inst.op, constants.first()) {
-        return Some(args[if condition != 0 { 1 } else { 2 }]);
-    }
-    let (left, right) = (function[*args.first()?], function.as_constant(*args.get(1)?)?);
-    match (inst.op, right) {
-        (Op::Add | Op::Sub | Op::Or | Op::Xor, 0) | (Op::And, -1) | (Op::Mul, 1) => Some(args[0]),
-        (Op::Shl | Op::Shr | Op::Sar, _) if right % i64::from(inst.ty.bits()) == 0 => Some(args[0]),
-        (Op::And | Op::Mul | Op::Umulh, 0) => Some(args[1]),
-        (Op::Add, _) if matches!(left.op, Op::Addr | Op::Slot | Op::Outgoing) => {
-            Some(function.leaf(left.op, inst.ty, left.slot().raw(), left.number().wrapping_add(right)))
-        }
-        _ => None,
     }
 }

@@ -3,10 +3,10 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::Finished;
+use crate::interpret::fold;
 use crate::ir::{
     AbiType, Block, Call, Edge, Function, Globals, Inst, Op, Origin, Slot, SlotData, Type, Value, ValueList,
 };
-use crate::opt::fold::fold;
 
 /// Whether the call passes and expects exactly what the function takes and gives.
 pub fn fits(call: Call<'_>, callee: &Function) -> bool {

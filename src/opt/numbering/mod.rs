@@ -17,10 +17,9 @@ use smallvec::SmallVec;
 
 use super::context::{Context, Graph};
 use super::edit::{constant_edge, keep_only_edge, map_operands, remove_params, resolve};
-use super::fold::fold;
 use crate::analysis::{Aliases, Dominators, Pred};
 use crate::generated::algebra;
-use crate::interpret::evaluate;
+use crate::interpret::{evaluate, fold};
 use crate::ir::{Block, Function, Inst, Op, Rewriter, Type, Value};
 use bits::Bits;
 use memory::Memory;

@@ -7,10 +7,10 @@ use index_vec::{IndexVec, index_vec};
 
 use super::phis::Cells;
 use super::rename::{Renamer, rename};
+use crate::interpret::fold;
 use crate::ir::{Block, Function, Inst, Op, Slot, SlotData, Type, Value};
 use crate::opt::context::{Context, Graph};
 use crate::opt::edit::{map_exit, map_operands, resolve, retain_insts};
-use crate::opt::fold::fold;
 
 const NO_CELL: u32 = u32::MAX;
 

@@ -230,3 +230,37 @@ fn the_verifier_finds_broken_rules() {
     assert_finds(fault(|f| f.insts[f.blocks[2].insts[0]].args_mut()[0] = f.blocks[1].insts[0]), "does not dominate");
     assert_finds(fault(|f| _ = f.add_param(1.into(), Type::I64, f.origin)), "expected [I64], found []");
 }
+
+/// No line that ends with a carriage return is a usual one, so the general reader is the judge.
+#[test]
+fn usual_lines_read_as_any_other() {
+    let lines = "\t%a =w add %n, 1\n\t%long.name.1 =l extsw %a\n\t%c =l add %long.name.1, 18446744073709551615\n\
+                 \tstorel %c, %p\n\t%a =w loadw %p\n\t%exactly8 =w csltw %a, %c\n\t%f =d swtof %exactly8\n";
+    let text = format!(
+        "function w $f(w %n, l %p) {{\n@start\n{lines}@loop\n{lines}{lines}\tjnz %a, @loop, @end\n@end\n{lines}\tret %a\n}}\n{}",
+        "#".repeat(300)
+    );
+    let outcome = |text: Vec<u8>| {
+        let mut sources = Sources::default();
+        sources.add("test.ssa", text)?;
+        read::read(&sources, LAYOUTS[0], &Settings::default()).map(|module| print::module(&module))
+    };
+    let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..3000 {
+        let mut bytes = text.clone().into_bytes();
+        bytes[random.usize(30..text.len() - 300)] = *random.choice(b"acfnpwld01 ,%$=@.:/-+\t\n\xC3").unwrap();
+        let with_returns = bytes.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]);
+        let summary = |error: Error| {
+            error
+                .to_string()
+                .lines()
+                .filter(|line| line.contains("error"))
+                .map(|line| line.splitn(4, ':').skip(1).step_by(2).collect())
+                .collect::<Vec<String>>()
+        };
+        let [usual, general] = [bytes.clone(), with_returns].map(|text| outcome(text).map_err(summary));
+        assert_eq!(usual, general, "{}", String::from_utf8_lossy(&bytes));
+        accepted += usize::from(usual.is_ok());
+    }
+    assert!(accepted > 100, "{accepted}");
+}

@@ -62,9 +62,9 @@ pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Tabl
         for level in levels {
             progress.set_message(format!("{name} {level}"));
             let measure = |(_, path): &(_, _)| -> Result<Usage> {
-                best_of(runs, retile.command().args([level, "-j1"]).args(&arguments.flags).arg(path), None)
+                best_of(1, retile.command().args([level, "-j1"]).args(&arguments.flags).arg(path), None)
             };
-            let (small, large) = (measure(&files[0])?, measure(&files[1])?);
+            let (small, large) = median_round(runs, || measure(&files[0]), || measure(&files[1]))?;
             let times = [small.seconds * 1e3, large.seconds * 1e3, large.seconds / small.seconds];
             let peaks = [small.peak_mebibytes, large.peak_mebibytes, large.peak_mebibytes / small.peak_mebibytes];
             details.push(format!("{name}, n = {size}, {level}"), times.into_iter().chain(peaks));
@@ -78,6 +78,23 @@ pub fn run(arguments: &Arguments, retile: &Retile, runs: u32) -> Result<Vec<Tabl
     }
     progress.finish_and_clear();
     Ok(vec![details, ratios])
+}
+
+/// The round with the median ratio. In each, the small input runs ten times around one run of the large, so that both
+/// meet the same changes in the machine's speed; the least of a few short runs would catch only its best moments.
+fn median_round(
+    rounds: u32,
+    small: impl Fn() -> Result<Usage>,
+    large: impl Fn() -> Result<Usage>,
+) -> Result<(Usage, Usage)> {
+    let five_small = || (0..5).map(|_| small()).sum::<Result<Usage>>();
+    let round = |_| {
+        let (before, large, after) = (five_small()?, large()?, five_small()?);
+        Ok((Usage { seconds: (before.seconds + after.seconds) / 10.0, ..before }, large))
+    };
+    let mut all = (0..rounds).map(round).collect::<Result<Vec<_>>>()?;
+    all.sort_by(|a, b| (a.1.seconds / a.0.seconds).total_cmp(&(b.1.seconds / b.0.seconds)));
+    Ok(all[all.len() / 2])
 }
 
 const HEADER: &str = "export function w $f(w %a, p %p) {\n@start";

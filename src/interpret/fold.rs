@@ -1,7 +1,7 @@
-//! The folding that is cheap enough for every level: constant operands, constant offsets, neutral elements,
-//! and the extension of a load that has made it already.
+//! The folding that is cheap enough for every level and for lowering: constant operands, constant offsets, neutral and
+//! absorbing elements, and the extension of a load that has made it already.
 
-use crate::interpret::evaluate;
+use super::evaluate;
 use crate::ir::{Function, Inst, Op, Value};
 
 /// An existing value or a leaf that equals `inst`, whose operands are resolved.
@@ -19,6 +19,11 @@ pub fn fold(function: &mut Function, inst: &Inst) -> Option<Value> {
     {
         return Some(operand);
     }
+    if inst.op == Op::Select
+        && let Some(condition) = function.as_constant(inst.arg(0))
+    {
+        return Some(inst.arg(if condition != 0 { 1 } else { 2 }));
+    }
     let last = function.as_constant(*inst.args().last()?)?;
     let first = function[inst.arg(0)];
     match (inst.op, first.op, last) {
@@ -30,11 +35,12 @@ pub fn fold(function: &mut Function, inst: &Inst) -> Option<Value> {
             let bits = evaluate(inst.op, function.controlling_type(inst), &operands[..inst.args().len()])?;
             Some(function.constant(inst.ty, bits))
         }
-        (Op::Add | Op::Sub | Op::Or | Op::Xor | Op::Shl | Op::Shr | Op::Sar, _, 0) | (Op::Mul, _, 1) => {
-            Some(inst.arg(0))
+        (Op::Add | Op::Sub | Op::Or | Op::Xor, _, 0) | (Op::And, _, -1) | (Op::Mul, _, 1) => Some(inst.arg(0)),
+        (Op::Shl | Op::Shr | Op::Sar, ..) if last & i64::from(inst.ty.bits() - 1) == 0 => Some(inst.arg(0)),
+        (Op::And | Op::Mul | Op::Umulh, _, 0) => Some(inst.arg(1)),
+        (Op::Add, Op::Addr | Op::Slot | Op::Outgoing, _) => {
+            Some(function.leaf(first.op, inst.ty, first.slot().raw(), first.number().wrapping_add(last)))
         }
-        (Op::Add, Op::Slot, _) => Some(function.slot_address(first.slot(), first.number().wrapping_add(last))),
-        (Op::Add, Op::Addr, _) => Some(function.address(first.symbol(), first.number().wrapping_add(last))),
         _ => None,
     }
 }
