@@ -6,7 +6,7 @@ use crate::machine::*;
 pub(crate) static MACHINE: Machine = Machine {
     name: "amd64_sysv",
     layout: Layout { pointer: Type::I64, big_endian: false },
-    costs: Costs { operator: cost, fast_unaligned: true, registers: 15 },
+    costs: Costs { operator: cost, fast_unaligned: true, index_scale: 8, registers: 15 },
     triple: "x86_64-linux-gnu",
     arch_aliases: &["amd64"],
     emulator: Some("qemu-x86_64"),

@@ -6,7 +6,7 @@ use crate::machine::*;
 pub(crate) static MACHINE: Machine = Machine {
     name: "arm32",
     layout: Layout { pointer: Type::I32, big_endian: false },
-    costs: Costs { operator: cost, fast_unaligned: true, registers: 14 },
+    costs: Costs { operator: cost, fast_unaligned: true, index_scale: 8, registers: 14 },
     triple: "arm-linux-gnueabihf",
     arch_aliases: &["armv7", "armv7a", "armv7l", "thumbv7"],
     emulator: Some("qemu-arm"),

@@ -6,7 +6,7 @@ use crate::machine::*;
 pub(crate) static MACHINE: Machine = Machine {
     name: "arm64",
     layout: Layout { pointer: Type::I64, big_endian: false },
-    costs: Costs { operator: cost, fast_unaligned: true, registers: 30 },
+    costs: Costs { operator: cost, fast_unaligned: true, index_scale: 8, registers: 30 },
     triple: "aarch64-linux-gnu",
     arch_aliases: &["arm64"],
     emulator: Some("qemu-aarch64"),

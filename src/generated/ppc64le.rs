@@ -6,7 +6,7 @@ use crate::machine::*;
 pub(crate) static MACHINE: Machine = Machine {
     name: "ppc64le",
     layout: Layout { pointer: Type::I64, big_endian: false },
-    costs: Costs { operator: cost, fast_unaligned: true, registers: 27 },
+    costs: Costs { operator: cost, fast_unaligned: true, index_scale: 1, registers: 27 },
     triple: "powerpc64le-linux-gnu",
     arch_aliases: &["ppc64le"],
     emulator: Some("qemu-ppc64le"),

@@ -6,7 +6,7 @@ use crate::machine::*;
 pub(crate) static MACHINE: Machine = Machine {
     name: "rv64",
     layout: Layout { pointer: Type::I64, big_endian: false },
-    costs: Costs { operator: cost, fast_unaligned: false, registers: 27 },
+    costs: Costs { operator: cost, fast_unaligned: false, index_scale: 0, registers: 27 },
     triple: "riscv64-linux-gnu",
     arch_aliases: &["riscv64gc"],
     emulator: Some("qemu-riscv64"),

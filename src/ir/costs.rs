@@ -10,6 +10,8 @@ pub struct Costs {
     pub operator: fn(Op, Type) -> Option<u32>,
     /// Whether an integer load or store is as good at any alignment.
     pub fast_unaligned: bool,
+    /// An access can add an index times any power of two up to this. 0 if it can add no index.
+    pub index_scale: u32,
     /// How many integer registers the allocator has.
     pub registers: u32,
 }

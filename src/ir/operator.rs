@@ -134,6 +134,12 @@ impl Op {
         (Op::Eq..=Op::Funo).contains(&self)
     }
 
+    /// The operand of a plain load or store that is its address.
+    #[inline]
+    pub(crate) fn address_operand(self) -> Option<usize> {
+        if self.is_load() { Some(0) } else { self.is_store().then_some(1) }
+    }
+
     /// What a plain load or store of a value of type `ty` touches.
     pub(crate) fn access(self, ty: Type) -> Option<Access> {
         let (bytes, signed) = match self {

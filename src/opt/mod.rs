@@ -9,6 +9,7 @@ mod calls;
 mod constants;
 mod context;
 mod copies;
+mod counters;
 mod data;
 mod dead_code;
 mod dead_stores;
@@ -26,6 +27,7 @@ mod sink;
 mod split;
 mod ssa;
 mod steps;
+mod strength;
 mod switches;
 #[cfg(test)]
 mod tests;

@@ -45,6 +45,7 @@ passes! {
     DEAD_CODE    "dead-code"    dead_code::run;
     ROTATE       "rotate"       rotate::run;
     HOIST        "hoist"        hoist::run;
+    STRENGTH     "strength"     strength::run;
     SELECT       "select"       select::run;
     DIVIDE       "divide"       divide::run;
     SINK         "sink"         sink::run;
@@ -84,7 +85,7 @@ const LEVEL_2_LAST: &[Step] = &[
     SWITCHES,
     SELECT,
     DIVIDE,
-    IF_LOOPS.then(&[ROTATE, COPIES, HOIST]),
+    IF_LOOPS.then(&[ROTATE, COPIES, HOIST, STRENGTH]),
     IF_CHANGED.then(&[NUMBER]),
     DEAD_STORES,
     DEAD_CODE,

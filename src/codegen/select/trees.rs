@@ -6,7 +6,7 @@
 //! Leaves are repeated in every tree.
 
 use super::Selector;
-use super::uses::{address_operand, adds_constant};
+use super::uses::adds_constant;
 use crate::ir::{Inst, Op, Properties, Type, Value, Visibility};
 use crate::machine::{Node, NodeId, Operand, Reg};
 
@@ -51,7 +51,7 @@ impl Selector<'_> {
             let purpose = match inst.op {
                 Op::Branch | Op::Select if index == 0 => Purpose::Condition,
                 Op::Invoke | Op::Tailcall => Purpose::Callee,
-                op if address_operand(op) == Some(index) => Purpose::Address,
+                op if op.address_operand() == Some(index) => Purpose::Address,
                 Op::Add | Op::Shl if at.purpose == Purpose::Address => Purpose::Address,
                 _ => Purpose::Value,
             };

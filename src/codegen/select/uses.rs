@@ -22,12 +22,6 @@ pub struct Uses {
     pub read_later: bool,
 }
 
-/// The operand of an access that is its address.
-#[inline]
-pub fn address_operand(op: Op) -> Option<usize> {
-    if op.is_load() { Some(0) } else { op.is_store().then_some(1) }
-}
-
 #[inline]
 pub fn adds_constant(function: &Function, inst: &Inst) -> bool {
     inst.op == Op::Add && function[inst.arg(1)].op == Op::Const
@@ -61,7 +55,7 @@ pub fn count(
                 continue;
             }
             let passes_address_on = own.count == own.as_address && adds_constant(function, inst);
-            if let Some(index) = address_operand(inst.op).or(passes_address_on.then_some(0)) {
+            if let Some(index) = inst.op.address_operand().or(passes_address_on.then_some(0)) {
                 uses[inst.arg(index)].as_address += 1;
             }
             inst.args().iter().for_each(|&arg| note(uses, arg));

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod examples;
 mod golden;
+mod loops;
 mod memory;
 mod module;
 
@@ -20,7 +21,18 @@ const LAYOUTS: [Layout; 4] = [
 
 const SETTINGS: Settings = Settings {
     level: 2,
-    costs: Costs { operator: |op, _| Some(if op == Op::Branch { 4 } else { 1 }), fast_unaligned: true, registers: 14 },
+    costs: Costs {
+        operator: |op, _| {
+            Some(match op {
+                Op::Branch => 4,
+                Op::Mul => 3,
+                _ => u32::from(op != Op::Trunc),
+            })
+        },
+        fast_unaligned: true,
+        index_scale: 8,
+        registers: 14,
+    },
     threads: 1,
     builtins: true,
     pic: false,

@@ -27,6 +27,7 @@ pub fn all(machine: &Machine) -> Value {
         "va_list_bytes": settings.number("convention", "va_list N bytes"),
         "max_symbol_offset": settings.number("machine", "symbol offsets up to N").unwrap_or((1 << 19) - 1).max(0),
         "fast_unaligned": settings.has("machine", "fast unaligned access"),
+        "index_scale": settings.number("machine", "indexes scale up to N").unwrap_or(0).clamp(0, 1 << 16),
         "integer_registers": machine.classes[pointers].registers.len(),
         "has_branch_ranges": machine.instructions.values().any(|instruction| instruction.range.is_some()),
         "costs": costs(machine),

@@ -24,6 +24,7 @@ pub const PHRASES: [(&str, &[&str]); 3] = [
             "branch cost N",
             "symbol offsets up to N",
             "fast unaligned access",
+            "indexes scale up to N",
         ],
     ),
     (
