@@ -140,6 +140,16 @@ impl Function {
         self.leaves.reserve(&self.insts, insts / 3);
     }
 
+    /// How many instructions its blocks hold.
+    pub fn size(&self) -> usize {
+        self.blocks.iter().map(|data| data.insts.len() + 1).sum()
+    }
+
+    /// Whether any slot is still in use.
+    pub fn has_slots(&self) -> bool {
+        self.slots.iter().any(|slot| slot.size > 0)
+    }
+
     /// Frees all but the header.
     pub fn discard_body(&mut self) {
         (self.insts, self.blocks, self.slots, self.leaves) = Default::default();

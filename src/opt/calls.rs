@@ -110,8 +110,7 @@ impl CallGraph {
 
 /// Callers also gain from knowing that a function never returns.
 fn is_worth_awaiting(function: &Function) -> bool {
-    function.blocks.iter().map(|data| data.insts.len() + 1).sum::<usize>() <= LARGEST_AWAITED
-        || function.blocks.iter().all(|data| function[data.terminator].op != Op::Return)
+    function.size() <= LARGEST_AWAITED || function.blocks.iter().all(|data| function[data.terminator].op != Op::Return)
 }
 
 fn index_functions(globals: &Globals, functions: &[Function]) -> (IndexVec<Symbol, Option<u32>>, Vec<bool>) {

@@ -3,7 +3,7 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::Context;
-use super::edit::remove_params;
+use super::edit::{remove_params, retain_insts};
 use crate::ir::{Block, Function, Op, Slot, SlotData, Value};
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
@@ -41,7 +41,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     }
 
     for block in function.blocks.indices() {
-        function[block].insts.retain(|&value| live[value]);
+        retain_insts(function, block, |_, value| live[value]);
         if block != Block::ENTRY {
             remove_params(function, &graph.cfg, block, |_, param| !live[param]);
         }

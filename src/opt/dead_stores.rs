@@ -28,11 +28,11 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let bits: IndexVec<Slot, u64> = function.slots.iter().map(|slot| slot.size).map(bit).collect();
     let escaped = bits.iter_enumerated().filter(|&(slot, _)| aliases.escapes(slot)).fold(0, |all, (_, bit)| all | bit);
     let slots = Slots { aliases, bits, escaped };
-    let has_slots = function.slots.iter().any(|slot| slot.size > 0);
+
     // After `longjmp`, control goes on from a point that the graph has no edge to.
     let comes_back =
         || function.blocks.iter().flat_map(|it| &it.insts).any(|&it| context.globals.returns_twice(function, it));
-    let live_out = (has_slots && !comes_back()).then(|| slots.live_out(function, &graph.cfg));
+    let live_out = (function.has_slots() && !comes_back()).then(|| slots.live_out(function, &graph.cfg));
 
     let mut changed = false;
     for block in function.blocks.indices() {

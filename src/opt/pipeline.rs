@@ -55,9 +55,11 @@ passes! {
 /// No pass, but a condition: the function has a loop.
 const IF_LOOPS: Step = Step { name: "", run: |function, context| context.graph(function).cfg.has_cycle(), then: &[] };
 
-/// A condition: an earlier pass of the same list has left work.
-const IF_CHANGED: Step = Step { name: "", run: |_, context| context.work_left, then: &[] };
-
+/// A condition: an earlier pass of the same list has left work, in a function so small that the work is a fair part of it.
+const IF_CHANGED: Step =
+    Step { name: "", run: |function, context| context.work_left && function.size() <= 400, then: &[] };
+/// A condition: the function has a slot. Without one, dead stores are too rare to look for.
+const IF_SLOTS: Step = Step { name: "", run: |function, _| function.has_slots(), then: &[] };
 /// The one pass that works on the whole module.
 const INLINE: &str = "inline";
 
@@ -77,7 +79,7 @@ const LEVEL_2_AFTER_INLINING: &[Step] = &[
     BYTES,
     DEAD_CODE,
     BRANCHES,
-    THREAD.then(&[BRANCHES, THREAD.then(&[BRANCHES])]),
+    THREAD.then(&[BRANCHES]),
 ];
 
 /// These would make a callee look larger or hide its meaning, so they come last, on the functions that are left.
@@ -87,7 +89,7 @@ const LEVEL_2_LAST: &[Step] = &[
     DIVIDE,
     IF_LOOPS.then(&[ROTATE, COPIES, HOIST, STRENGTH]),
     IF_CHANGED.then(&[NUMBER]),
-    DEAD_STORES,
+    IF_SLOTS.then(&[DEAD_STORES]),
     DEAD_CODE,
     SINK,
     BRANCHES,

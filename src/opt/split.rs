@@ -24,7 +24,7 @@ impl Span {
 }
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    if function.slots.iter().all(|slot| slot.size == 0) {
+    if !function.has_slots() {
         return false;
     }
     let mut splittable: IndexVec<Slot, bool> = index_vec![true; function.slots.len()];

@@ -39,7 +39,7 @@ impl Lowering<'_> {
         self.emitter.machine.has_rule(Op::Tailcall, function.layout.pointer)
             && !signature.variadic
             && !signature.params.iter().chain([&signature.result]).any(needs_memory)
-            && function.slots.iter().all(|slot| slot.size == 0)
+            && !function.has_slots()
             && !cfg.rpo().iter().any(|&block| function[block].insts.iter().any(keeps_frame))
     }
 

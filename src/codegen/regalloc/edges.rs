@@ -55,8 +55,15 @@ impl Local<'_> {
             from if from == Source::Register(reg) => keep |= this.machine.units(reg),
             from => moves.push(Move { to: Target::Register(reg), from, class: this.code.classes[vreg] }),
         };
+        // The units of values that stay where they are, and need not be in their slots: by far the most.
+        let (machine, mut unmoved, mut unstored) = (self.machine, 0, 0);
         for held in entry {
-            if !self.is_param_of(held.vreg, edge.to) {
+            if self.is_param_of(held.vreg, edge.to) {
+                continue;
+            } else if self.values[held.vreg].reg == held.reg {
+                unmoved |= machine.units(held.reg);
+                unstored |= if held.stored { 0 } else { machine.units(held.reg) };
+            } else {
                 into_register(self, moves, held.vreg, held.reg);
             }
         }
@@ -74,7 +81,9 @@ impl Local<'_> {
                 reg => into_register(self, moves, arg, reg),
             }
         }
-        for &Held { vreg, reg, .. } in exit.iter().filter(|held| !held.stored) {
+        for &Held { vreg, reg, .. } in
+            exit.iter().filter(|held| !held.stored && machine.units(held.reg) & unstored == 0)
+        {
             let stays_unstored = || entry.iter().any(|other| other.vreg == vreg && !other.stored);
             if !self.live.info[vreg].is_constant && !stays_unstored() && self.is_live_into(vreg, edge.to) {
                 moves.push(Move {
@@ -84,6 +93,6 @@ impl Local<'_> {
                 });
             }
         }
-        keep
+        keep | unmoved
     }
 }

@@ -20,7 +20,7 @@ const CROSSING_COST: f32 = 0.75;
 const MAX_ROUNDS: usize = 2;
 const MIN_SPLIT_WEIGHT: f32 = 0.1;
 /// Blocks that splitting may visit for each instruction, which keeps it linear.
-const BUDGET_PER_INST: usize = 8;
+const BUDGET_PER_INST: usize = 4;
 
 /// The part of a bundle in one block.
 struct Part {

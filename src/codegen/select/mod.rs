@@ -61,7 +61,7 @@ pub fn select(
     }
     let used_slots = uses::count(emitter, function, &order, uses);
     let slot_offsets = slots::place(emitter.machine, function, used_slots, &mut graph.frame)?;
-    code.reserve(order.iter().map(|&block| function[block].insts.len() + 1).sum());
+    code.reserve(function.size());
     demanded.clear();
     demanded.resize(function.insts.len(), VReg::NONE);
     let (block, aliases, hoisted) = (Block::ENTRY, Vec::new(), Hoisted::new(hosts));
