@@ -106,7 +106,7 @@ impl Loops {
 fn discover(cfg: &Cfg, dominators: &Dominators, innermost: &mut IndexVec<Block, Loop>) -> IndexVec<Loop, LoopData> {
     let mut loops = IndexVec::<Loop, LoopData>::new();
     let mut outermost = IndexVec::<Loop, Loop>::new();
-    let mut pending = Vec::new();
+    let mut pending = Vec::with_capacity(16);
     for &header in cfg.rpo().iter().rev() {
         pending.extend(cfg.preds(header).iter().map(|pred| pred.block).filter(|&b| dominators.dominates(header, b)));
         if pending.is_empty() {

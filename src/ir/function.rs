@@ -137,6 +137,8 @@ impl Function {
     pub fn reserve(&mut self, insts: usize, blocks: usize) {
         self.insts.raw.reserve_exact(insts);
         self.blocks.raw.reserve_exact(blocks);
+        self.call_operands.reserve(insts / 8);
+        self.call_types.reserve(insts / 8);
         self.leaves.reserve(&self.insts, insts / 3);
     }
 

@@ -95,7 +95,8 @@ fn only_outcome(function: &Function, block: Block) -> Option<u32> {
 /// `cfg` is from before the edges changed: it has every block that can still be reached, in a good order.
 fn join_blocks(function: &mut Function, cfg: &Cfg) -> bool {
     let mut pred_counts: IndexVec<Block, u32> = index_vec![0; function.blocks.len()];
-    let mut reached = vec![Block::ENTRY];
+    let mut reached = Vec::with_capacity(pred_counts.len());
+    reached.push(Block::ENTRY);
     while let Some(block) = reached.pop() {
         for edge in &function[block].edges {
             pred_counts[edge.to] += 1;

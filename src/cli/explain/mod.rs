@@ -20,7 +20,7 @@ use crate::compile::Driver;
 use crate::ir::{Function, Module, Symbol};
 use crate::machine::Machine;
 use crate::read::{self, Problem, Sources};
-use crate::{Level, Options, Target};
+use crate::{Options, Target};
 use names::Namer;
 
 /// The most instructions in one report. Each takes about two kilobytes of it.

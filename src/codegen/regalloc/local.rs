@@ -96,7 +96,7 @@ impl<'a> Local<'a> {
             position: 0,
             slots: Slots::default(),
             slot_of: index_vec![u32::MAX; live.info.len()],
-            states: Vec::new(),
+            states: Vec::with_capacity(8 * graph.blocks.len()),
             entries: IndexVec::with_capacity(graph.blocks.len()),
             exits: IndexVec::with_capacity(graph.blocks.len()),
         }
@@ -127,7 +127,7 @@ impl<'a> Local<'a> {
     /// The values with a home at the start of each block. It also decides which are stored where they are defined.
     fn homes_on_entry(&mut self) -> Groups<(VReg, Reg)> {
         let (graph, live) = (self.graph, self.live);
-        let mut found = Vec::new();
+        let mut found = Vec::with_capacity(4 * graph.blocks.len());
         for (vreg, info) in
             live.info.iter_enumerated().filter(|&(vreg, info)| info.ranges.len() > 0 && !live.is_local(graph, vreg))
         {

@@ -159,11 +159,8 @@ impl Regions {
 
     /// Takes the cost of visiting the blocks of `ranges` from the budget, if it is there.
     fn spend(&mut self, planner: &Planner<'_>, ranges: &[Range]) -> bool {
-        let blocks =
-            |range: &Range| planner.live.block_at(range.to).index() - planner.live.block_at(range.from).index() + 1;
-        self.budget.checked_sub(ranges.iter().map(blocks).sum()).map(|left| self.budget = left).is_some()
+        self.budget.checked_sub(blocks_within(planner, ranges)).map(|left| self.budget = left).is_some()
     }
-
     /// `None` where the bundle is used in every crowded loop that it spans.
     fn without_idle_loops(
         &mut self,
@@ -222,7 +219,7 @@ impl Regions {
     ) -> Option<(Reg, Vec<Range>, Vec<Range>)> {
         let (graph, machine) = (planner.graph, planner.machine);
         let parts = self.parts(planner, ranges, uses);
-        let mut links = Vec::new();
+        let mut links = Vec::with_capacity(2 * parts.len());
         for (to, part) in parts.iter().enumerate().filter(|(_, part)| part.at_entry) {
             for edge in planner.live.preds.get(part.block.index()).iter().map(|&edge| &graph.edges[edge]) {
                 let from = self.part_of[edge.from] as usize;
@@ -233,7 +230,7 @@ impl Regions {
         }
         let price = |reg: Reg| if planner.is_open(reg) { 0.0 } else { planner.save_cost };
         // A register promises less for each block that it cannot have: its uses, and some traffic around it.
-        let mut by_busy: Vec<(u64, f32)> = Vec::new();
+        let mut by_busy: Vec<(u64, f32)> = Vec::with_capacity(parts.len());
         for part in &parts {
             let loss = part.gain + 0.5 * graph.blocks[part.block].frequency;
             match by_busy.iter_mut().rev().take(4).find(|group| group.0 == part.busy & claim.class.units) {
@@ -276,7 +273,8 @@ impl Regions {
     }
 
     fn parts(&mut self, planner: &Planner<'_>, ranges: &[Range], uses: &[Use]) -> Vec<Part> {
-        let (graph, mut parts, mut uses) = (planner.graph, Vec::<Part>::new(), uses.iter().peekable());
+        let (graph, mut parts, mut uses) =
+            (planner.graph, Vec::<Part>::with_capacity(blocks_within(planner, ranges)), uses.iter().peekable());
         for (block, range) in ranges.iter().flat_map(|&range| planner.by_block(range)) {
             if parts.last().is_none_or(|last| last.block != block) {
                 self.part_of[block] = parts.len() as u32;
@@ -302,9 +300,14 @@ impl Regions {
     }
 }
 
+fn blocks_within(planner: &Planner<'_>, ranges: &[Range]) -> usize {
+    let block = |position| planner.live.block_at(position).index();
+    ranges.iter().map(|range| block(range.to) - block(range.from) + 1).sum()
+}
+
 /// The bundle's uses and definitions, in order.
 fn uses_of(planner: &Planner<'_>, claim: Claim) -> Vec<Use> {
-    let mut uses = Vec::new();
+    let mut uses = Vec::with_capacity(32);
     for member in planner.bundles.members(claim.leader) {
         let info = &planner.live.info[member];
         let weight = if info.is_param || info.is_constant { 0.0 } else { planner.graph.blocks[info.block].frequency };
@@ -316,7 +319,7 @@ fn uses_of(planner: &Planner<'_>, claim: Claim) -> Vec<Use> {
 }
 
 fn partition(planner: &Planner<'_>, ranges: &[Range], is_inside: impl Fn(Block) -> bool) -> (Vec<Range>, Vec<Range>) {
-    let (mut inside, mut outside) = (Vec::new(), Vec::new());
+    let [mut inside, mut outside] = [(); 2].map(|()| Vec::with_capacity(ranges.len() + 12));
     for (block, range) in ranges.iter().flat_map(|&range| planner.by_block(range)) {
         append(if is_inside(block) { &mut inside } else { &mut outside }, 0, range);
     }
@@ -332,8 +335,8 @@ fn grow(
 ) -> Region {
     let mut inside: Vec<bool> = parts.iter().map(|part| part.busy & units == 0).collect();
 
-    let mut work: Vec<usize> =
-        links.iter().filter(|link| inside[link.0] != inside[link.1]).flat_map(|link| [link.0, link.1]).collect();
+    let mut work = Vec::with_capacity(2 * links.len() + 1);
+    links.iter().filter(|link| inside[link.0] != inside[link.1]).for_each(|link| work.extend([link.0, link.1]));
     // Bounded, since a block with very many edges is weighed again for each neighbour that leaves.
     let mut fuel = 16 * (links.len() + 1);
     while let Some(part) = work.pop().filter(|_| fuel > 0) {

@@ -40,7 +40,13 @@ pub struct Memory {
 impl Memory {
     pub fn new(function: &Function) -> Memory {
         let after = index_vec![0..0; function.blocks.len()];
-        Memory { current: Vec::with_capacity(MOST_KNOWN), after, lists: Vec::new(), inherited: 0..0, loop_writes: None }
+        Memory {
+            current: Vec::with_capacity(MOST_KNOWN),
+            after,
+            lists: Vec::with_capacity(function.blocks.len()),
+            inherited: 0..0,
+            loop_writes: None,
+        }
     }
 
     fn list(&self, range: &Range<u32>) -> &[Known] {

@@ -102,7 +102,7 @@ fn run(function: &mut Function, context: &mut Context, global: bool) -> bool {
         exits: index_vec![Exit::NotVisited; function.blocks.len()],
         scopes: index_vec![Block::ENTRY; function.blocks.len()],
         block: Block::ENTRY,
-        kept: Vec::new(),
+        kept: Vec::with_capacity(32),
         depth: 0,
     };
     for &block in dominators.preorder() {

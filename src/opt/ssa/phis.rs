@@ -31,6 +31,10 @@ pub struct Cells {
 }
 
 impl Cells {
+    pub fn with_capacity(cells: usize, accesses: usize) -> Cells {
+        Cells { list: Vec::with_capacity(cells), accesses: Vec::with_capacity(accesses) }
+    }
+
     pub fn add(&mut self, ty: Type) -> u32 {
         self.list.push(Cell { ty, last_read: Block::NONE, last_written: Block::NONE });
         self.list.len() as u32 - 1

@@ -37,7 +37,7 @@ struct Scan {
 
 pub fn promote(function: &mut Function, graph: &Graph, context: &Context) -> Result<(), HasVariable> {
     let mut scan = Scan {
-        cells: Cells::default(),
+        cells: Cells::with_capacity(function.slots.len(), function.insts.len() / 4),
         pieces: Vec::with_capacity(function.slots.len()),
         cell_of: index_vec![NO_CELL; function.insts.len()],
         in_memory: index_vec![false; function.slots.len()],
