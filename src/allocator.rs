@@ -13,7 +13,7 @@ use std::ptr::null_mut;
 
 const GRAIN: usize = 16;
 /// Anything larger goes to the system's allocator.
-const LARGEST: usize = CHUNK / 4;
+const LARGEST: usize = 2 << 20;
 /// Classes are `GRAIN` apart up to this size, and then there are four to each doubling.
 const FINE: usize = 128;
 const CLASSES: usize = class_of(LARGEST).0 + 1;

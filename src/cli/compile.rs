@@ -1,5 +1,6 @@
 //! The plain form of the command: input files to assembly or IL.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -12,7 +13,7 @@ use crate::ir::{Function, print};
 use crate::read::{self, Sources};
 use crate::{Options, Target, opt};
 
-#[derive(Args)]
+#[derive(Args, Debug, PartialEq)]
 #[group(skip)]
 pub struct Arguments {
     /// QBE IL or LLVM IR, which together make one module; none, or -, is standard input
@@ -28,7 +29,7 @@ pub struct Arguments {
     code: CodeArguments,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Emit {
     /// GNU assembly
     Asm,
@@ -37,7 +38,7 @@ pub enum Emit {
 }
 
 /// The options of every command that compiles.
-#[derive(Args)]
+#[derive(Args, Debug, Default, PartialEq)]
 #[group(skip)]
 pub struct CodeArguments {
     /// The machine to compile for (see `retile targets`); `-t ?` prints the default
@@ -75,7 +76,7 @@ pub struct CodeArguments {
     check: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 enum Feature {
     /// Code for a shared library
     #[value(name = "PIC", alias = "pic")]
@@ -101,6 +102,31 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     // The process is about to end, which frees memory faster.
     std::mem::forget((sources, pieces));
     Ok(())
+}
+
+impl Arguments {
+    /// The command line of a build: options among `-t`, `-o`, `-O` and `-j`, and files. Setting up the full parser takes
+    /// a twentieth of a usual compile, so that is left for everything else, errors included.
+    pub fn usual(mut words: impl Iterator<Item = OsString>) -> Option<Arguments> {
+        let code = CodeArguments { level: 2, ..CodeArguments::default() };
+        let (mut arguments, mut has_option) =
+            (Arguments { files: Vec::new(), output: None, emit: Emit::Asm, code }, false);
+        while let Some(word) = words.next() {
+            let mut value =
+                || words.next().filter(|value| !value.as_encoded_bytes().starts_with(b"-") && !value.is_empty());
+            match word.as_encoded_bytes() {
+                b"-t" => arguments.code.target = Some(value()?.into_string().ok()?),
+                b"-o" => arguments.output = Some(value()?.into()),
+                &[b'-', b'O', digit @ b'0'..=b'2'] => arguments.code.level = digit - b'0',
+                &[b'-', b'j', digit @ b'1'..=b'9'] => arguments.code.jobs = usize::from(digit - b'0').try_into().ok(),
+                // A first word might be a subcommand.
+                [first, ..] if *first != b'-' && has_option => arguments.files.push(word.into()),
+                _ => return None,
+            }
+            has_option = true;
+        }
+        Some(arguments)
+    }
 }
 
 impl CodeArguments {
@@ -204,5 +230,26 @@ impl Clock {
             format!("{:10.2} ms {:5.1}%  {name}", time.as_secs_f64() * 1e3, 100.0 * time.div_duration_f64(total))
         };
         totals.iter().map(|(name, time)| line(name, *time) + "\n").chain([line("total", total)]).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    #[test]
+    fn a_usual_command_line_means_what_the_full_parser_says() {
+        let words = ["-t", "-o", "-O0", "-O2", "-O3", "-j1", "-j0", "a.ssa", "run", "-", "", "--check"];
+        let (mut random, mut usual) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..1000 {
+            let line: Vec<_> = (0..random.usize(..5)).map(|_| OsString::from(random.choice(words).unwrap())).collect();
+            let Some(quick) = Arguments::usual(line.iter().cloned()) else { continue };
+            let full = crate::cli::Arguments::try_parse_from([&["retile".into()][..], &line].concat()).unwrap();
+            assert!(full.command.is_none() && full.compile == quick, "{line:?}");
+            usual += usize::from(line.len() > 1);
+        }
+        assert!(usual > 20, "{usual}");
     }
 }

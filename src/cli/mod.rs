@@ -15,7 +15,7 @@ mod warnings;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{Error, Level};
 
@@ -72,18 +72,12 @@ enum Failure {
     ClosedPipe,
 }
 
-/// The command line of a build, read without describing every subcommand to the parser first.
-/// It leaves help, errors and whatever could be a subcommand to the full parser.
-fn plain_compile() -> Option<Arguments> {
-    std::env::args_os().nth(1).filter(|first| first.as_encoded_bytes().starts_with(b"-"))?;
-    let command = compile::Arguments::augment_args(clap::Command::new("retile").args_override_self(true));
-    let mut matches = command.try_get_matches().ok()?;
-    Some(Arguments { command: None, compile: compile::Arguments::from_arg_matches_mut(&mut matches).ok()? })
-}
-
 /// Runs the command that the process's arguments give.
 pub fn main() -> ExitCode {
-    let Arguments { command, compile } = plain_compile().unwrap_or_else(Arguments::parse);
+    let Arguments { command, compile } = match compile::Arguments::usual(std::env::args_os().skip(1)) {
+        Some(compile) => Arguments { command: None, compile },
+        None => Arguments::parse(),
+    };
     let succeed = |()| ExitCode::SUCCESS;
     let outcome = match command {
         None => compile::main(&compile).map(succeed),

@@ -9,7 +9,7 @@ use crate::dataflow::problems::uninitialized::uninitialized_reads;
 use crate::read::{self, Problem, Sources};
 use crate::{Severity, Target};
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Warning {
     Uninitialized,
 }
