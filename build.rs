@@ -34,11 +34,6 @@ fn main() -> std::io::Result<()> {
         for argument in [&format!("-L{folder}"), "-static", "-no-pie"] {
             println!("cargo::rustc-link-arg-bins={argument}");
         }
-        // Written through a mapping, the command stays in the page cache in small pages, and starts a third slower.
-        let plain_writes = "-Wl,--no-mmap-output-file";
-        if links_with(plain_writes, &setting("RUSTC"), &folder) {
-            println!("cargo::rustc-link-arg-bins={plain_writes}");
-        }
     }
     Ok(())
 }
@@ -46,11 +41,4 @@ fn main() -> std::io::Result<()> {
 fn is_installed(library: &str) -> bool {
     let answer = Command::new("cc").arg(format!("-print-file-name={library}")).output();
     answer.is_ok_and(|answer| Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_absolute())
-}
-
-fn links_with(argument: &str, rustc: &str, folder: &str) -> bool {
-    let source = Path::new(folder).join("probe.rs");
-    let mut rustc = Command::new(rustc);
-    rustc.arg(&source).args(["--out-dir", folder]).arg(format!("-Clink-arg={argument}"));
-    std::fs::write(&source, "fn main() {}").is_ok() && rustc.output().is_ok_and(|done| done.status.success())
 }

@@ -1,10 +1,12 @@
 //! Writing results, so that a failure leaves an earlier file as it was.
+//!
+//! A file is overwritten in place. Truncating or replacing it would free its blocks and take new ones, which costs
+//! a tenth of a usual compile. What needs new room is written first, so a full disk shows before any old byte is lost.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
-use std::path::{Path, PathBuf};
-
-use tempfile::NamedTempFile;
+use std::io::{self, BufWriter, ErrorKind, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::Path;
 
 use super::Failure;
 
@@ -15,7 +17,7 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
 /// No path, or `-`, is standard output.
 pub fn write(path: Option<&Path>, pieces: &[impl AsRef<[u8]>]) -> Result<(), Failure> {
     let path = path.filter(|&path| path != Path::new("-"));
-    let outcome = path.map_or_else(|| write_all(io::stdout().lock(), pieces), |path| write_file(path, pieces));
+    let outcome = path.map_or_else(|| write_part(io::stdout().lock(), pieces, ALL), |path| write_file(path, pieces));
     outcome.map_err(|error| match (error.kind(), path) {
         (ErrorKind::BrokenPipe, _) => Failure::ClosedPipe,
         (_, Some(path)) => Failure::Other(format!("cannot write {}: {error}", path.display())),
@@ -23,63 +25,38 @@ pub fn write(path: Option<&Path>, pieces: &[impl AsRef<[u8]>]) -> Result<(), Fai
     })
 }
 
-fn write_all(to: impl Write, pieces: &[impl AsRef<[u8]>]) -> io::Result<()> {
-    let mut to = BufWriter::with_capacity(1 << 16, to);
-    pieces.iter().try_for_each(|piece| to.write_all(piece.as_ref()))?;
+const ALL: Range<u64> = 0..u64::MAX;
+
+/// Writes these bytes of the pieces laid end to end.
+fn write_part(to: impl Write, pieces: &[impl AsRef<[u8]>], part: Range<u64>) -> io::Result<()> {
+    let (mut to, mut start) = (BufWriter::with_capacity(1 << 17, to), 0);
+    for piece in pieces.iter().map(AsRef::as_ref) {
+        let within = |offset: u64| offset.saturating_sub(start).min(piece.len() as u64) as usize;
+        to.write_all(&piece[within(part.start)..within(part.end)])?;
+        start += piece.len() as u64;
+    }
     to.flush()
 }
 
 fn write_file(path: &Path, pieces: &[impl AsRef<[u8]>]) -> io::Result<()> {
-    let Some((path, metadata)) = replaceable(path) else {
-        let existed = fs::symlink_metadata(path).is_ok();
-        return write_all(File::create(path)?, pieces).inspect_err(|_| {
-            if !existed {
-                // The failed write is the error to report.
-                let _ = fs::remove_file(path);
-            }
-        });
+    let existed = fs::symlink_metadata(path).is_ok();
+    let mut file = File::options().write(true).create(true).truncate(false).open(path)?;
+    let metadata = file.metadata()?;
+    if !metadata.is_file() {
+        return write_part(&file, pieces, ALL);
+    }
+    let (old, new) = (metadata.len(), pieces.iter().map(|piece| piece.as_ref().len() as u64).sum::<u64>());
+    // At least the last byte goes first, which also finds a limit on the size of files.
+    let middle = old.min(new.saturating_sub(1));
+    let mut write_at =
+        |part: Range<u64>| file.seek(SeekFrom::Start(part.start)).and_then(|_| write_part(&file, pieces, part));
+    let (outcome, length) = match write_at(middle..new) {
+        Err(error) => (Err(error), old),
+        // A file system that copies on write may still fail here. An empty file is then better than a mixed one.
+        Ok(()) => write_at(0..middle).map_or_else(|error| (Err(error), 0), |()| (Ok(()), new)),
     };
-    match tempfile::Builder::new().prefix(".retile").tempfile_in(path.parent().unwrap_or(Path::new(""))) {
-        Ok(temporary) => {
-            temporary.as_file().set_permissions(metadata.permissions())?;
-            write_all(temporary.as_file(), pieces)?;
-            replace(temporary, &path)
-        }
-        // A file may be writable where its folder is not.
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => write_all(File::create(path)?, pieces),
-        Err(error) => Err(error),
+    if outcome.is_err() && !existed {
+        return outcome.and(fs::remove_file(path));
     }
-}
-
-/// Puts the temporary in the place of `path`, at one stroke.
-fn replace(temporary: NamedTempFile, path: &Path) -> io::Result<()> {
-    // Renaming over a file makes ext4 start writing to the disk, which takes as long as a small compile.
-    // After an exchange, the temporary's name is the old file's, and goes with it.
-    #[cfg(target_os = "linux")]
-    {
-        use rustix::fs::{CWD, RenameFlags, renameat_with};
-        if renameat_with(CWD, temporary.path(), CWD, path, RenameFlags::EXCHANGE).is_ok() {
-            return Ok(());
-        }
-    }
-    temporary.persist(path).map(drop).map_err(|failure| failure.error)
-}
-
-/// The ordinary file with contents that `path` leads to. Devices, pipes, and links to open
-/// descriptors such as `/dev/stdout` have to be written in place.
-fn replaceable(path: &Path) -> Option<(PathBuf, fs::Metadata)> {
-    const MOST_LINKS: usize = 40;
-    let mut path = path.to_owned();
-    for _ in 0..MOST_LINKS {
-        let metadata = fs::symlink_metadata(&path).ok()?;
-        if !metadata.is_symlink() {
-            return (metadata.is_file() && !metadata.permissions().readonly()).then_some((path, metadata));
-        }
-        let folder = fs::canonicalize(std::path::absolute(&path).ok()?.parent()?).ok()?;
-        if folder.starts_with("/proc") {
-            return None;
-        }
-        path = folder.join(fs::read_link(&path).ok()?);
-    }
-    None
+    if outcome.is_ok() && new >= old { outcome } else { outcome.and(file.set_len(length)) }
 }

@@ -2,7 +2,7 @@
 
 use index_vec::IndexVec;
 
-use super::{Inst, Value};
+use super::{Inst, Value, probe};
 
 #[derive(Clone, Debug, Default)]
 pub struct Leaves {
@@ -29,13 +29,13 @@ impl Leaves {
     #[inline]
     fn find(&self, insts: &IndexVec<Value, Inst>, leaf: &Inst) -> usize {
         let kind = u64::from(leaf.words[0].raw()) << 16 | (leaf.op as u64) << 8 | leaf.ty as u64;
-        let product =
-            u128::from(leaf.number() as u64 ^ 0x243F_6A88_85A3_08D3) * u128::from(kind ^ 0x9E37_79B9_7F4A_7C15);
-        let mut place = ((product >> 64) as u64 ^ (product as u64).rotate_left(32)) as usize;
+        let mut place = probe::first((leaf.number() >> 5) as u64 ^ kind.rotate_right(24), leaf.number() as u64 & 31);
         loop {
             place &= self.entries.len() - 1;
             match insts.get(self.entries[place]) {
-                Some(known) if known.words != leaf.words || known.op != leaf.op || known.ty != leaf.ty => place += 1,
+                Some(known) if known.words != leaf.words || known.op != leaf.op || known.ty != leaf.ty => {
+                    place += probe::STRIDE
+                }
                 _ => return place,
             }
         }

@@ -18,6 +18,7 @@ mod leaves;
 mod module;
 mod operator;
 pub mod print;
+pub mod probe;
 mod rewrite;
 mod types;
 

@@ -54,8 +54,13 @@ fn files_and_standard_streams_agree() {
         assert_eq!(String::from_utf8_lossy(&done.stdout), expected, "{arguments:?}");
     }
     let (input, result) = (folder.write("mon café.ssa", fs::read(hello()).unwrap()), folder.path("déjà vu.s"));
-    output(compiler().arg("-o").arg(&result).arg(input));
-    assert_eq!(fs::read_to_string(result).unwrap(), expected);
+    for old_length in [1, expected.len() - 1, expected.len(), expected.len() + 1] {
+        output(compiler().arg("-o").arg(&result).arg(&input));
+        assert_eq!(fs::read_to_string(&result).unwrap(), expected);
+        fs::write(&result, "x".repeat(old_length)).unwrap();
+    }
+    output(compiler().arg("-o").arg(&result).arg(&input));
+    assert_eq!(fs::read_to_string(&result).unwrap(), expected);
     assert_eq!(output(compiler().args(["-o", "/dev/null"]).arg(hello())), "");
 }
 
@@ -152,7 +157,9 @@ fn a_failed_write_is_an_error() {
     // A limit on the size of files stands in for a disk that fills part of the way through.
     let folder = Folder::new();
     let (input, old) = (large_input(&folder), folder.write("old.s", "as it was"));
-    for result in [&old, &folder.path("new.s")] {
+    let long_text = "as it was".repeat(1 << 20);
+    let long = folder.write("long.s", &long_text);
+    for result in [&old, &long, &folder.path("new.s")] {
         let (mut shell, compiler) = (Command::new("sh"), compiler());
         shell.args(["-c", "trap '' XFSZ; ulimit -f 8; exec \"$@\"", "sh"]).arg(compiler.get_program());
         assert_contains(
@@ -161,7 +168,8 @@ fn a_failed_write_is_an_error() {
         );
     }
     assert_eq!(fs::read_to_string(old).unwrap(), "as it was");
-    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 2);
+    assert!(fs::read_to_string(long).unwrap() == long_text);
+    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 3);
 }
 
 /// The ways in which `text` may have been saved.

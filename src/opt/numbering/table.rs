@@ -1,6 +1,6 @@
 //! The hash table of computations. It holds only values, and reads their operands from the function.
 
-use crate::ir::{Function, Inst, Value};
+use crate::ir::{Function, Inst, Value, probe};
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -20,9 +20,13 @@ pub struct Table {
 #[inline]
 pub fn hash(inst: &Inst) -> u32 {
     let kind = if inst.op.is_comparison() { 0 } else { inst.op as u64 };
-    let scramble = |operand: &Value| (u64::from(operand.raw()) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
-    let sum = inst.args().iter().map(scramble).fold(kind, u64::wrapping_add);
-    (sum.wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32
+    let scramble =
+        |operand: &Value| (u64::from(operand.raw() >> 3) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
+    let add = |(run, offset): (u64, u64), operand: &Value| {
+        (run.wrapping_add(scramble(operand)), offset + u64::from(operand.raw() & 7))
+    };
+    let (run, offset) = inst.args().iter().fold((kind, 0), add);
+    probe::first(run, offset) as u32
 }
 
 #[inline]
@@ -46,7 +50,7 @@ impl Table {
             if entry.value == Value::NONE || (entry.hash == hash && matches(entry.value)) {
                 return at;
             }
-            at += 1;
+            at += probe::STRIDE;
         }
     }
 

@@ -5,10 +5,12 @@
 
 use std::hash::Hasher;
 
+use crate::ir::probe;
+
 /// A name without its sigil.
 #[derive(Clone, Copy)]
 pub struct Name<'a> {
-    /// The bytes of a name of up to 8. For a longer one, a hash with [`HASHED`] set. Never 0.
+    /// The bytes of a name of up to 8. For a longer one, a hash with [`HASHED`] set. The last byte is lowest.
     pub key: u64,
     pub text: &'a [u8],
 }
@@ -22,12 +24,12 @@ impl<'a> Name<'a> {
     pub fn new(rest: &'a [u8], length: usize) -> Name<'a> {
         let text = &rest[..length];
         let key = match rest.first_chunk() {
-            Some(&bytes) if length <= 8 => u64::from_le_bytes(bytes) & u64::MAX >> (64 - 8 * length),
-            _ if length <= 8 => text.iter().rev().fold(0, |key, &byte| key << 8 | u64::from(byte)),
+            Some(&bytes) if length <= 8 => u64::from_be_bytes(bytes) >> (64 - 8 * length),
+            _ if length <= 8 => text.iter().fold(0, |key, &byte| key << 8 | u64::from(byte)),
             _ => {
                 let mut hasher = rustc_hash::FxHasher::default();
-                hasher.write(text);
-                hasher.finish() | HASHED
+                hasher.write(&text[..length - 1]);
+                hasher.finish() << 8 | u64::from(text[length - 1]) | HASHED
             }
         };
         Name { key, text }
@@ -81,8 +83,7 @@ impl<'a> NameTable<'a> {
     /// The name's number, or else the empty place where it belongs.
     #[inline(always)]
     pub fn find(&self, name: Name<'_>) -> Result<u32, usize> {
-        let product = u128::from(name.key) * 0x9E37_79B9_7F4A_7C15;
-        let mut place = ((product >> 64) as u64 ^ (product as u64).rotate_left(32)) as usize;
+        let mut place = probe::first(name.key >> 8, name.key & 0xFF);
         loop {
             place &= self.entries.len() - 1;
             let number = self.entries[place];
@@ -90,7 +91,7 @@ impl<'a> NameTable<'a> {
             if known.key == name.key && (name.key & HASHED == 0 || known.text == name.text) {
                 return Ok(number);
             }
-            place += 1;
+            place += probe::STRIDE;
         }
     }
 

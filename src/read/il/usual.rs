@@ -74,7 +74,7 @@ fn token(line: &Line, at: usize) -> Option<Name<'_>> {
         8 => Some(word_length(rest))
             .filter(|&length| length >= 8 && at + length < LONGEST / 2)
             .map(|it| Name::new(rest, it)),
-        length => Some(Name { key: bytes & !(u64::MAX << (8 * length)), text: &rest[..length] }),
+        length => Some(Name { key: bytes.swap_bytes() >> (64 - 8 * length), text: &rest[..length] }),
     }
 }
 
