@@ -2,11 +2,10 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
 
+use super::clock::Clock;
 use super::{Failure, input, note, output, targets, warnings};
 use crate::compile::Driver;
 use crate::ir::{Function, print};
@@ -201,35 +200,6 @@ impl CodeArguments {
         }
         std::mem::forget(module);
         Ok(pieces.map_err(|problem| sources.error(problem))?)
-    }
-}
-
-/// Shares out one thread's time among names.
-struct Clock(Mutex<(Instant, Vec<(String, Duration)>)>);
-
-impl Clock {
-    fn start() -> Clock {
-        Clock(Mutex::new((Instant::now(), Vec::new())))
-    }
-
-    /// Gives `name` the time since the last call.
-    fn charge(&self, name: &str) {
-        let (last, totals) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let elapsed = last.elapsed();
-        *last += elapsed;
-        match totals.iter_mut().find(|(known, _)| known == name) {
-            Some((_, total)) => *total += elapsed,
-            None => totals.push((name.into(), elapsed)),
-        }
-    }
-
-    fn table(&self) -> String {
-        let (_, totals) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let total: Duration = totals.iter().map(|(_, time)| time).sum();
-        let line = |name: &str, time: Duration| {
-            format!("{:10.2} ms {:5.1}%  {name}", time.as_secs_f64() * 1e3, 100.0 * time.div_duration_f64(total))
-        };
-        totals.iter().map(|(name, time)| line(name, *time) + "\n").chain([line("total", total)]).collect()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The `retile` command.
 
 mod analyze;
+mod clock;
 mod compile;
 #[cfg(feature = "explain")]
 mod explain;

@@ -55,7 +55,7 @@ passes! {
 /// No pass, but a condition: the function has a loop.
 const IF_LOOPS: Step = Step { name: "", run: |function, context| context.graph(function).cfg.has_cycle(), then: &[] };
 
-/// A condition: an earlier pass of the same list has left work, in a function so small that the work is a fair part of it.
+/// A condition: an earlier pass of the same list has left work, in a function so small that this is a fair part of it.
 const IF_CHANGED: Step =
     Step { name: "", run: |function, context| context.work_left && function.size() <= 400, then: &[] };
 /// A condition: the function has a slot. Without one, dead stores are too rare to look for.

@@ -42,8 +42,10 @@ pub fn all(machine: &Machine) -> Value {
         })).collect::<Vec<_>>(),
         "instructions": machine.instructions.iter().map(|(name, instruction)| json!({
             "name": name, "text": template(&instruction.text),
-            "clobbers": units(machine, &instruction.clobbers), "size": instruction.size, "range": option(instruction.range),
-            "is_plain": is_plain(machine, instruction), "touches_memory": instruction.touches_memory, "reads_flags": instruction.reads_flags, "sets_flags": instruction.sets_flags,
+            "clobbers": units(machine, &instruction.clobbers), "size": instruction.size,
+            "range": option(instruction.range), "is_plain": is_plain(machine, instruction),
+            "touches_memory": instruction.touches_memory,
+            "reads_flags": instruction.reads_flags, "sets_flags": instruction.sets_flags,
         })).collect::<Vec<_>>(),
         "makers": makers(machine),
         "convention": fields(convention(machine)),

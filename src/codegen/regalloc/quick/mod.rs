@@ -1,8 +1,8 @@
 //! Register assignment for `-O0`: one walk over the code, with no plan and no liveness.
 //!
-//! Registers are a cache. A block inherits it if its only edge comes from the block before it, and else starts with none.
-//! So a value that is read beyond such a run of blocks goes to its slot where it is defined, and a parameter is put in its
-//! slot on each edge. A value that is still needed is in its register or in its slot.
+//! Registers are a cache. A block inherits it if its only edge comes from the block before it, and else starts with
+//! none. So a value that is read beyond such a run of blocks goes to its slot where it is defined, and a parameter is
+//! put in its slot on each edge. A value that is still needed is in its register or in its slot.
 
 mod edges;
 mod lives;
