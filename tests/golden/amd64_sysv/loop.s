@@ -10,12 +10,11 @@ sum_positive:
 	xorl %ecx, %ecx
 	.p2align 4,,10
 .LB0_1:
-	movslq %ecx, %rdx
-	movl 0(%rdi,%rdx,4), %edx
+	movl 0(%rdi,%rcx,4), %edx
 	leal 0(%rax,%rdx,1), %r8d
 	testl %edx, %edx
 	cmovg %r8d, %eax
-	addl $1, %ecx
+	addq $1, %rcx
 	cmpl %esi, %ecx
 	jl .LB0_1
 	ret

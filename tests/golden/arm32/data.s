@@ -15,30 +15,30 @@ count:
 	movt r0, #:upper16:(counter - (1f + 8))
 1:
 	add r0, pc, r0
-	ldr r0, [r0, #0]
-	add r1, r0, #1
+	ldr r1, [r0, #0]
+	add r0, r1, #1
 	movw r2, #:lower16:(counter - (1f + 8))
 	movt r2, #:upper16:(counter - (1f + 8))
 1:
 	add r2, pc, r2
-	str r1, [r2, #0]
-	ldr r1, 1f
+	str r0, [r2, #0]
+	ldr r0, 1f
 	b 2f
 1:
 	.word last(tpoff)
 2:
 	mrc p15, 0, r2, c13, c0, 3
-	add r1, r1, r2
-	str r0, [r1, #0]
-	ldr r1, 2f
+	add r0, r0, r2
+	str r1, [r0, #0]
+	ldr r0, 2f
 1:
-	ldr r1, [pc, r1]
+	ldr r0, [pc, r0]
 	b 3f
 2:
 	.word step(GOT_PREL) + (2b - 1b - 8)
 3:
-	ldr r1, [r1, #0]
-	add r0, r0, r1
+	ldr r0, [r0, #0]
+	add r0, r1, r0
 	add r0, r0, #1
 	bx lr
 	.cfi_endproc
