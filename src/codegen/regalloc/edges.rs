@@ -71,8 +71,8 @@ impl Local<'_> {
         for (&param, &arg) in graph.list(graph.blocks[edge.to].params).iter().zip(graph.list(edge.args)) {
             let is_in_slot = self.values[arg].reg == Reg::NONE || self.values[arg].stored;
             match self.home_at(param, entry_of(graph, edge.to)) {
-                _ if self.live.info[param].uses.len() == 0 => {}
-                Reg::NONE if self.bundles.leader[param] == self.bundles.leader[arg] && is_in_slot => {}
+                _ if !self.values[param].is_used => {}
+                Reg::NONE if self.values[param].leader == self.values[arg].leader && is_in_slot => {}
                 Reg::NONE => moves.push(Move {
                     to: Target::Slot(self.slot(param)),
                     from: self.source(arg),
@@ -85,7 +85,7 @@ impl Local<'_> {
             exit.iter().filter(|held| !held.stored && machine.units(held.reg) & unstored == 0)
         {
             let stays_unstored = || entry.iter().any(|other| other.vreg == vreg && !other.stored);
-            if !self.live.info[vreg].is_constant && !stays_unstored() && self.is_live_into(vreg, edge.to) {
+            if !self.values[vreg].is_constant && !stays_unstored() && self.is_live_into(vreg, edge.to) {
                 moves.push(Move {
                     to: Target::Slot(self.slot(vreg)),
                     from: Source::Register(reg),

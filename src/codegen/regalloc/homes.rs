@@ -16,7 +16,7 @@ use crate::ir::Block;
 use crate::machine::{ClassInfo, Code, Machine, Reg, VReg};
 
 /// The home of a bundle whose home depends on the position.
-const BY_REGION: Reg = Reg(u8::MAX - 1);
+pub const BY_REGION: Reg = Reg(u8::MAX - 1);
 /// Saving and restoring one more register, in units of one access to the stack.
 const SAVE_COST: f32 = 1.5;
 /// The least that a preserved register costs, since it makes the code longer.
@@ -37,6 +37,13 @@ impl Homes {
     fn regions(&self, leader: VReg) -> &[(Range, Reg)] {
         &self.regions[self.regions_of[leader] as usize]
     }
+
+    /// The home for a bundle's whole life, or [`BY_REGION`].
+    #[inline]
+    pub fn whole(&self, leader: VReg) -> Reg {
+        self.by_leader[leader]
+    }
+
     #[inline]
     pub fn at(&self, leader: VReg, position: u32) -> Reg {
         match self.by_leader[leader] {

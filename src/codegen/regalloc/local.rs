@@ -4,12 +4,12 @@
 //! A block starts with its values in their homes; one with a single predecessor also keeps what that left
 //! in other registers.
 
-use index_vec::{IndexVec, index_vec};
+use index_vec::IndexVec;
 
 use super::bundles::Bundles;
 use super::edges::Detour;
-use super::homes::Homes;
-use super::liveness::{Liveness, Range, covers, entry_of, exit_of};
+use super::homes::{BY_REGION, Homes};
+use super::liveness::{Liveness, Range, VRegInfo, covers, entry_of, exit_of};
 use super::occupancy::Occupancy;
 use super::slots::Slots;
 use crate::analysis::Groups;
@@ -26,16 +26,33 @@ pub struct Held {
     pub stored: bool,
 }
 
+/// All that the walk often asks about a value, in one place.
 #[derive(Clone, Copy)]
 pub struct Value {
     pub reg: Reg,
     pub stored: bool,
     /// It goes to its slot where it is defined, and so never again.
     pub stored_at_once: bool,
-    /// Indices into the liveness lists, which only move forward.
-    next_use: u32,
-    range: u32,
+    pub is_constant: bool,
+    pub is_used: bool,
+    hint: Reg,
+    /// What [`Homes::whole`] says of its bundle.
+    home: Reg,
+    pub leader: VReg,
+    /// For a leader.
+    slot: u32,
+    next_use: Cursor,
+    range_end: Cursor,
 }
+
+/// An index into one of the liveness lists, which only moves forward, and the position that is there.
+#[derive(Clone, Copy)]
+struct Cursor {
+    index: u32,
+    position: u32,
+}
+
+const NO_SLOT: u32 = u32::MAX;
 
 pub struct Local<'a> {
     pub machine: &'static Machine,
@@ -43,7 +60,7 @@ pub struct Local<'a> {
     pub code: &'a mut Code,
     pub input: &'a [MInst],
     pub live: &'a Liveness,
-    pub bundles: &'a Bundles,
+    bundles: &'a Bundles,
     homes: &'a Homes,
     occupancy: &'a Occupancy,
     pub values: IndexVec<VReg, Value>,
@@ -55,7 +72,6 @@ pub struct Local<'a> {
     /// The gap before the current instruction.
     pub position: u32,
     pub slots: Slots,
-    slot_of: IndexVec<VReg, u32>,
     /// The states in which blocks start and end.
     pub states: Vec<Held>,
     pub entries: IndexVec<Block, Span>,
@@ -72,12 +88,25 @@ impl<'a> Local<'a> {
         homes: &'a Homes,
         occupancy: &'a Occupancy,
     ) -> Local<'a> {
-        let value = |info: &super::liveness::VRegInfo| Value {
-            reg: Reg::NONE,
-            stored: false,
-            stored_at_once: false,
-            next_use: info.uses.start,
-            range: info.ranges.start,
+        let value = |(info, &leader): (&VRegInfo, &VReg)| {
+            let (first_use, first_range) =
+                (live.uses[info.uses.range()].first(), live.ranges[info.ranges.range()].first());
+            Value {
+                reg: Reg::NONE,
+                stored: false,
+                stored_at_once: false,
+                is_constant: info.is_constant,
+                is_used: first_use.is_some(),
+                hint: info.hint,
+                home: homes.whole(leader),
+                leader,
+                slot: NO_SLOT,
+                next_use: Cursor {
+                    index: info.uses.start,
+                    position: first_use.map_or(u32::MAX, |first| first.position),
+                },
+                range_end: Cursor { index: info.ranges.start, position: first_range.map_or(0, |first| first.to) },
+            }
         };
         Local {
             machine: code.machine,
@@ -88,14 +117,13 @@ impl<'a> Local<'a> {
             bundles,
             homes,
             occupancy,
-            values: live.info.iter().map(value).collect(),
+            values: live.info.iter().zip(&bundles.leader).map(value).collect(),
             holder: [VReg::NONE; 64],
             occupied: 0,
             open: homes.open,
             block: Block::ENTRY,
             position: 0,
             slots: Slots::default(),
-            slot_of: index_vec![u32::MAX; live.info.len()],
             states: Vec::with_capacity(8 * graph.blocks.len()),
             entries: IndexVec::with_capacity(graph.blocks.len()),
             exits: IndexVec::with_capacity(graph.blocks.len()),
@@ -121,7 +149,11 @@ impl<'a> Local<'a> {
             self.occupied = 0;
             bodies.push((Span::new(start, self.code.insts.len()), live_in));
         }
-        (bodies, self.resolve_edges(), std::mem::take(&mut self.slots))
+        let detours = self.resolve_edges();
+        for (leader, value) in self.values.iter_enumerated().filter(|(_, value)| value.slot != NO_SLOT) {
+            self.slots.set_extent(value.slot, self.extent(leader));
+        }
+        (bodies, detours, std::mem::take(&mut self.slots))
     }
 
     /// The values with a home at the start of each block. It also decides which are stored where they are defined.
@@ -173,7 +205,7 @@ impl<'a> Local<'a> {
         let (entry, live_in) = (self.snapshot(), self.occupied);
         self.entries.push(entry);
         for &param in self.graph.list(self.graph.blocks[self.block].params) {
-            if self.live.info[param].uses.len() == 0 {
+            if !self.values[param].is_used {
                 self.release(param);
             } else if self.values[param].stored_at_once && self.values[param].reg != Reg::NONE {
                 self.store(param);
@@ -208,11 +240,11 @@ impl<'a> Local<'a> {
     /// The end of the value's current range.
     #[inline]
     pub fn live_until(&mut self, vreg: VReg) -> u32 {
-        let (cursor, end) = (&mut self.values[vreg].range, self.live.info[vreg].ranges.end);
-        while *cursor + 1 < end && self.live.ranges[*cursor as usize].to < self.position {
-            *cursor += 1;
+        let cursor = &mut self.values[vreg].range_end;
+        while cursor.position < self.position && cursor.index + 1 < self.live.info[vreg].ranges.end {
+            *cursor = Cursor { index: cursor.index + 1, position: self.live.ranges[cursor.index as usize + 1].to };
         }
-        self.live.ranges[*cursor as usize].to
+        cursor.position
     }
 
     /// Whether the value is needed after the current instruction.
@@ -224,21 +256,26 @@ impl<'a> Local<'a> {
 
     /// The position of the next use after the current instruction, in the order of the code.
     fn next_use(&mut self, vreg: VReg) -> u32 {
-        let (cursor, end) = (&mut self.values[vreg].next_use, self.live.info[vreg].uses.end);
-        while *cursor < end && self.live.uses[*cursor as usize].position <= self.position + 1 {
-            *cursor += 1;
+        let cursor = &mut self.values[vreg].next_use;
+        while cursor.position <= self.position + 1 {
+            let later = &self.live.uses[cursor.index as usize + 1..self.live.info[vreg].uses.end as usize];
+            *cursor =
+                Cursor { index: cursor.index + 1, position: later.first().map_or(u32::MAX, |next| next.position) };
         }
-        if *cursor < end { self.live.uses[*cursor as usize].position } else { u32::MAX }
+        cursor.position
     }
 
     #[inline]
     pub fn home(&self, vreg: VReg) -> Reg {
-        self.home_at(vreg, self.position.max(self.live.info[vreg].defined))
+        match self.values[vreg].home {
+            BY_REGION => self.home_at(vreg, self.position.max(self.live.info[vreg].defined)),
+            whole => whole,
+        }
     }
 
     #[inline]
     pub fn home_at(&self, vreg: VReg, position: u32) -> Reg {
-        self.homes.at(self.bundles.leader[vreg], position)
+        self.homes.at(self.values[vreg].leader, position)
     }
 
     #[inline]
@@ -265,30 +302,30 @@ impl<'a> Local<'a> {
         (units & self.occupied != 0).then(|| self.holder[(units & self.occupied).trailing_zeros() as usize])
     }
 
-    /// The slot of the value's bundle. A parameter is written on the edges, so its slot is needed from there.
+    /// The slot of the value's bundle.
+    #[inline]
     pub fn slot(&mut self, vreg: VReg) -> u32 {
-        let (leader, live) = (self.bundles.leader[vreg], self.live);
-        if self.slot_of[leader] == u32::MAX {
-            let ranges = self.bundles.ranges(live, leader);
-            let mut extent = Range { from: ranges[0].from.saturating_sub(1), to: ranges[ranges.len() - 1].to + 1 };
-            for info in self.bundles.members(leader).map(|member| &live.info[member]).filter(|info| info.is_param) {
-                for exit in live
-                    .preds
-                    .get(info.block.index())
-                    .iter()
-                    .map(|&edge| exit_of(self.graph, self.graph.edges[edge].from))
-                {
-                    extent = Range { from: extent.from.min(exit), to: extent.to.max(exit) };
-                }
-            }
-            self.slot_of[leader] = self.slots.add(extent);
+        let leader = self.values[vreg].leader;
+        if self.values[leader].slot == NO_SLOT {
+            self.values[leader].slot = self.slots.add(Range { from: 0, to: u32::MAX });
         }
-        self.slot_of[leader]
+        self.values[leader].slot
+    }
+
+    /// Where a bundle needs its slot. A parameter is written on the edges, so it is needed from there.
+    fn extent(&self, leader: VReg) -> Range {
+        let (graph, live, ranges) = (self.graph, self.live, self.bundles.ranges(self.live, leader));
+        let own = Range { from: ranges[0].from.saturating_sub(1), to: ranges[ranges.len() - 1].to + 1 };
+        let params = self.bundles.members(leader).map(|member| &live.info[member]).filter(|info| info.is_param);
+        let exits = params
+            .flat_map(|info| live.preds.get(info.block.index()))
+            .map(|&edge| exit_of(graph, graph.edges[edge].from));
+        exits.fold(own, |extent, exit| Range { from: extent.from.min(exit), to: extent.to.max(exit) })
     }
 
     /// Makes sure that a value in a register could do without it.
     pub fn store(&mut self, vreg: VReg) {
-        if !self.values[vreg].stored && !self.live.info[vreg].is_constant {
+        if !self.values[vreg].stored && !self.values[vreg].is_constant {
             let slot = self.slot(vreg);
             self.code.access_slot(Opcode::Spill, self.code.classes[vreg], self.values[vreg].reg, slot);
             self.values[vreg].stored = true;
@@ -313,7 +350,7 @@ impl<'a> Local<'a> {
     pub fn fetch(&mut self, vreg: VReg, to: Reg) {
         match self.values[vreg].reg {
             from if from == to => {}
-            Reg::NONE if self.live.info[vreg].is_constant => self.emit_constant(vreg, to),
+            Reg::NONE if self.values[vreg].is_constant => self.emit_constant(vreg, to),
             Reg::NONE => {
                 let slot = self.slot(vreg);
                 self.code.access_slot(Opcode::Reload, self.code.classes[vreg], to, slot);
@@ -336,11 +373,11 @@ impl<'a> Local<'a> {
         let class = self.machine.class(self.code.classes[vreg]);
         let taken = avoid | self.occupied | self.graph.reserved;
         let is_cheap_to_drop =
-            self.live.info[vreg].is_constant || self.values[vreg].stored && until >= exit_of(self.graph, self.block);
+            self.values[vreg].is_constant || self.values[vreg].stored && until >= exit_of(self.graph, self.block);
         let refuge = match home {
             Reg::NONE if is_cheap_to_drop => None,
             _ if home != Reg::NONE && self.machine.units(home) & taken == 0 => Some(home),
-            _ => self.first_outside(class, taken | !self.open | self.busy_until(until)),
+            _ => self.first_outside(class, taken | !self.open | self.busy_until(until, class)),
         };
         match refuge {
             Some(reg) => self.bring(vreg, reg),
@@ -353,9 +390,13 @@ impl<'a> Local<'a> {
 
     /// The units that the plan or some instruction takes from after this one up to `until`, within the block.
     #[inline]
-    fn busy_until(&self, until: u32) -> u64 {
+    fn busy_until(&self, until: u32, class: &ClassInfo) -> u64 {
         let to = until.min(exit_of(self.graph, self.block));
-        if to < self.position + 2 { 0 } else { self.occupancy.over(Range { from: self.position + 2, to }).busy }
+        if to < self.position + 2 {
+            0
+        } else {
+            self.occupancy.over_all(&[Range { from: self.position + 2, to }], class.units & !self.graph.reserved).busy
+        }
     }
 
     #[inline]
@@ -377,15 +418,15 @@ impl<'a> Local<'a> {
         if class.contains(home) && self.machine.units(home) & avoid == 0 {
             return self.vacate(home, avoid | needed);
         }
-        let (taken, hint) = (avoid | self.occupied, self.live.info[vreg].hint);
+        let (taken, hint) = (avoid | self.occupied, self.values[vreg].hint);
         let until = self.live_until(vreg);
-        let busy = self.busy_until(until);
+        let busy = self.busy_until(until, class);
         if class.contains(hint) && self.machine.units(hint) & (taken | busy) == 0 {
             return hint;
         }
         let free = self.first_outside(class, taken | busy | !self.open).or_else(|| {
             let next = self.next_use(vreg);
-            self.first_outside(class, taken | self.busy_until(next) | !self.open)
+            self.first_outside(class, taken | self.busy_until(next, class) | !self.open)
         });
         if let Some(reg) =
             free.or_else(|| self.first_outside(class, taken | !self.open)).or_else(|| self.first_outside(class, taken))
@@ -396,7 +437,7 @@ impl<'a> Local<'a> {
         for &reg in class.order.iter().filter(|&&reg| self.machine.units(reg) & avoid == 0) {
             let Some(victim) = self.occupant(self.machine.units(reg)) else { continue };
             let distance = u64::from(self.next_use(victim).min(exit_of(self.graph, self.block) + 64) - self.position);
-            let is_cheap = self.values[victim].stored || self.live.info[victim].is_constant;
+            let is_cheap = self.values[victim].stored || self.values[victim].is_constant;
             let is_guest = self.home(victim) != reg;
             best = best.max(Some((distance << (u32::from(is_cheap) + u32::from(is_guest)), reg)));
         }

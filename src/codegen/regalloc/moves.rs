@@ -30,7 +30,7 @@ pub struct Move {
 impl Local<'_> {
     /// Where a value is while no register holds it.
     pub(super) fn resting_place(&mut self, vreg: VReg) -> Source {
-        if self.live.info[vreg].is_constant { Source::Constant(vreg) } else { Source::Slot(self.slot(vreg)) }
+        if self.values[vreg].is_constant { Source::Constant(vreg) } else { Source::Slot(self.slot(vreg)) }
     }
 
     fn source_units(&self, source: Source) -> u64 {

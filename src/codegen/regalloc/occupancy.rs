@@ -7,6 +7,7 @@ use super::liveness::Range;
 
 const FAN_BITS: u32 = 4;
 const FAN: usize = 1 << FAN_BITS;
+const COARSE_LEVEL: u32 = 2;
 
 #[derive(Clone, Copy, Default)]
 pub struct Units {
@@ -126,15 +127,40 @@ impl Occupancy {
             }
             return units;
         }
+        self.over_cells(&self.levels, range)
+    }
+
+    /// `range` counts the cells of the first of `levels`.
+    fn over_cells(&self, levels: &[usize], range: Range) -> Units {
         let (mut inside, mut above) = (Units::default(), Units::default());
         let whole = |cells: std::ops::Range<usize>| self.somewhere[cells].iter().for_each(|&cell| inside |= cell);
-        Occupancy::cover(&self.levels, range, whole, |cell| above |= self.everywhere[cell - self.positions]);
+        Occupancy::cover(levels, range, whole, |cell| above |= self.everywhere[cell - self.positions]);
         inside | above
     }
 
+    /// As [`Occupancy::over`], but it may stop once all of `asked` is busy.
     #[inline]
-    pub fn over_all(&self, ranges: &[Range]) -> Units {
-        ranges.iter().fold(Units::default(), |units, &range| units | self.over(range))
+    pub fn over_all(&self, ranges: &[Range], asked: u64) -> Units {
+        let mut units = Units::default();
+        for &range in ranges {
+            units |= self.within(range);
+            if asked & !units.busy == 0 {
+                break;
+            }
+            units |= self.over(range);
+        }
+        units
+    }
+
+    /// What the coarse levels, which stay in the processor's caches, know of the inside of a long range.
+    #[inline]
+    fn within(&self, range: Range) -> Units {
+        let cell = 1 << (FAN_BITS * COARSE_LEVEL);
+        if range.to - range.from < 4 * cell {
+            return Units::default();
+        }
+        let inside = Range { from: range.from.div_ceil(cell), to: range.to / cell - 1 };
+        self.over_cells(&self.levels[COARSE_LEVEL as usize..], inside)
     }
 }
 
@@ -145,12 +171,12 @@ mod tests {
     #[test]
     fn agrees_with_one_cell_for_each_position() {
         let mut random = fastrand::Rng::with_seed(1);
-        for positions in [1, 31, 33, 600, 9000] {
+        for positions in [1, 31, 33, 600, 9000, 40_000] {
             let (mut occupancy, mut plain) = (Occupancy::default(), vec![0u64; positions]);
             occupancy.reset(positions);
             let mut range = || {
                 let from = random.u32(..positions as u32);
-                Range { from, to: (from + (random.u32(..9000) >> random.u32(..12))).min(positions as u32 - 1) }
+                Range { from, to: (from + (random.u32(..40_000) >> random.u32(..12))).min(positions as u32 - 1) }
             };
             for unit in 0..64 {
                 let marked = range();
@@ -160,6 +186,7 @@ mod tests {
                     let expected =
                         plain[asked.from as usize..=asked.to as usize].iter().fold(0, |all, cell| all | cell);
                     assert_eq!(occupancy.over(asked).busy, expected, "{asked:?} of {positions}");
+                    assert_eq!(occupancy.within(asked).busy & !expected, 0, "{asked:?} of {positions}");
                 }
             }
         }

@@ -86,7 +86,7 @@ impl Local<'_> {
 
     #[inline]
     fn define(&mut self, vreg: VReg, reg: Reg) {
-        if self.live.info[vreg].uses.len() > 0 {
+        if self.values[vreg].is_used {
             self.hold(vreg, reg, false);
             if self.values[vreg].stored_at_once {
                 self.store(vreg);

@@ -78,15 +78,16 @@ impl Regions {
     pub fn place(&mut self, planner: &mut Planner<'_>, claim: Claim) {
         let whole = planner.bundles.ranges(planner.live, claim.leader);
         let (first, last) = (planner.live.block_at(whole[0].from), planner.live.block_at(whole[whole.len() - 1].to));
+        let usable = claim.class.units & !planner.graph.reserved;
         if first == last {
-            let choice = planner.choose(claim, planner.occupancy.over_all(whole), Reg::NONE);
+            let choice = planner.choose(claim, planner.occupancy.over_all(whole, usable), Reg::NONE);
             // Across a rare call, a store and a load are cheaper than saving a register on every entry.
             let worth = |&reg: &Reg| planner.is_open(reg) || claim.weight >= planner.save_cost;
             return choice.filter(worth).into_iter().for_each(|reg| planner.assign_whole(claim.leader, reg));
         }
         let mut uses = None;
         let trimmed = self.without_idle_loops(planner, claim, whole, &mut uses);
-        let mut taken = planner.occupancy.over_all(trimmed.as_deref().unwrap_or(whole));
+        let mut taken = planner.occupancy.over_all(trimmed.as_deref().unwrap_or(whole), usable);
         let mut choice = planner.choose(claim, taken, Reg::NONE);
         let is_preserved = |reg: Reg| planner.machine.units(reg) & planner.machine.convention.preserved_units != 0;
         let needs_frame = self.frameless.get(first) == Some(&true) && choice.is_none_or(is_preserved);
@@ -101,13 +102,13 @@ impl Regions {
         if needs_frame && self.spend(planner, &ranges) {
             let front;
             (front, ranges) = partition(planner, &ranges, |block| self.frameless[block]);
-            let mut taken_in_front = planner.occupancy.over_all(&front);
+            let mut taken_in_front = planner.occupancy.over_all(&front, usable);
             taken_in_front.busy |= planner.machine.convention.preserved_units;
             planner
                 .choose(claim, taken_in_front, Reg::NONE)
                 .into_iter()
                 .for_each(|reg| planner.assign_region(claim.leader, &front, reg));
-            taken = planner.occupancy.over_all(&ranges);
+            taken = planner.occupancy.over_all(&ranges, usable);
             choice = planner.choose(claim, taken, Reg::NONE);
         }
         for _ in 0..MAX_ROUNDS {

@@ -20,6 +20,10 @@ impl Slots {
         self.extents.len() as u32 - 1
     }
 
+    pub fn set_extent(&mut self, slot: u32, extent: Range) {
+        self.extents[slot as usize] = extent;
+    }
+
     pub fn temporary(&mut self, index: usize) -> u32 {
         while self.temporaries.len() <= index {
             let slot = self.add(Range { from: 0, to: u32::MAX });

@@ -54,16 +54,15 @@ impl Numbering<'_> {
     }
 
     /// The answer to a comparison that a dominating branch made, or whose opposite it made.
-    pub(super) fn known_comparison(&self, function: &Function, inst: &Inst, hash: u32) -> Option<bool> {
+    pub(super) fn known_comparison(&self, function: &Function, inst: &Inst, anchor: Value) -> Option<bool> {
         if let Op::Eq | Op::Ne = inst.op
             && function.as_constant(inst.arg(1)) == Some(0)
             && let Some(truth) = self.truth(function, inst.arg(0))
         {
             return Some(truth == (inst.op == Op::Ne));
         }
-        self.table.has_hash(hash).then_some(())?;
         let opposite =
-            self.lookup(function, &Inst::new(inst.op.negated()?, inst.ty, inst.args(), inst.origin), hash)?;
+            self.lookup(function, &Inst::new(inst.op.negated()?, inst.ty, inst.args(), inst.origin), anchor)?;
         self.truth(function, opposite).map(|truth| !truth)
     }
 

@@ -97,7 +97,7 @@ fn run(function: &mut Function, context: &mut Context, global: bool) -> bool {
         booleans: [function.constant(Type::I32, 0), function.constant(Type::I32, 1)],
         aliases: Aliases::new(function, dominators.preorder(), context.globals),
         memory: Memory::new(function),
-        table: Table::new(function.blocks.iter().map(|data| data.insts.len()).sum()),
+        table: Table::new(function),
         values: index_vec![UNSEEN; function.insts.len() + 32],
         exits: index_vec![Exit::NotVisited; function.blocks.len()],
         scopes: index_vec![Block::ENTRY; function.blocks.len()],
@@ -232,13 +232,13 @@ impl Numbering<'_> {
         if let Some(same) = fold(function, &inst) {
             return same;
         }
-        let hash = table::hash(&inst);
+        let anchor = table::anchor(function, &inst);
         if inst.op.is_comparison()
-            && let Some(answer) = self.known_comparison(function, &inst, hash)
+            && let Some(answer) = self.known_comparison(function, &inst, anchor)
         {
             return self.booleans[usize::from(answer)];
         }
-        if let Some(same) = self.lookup(function, &inst, hash) {
+        if let Some(same) = self.lookup(function, &inst, anchor) {
             return same;
         }
         let bits = self.bits_of(function, &inst);
@@ -256,13 +256,13 @@ impl Numbering<'_> {
         function[value] = inst;
         self.keep(value, bits);
         self.aliases.update(function, value);
-        self.table.insert(function, value, hash);
+        self.table.insert(function, value, anchor);
         value
     }
 
     #[inline]
-    fn lookup(&self, function: &Function, inst: &Inst, hash: u32) -> Option<Value> {
-        self.table.find(function, inst, hash).filter(|&value| {
+    fn lookup(&self, function: &Function, inst: &Inst, anchor: Value) -> Option<Value> {
+        self.table.find(function, inst, anchor).filter(|&value| {
             let home = self.values[value].block;
             self.dominators.dominates(home, self.block) && self.scopes[home] == self.scopes[self.block]
         })

@@ -1,6 +1,11 @@
-//! The hash table of computations. It holds only values, and reads their operands from the function.
+//! The table of computations. It holds only values, and reads their operands from the function.
+//!
+//! A computation's *anchor* is its newest operand that is no constant. Most values are the anchor of one computation
+//! at most, so the first is kept with the anchor, where the walk has just been. Only the others are hashed.
 
-use crate::ir::{Function, Inst, Value, probe};
+use index_vec::{IndexVec, index_vec};
+
+use crate::ir::{Function, Inst, Op, Value, probe};
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -11,14 +16,21 @@ struct Entry {
 const EMPTY: Entry = Entry { hash: 0, value: Value::NONE };
 
 pub struct Table {
+    first_by_anchor: IndexVec<Value, Value>,
     /// Open addressing, a power of two long, and at most half full.
     entries: Vec<Entry>,
     count: usize,
 }
 
-/// The same for an instruction and its mirror image, and for all comparisons of two values.
 #[inline]
-pub fn hash(inst: &Inst) -> u32 {
+pub fn anchor(function: &Function, inst: &Inst) -> Value {
+    let rank = |&operand: &Value| if function[operand].op == Op::Const { Value::new(0) } else { operand };
+    inst.args().iter().map(rank).fold(Value::new(0), Value::max)
+}
+
+/// The same for an instruction and its mirror image.
+#[inline]
+fn hash(inst: &Inst) -> u32 {
     let kind = if inst.op.is_comparison() { 0 } else { inst.op as u64 };
     let scramble =
         |operand: &Value| (u64::from(operand.raw() >> 3) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
@@ -36,8 +48,9 @@ fn is_same(a: &Inst, b: &Inst) -> bool {
 }
 
 impl Table {
-    pub fn new(expected: usize) -> Table {
-        Table { entries: vec![EMPTY; (expected + 8).next_power_of_two()], count: 0 }
+    pub fn new(function: &Function) -> Table {
+        let entries = vec![EMPTY; (function.size() / 2 + 8).next_power_of_two()];
+        Table { first_by_anchor: index_vec![Value::NONE; function.insts.len() + 32], entries, count: 0 }
     }
 
     /// Where the first entry that `matches` is, or else where one belongs.
@@ -55,20 +68,31 @@ impl Table {
     }
 
     #[inline]
-    pub fn find(&self, function: &Function, inst: &Inst, hash: u32) -> Option<Value> {
-        let at = self.position(hash, |value| is_same(&function[value], inst));
+    pub fn find(&self, function: &Function, inst: &Inst, anchor: Value) -> Option<Value> {
+        let first = self.first_by_anchor.get(anchor).copied().filter(|&first| first != Value::NONE)?;
+        if is_same(&function[first], inst) {
+            return Some(first);
+        }
+        let at = self.position(hash(inst), |value| is_same(&function[value], inst));
         Some(self.entries[at].value).filter(|&value| value != Value::NONE)
-    }
-
-    /// Whether anything with this hash is there.
-    #[inline]
-    pub fn has_hash(&self, hash: u32) -> bool {
-        self.entries[self.position(hash, |_| true)].value != Value::NONE
     }
 
     /// Takes the place of any equal computation.
     #[inline]
-    pub fn insert(&mut self, function: &Function, value: Value, hash: u32) {
+    pub fn insert(&mut self, function: &Function, value: Value, anchor: Value) {
+        if anchor.index() >= self.first_by_anchor.len() {
+            self.first_by_anchor.resize(anchor.index() + 32, Value::NONE);
+        }
+        let first = &mut self.first_by_anchor[anchor];
+        if *first == Value::NONE || is_same(&function[*first], &function[value]) {
+            *first = value;
+        } else {
+            self.insert_hashed(function, value);
+        }
+    }
+
+    fn insert_hashed(&mut self, function: &Function, value: Value) {
+        let hash = hash(&function[value]);
         let at = self.position(hash, |other| is_same(&function[other], &function[value]));
         self.count += usize::from(std::mem::replace(&mut self.entries[at], Entry { hash, value }).value == Value::NONE);
         if 2 * self.count > self.entries.len() {
