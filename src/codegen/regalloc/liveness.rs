@@ -1,15 +1,19 @@
 //! Live ranges. From each use, a walk goes back to the definition. It steps over whole loops, since a value
 //! that is live anywhere in a loop which does not define it is live throughout. So the work follows the
-//! size of the answer, and no block has a set of values.
+//! size of the answer, and no block has a set of values. Where very many values cross very many blocks, the later
+//! ones are given whole [`Stretches`] in place of an exact answer.
 
 use index_vec::IndexVec;
 
+use super::stretches::Stretches;
 use crate::analysis::Groups;
 use crate::codegen::graph::{EdgeId, Graph, Span};
 use crate::ir::Block;
 use crate::machine::{Class, Code, MInst, Marks, Reg, Role, VReg};
 
 const CONSTANT_COST: f32 = 0.4;
+/// The blocks that exact walks may visit, for each instruction.
+const BUDGET_PER_INST: usize = 16;
 
 /// Positions from `from` to `to`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -168,6 +172,7 @@ impl Liveness {
         self.stamps.clear();
         self.stamps.resize(graph.blocks.len(), (VReg::NONE, VReg::NONE));
         let (mut work, mut pieces) = (Vec::new(), Vec::new());
+        let (mut budget, mut stretches) = (BUDGET_PER_INST * code.insts.len(), None);
         for vreg in self.info.indices() {
             let (info, start) = (self.info[vreg], self.ranges.len());
             let last = self.uses_of(vreg).last().map_or(info.defined, |last| last.position);
@@ -176,7 +181,9 @@ impl Liveness {
             } else if last <= exit_of(graph, info.block) {
                 self.ranges.push(Range { from: info.defined, to: last });
             } else {
-                self.walk(graph, vreg, &mut work, &mut pieces);
+                let stretches = (budget == 0).then(|| &*stretches.get_or_insert_with(|| Stretches::new(graph)));
+                self.walk(graph, vreg, stretches, &mut work, &mut pieces);
+                budget = budget.saturating_sub(pieces.len());
                 pieces.sort_unstable_by_key(|piece| piece.from);
                 pieces.drain(..).for_each(|piece| append(&mut self.ranges, start, piece));
             }
@@ -291,7 +298,14 @@ impl Liveness {
     }
 
     /// Gives `pieces` the ranges of a value that leaves its block, in any order and perhaps overlapping.
-    fn walk(&mut self, graph: &Graph, vreg: VReg, work: &mut Vec<(Block, u32)>, pieces: &mut Vec<Range>) {
+    fn walk(
+        &mut self,
+        graph: &Graph,
+        vreg: VReg,
+        stretches: Option<&Stretches>,
+        work: &mut Vec<(Block, u32)>,
+        pieces: &mut Vec<Range>,
+    ) {
         let VRegInfo { defined, block: home, uses, .. } = self.info[vreg];
         work.extend(
             self.uses[uses.range()]
@@ -314,6 +328,11 @@ impl Liveness {
                 if self.stamps[block].0 == vreg {
                     break;
                 }
+            }
+            let last = self.block_at(until);
+            if stretches.is_some_and(|stretches| until == exit_of(graph, last) && stretches.is_closed(home, last)) {
+                pieces.push(Range { from: defined, to: until });
+                continue;
             }
             pieces.push(Range { from: entry_of(graph, block), to: until });
             if std::mem::replace(&mut self.stamps[block].0, vreg) == vreg {

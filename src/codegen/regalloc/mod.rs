@@ -24,6 +24,7 @@ mod operands;
 mod quick;
 mod regions;
 mod slots;
+mod stretches;
 #[cfg(test)]
 mod tests;
 

@@ -79,6 +79,7 @@ pub fn trials() -> Vec<Trial> {
         add("offsets", toolchain, &LEVELS, sizes::offsets);
         add("frames", toolchain, &LEVELS, sizes::frames);
         add("pressure", toolchain, &LEVELS, sizes::pressure);
+        add("crossings", toolchain, &LEVELS, sizes::crossings);
         add("branches", toolchain, &LEVELS, || sizes::branches(&[10, 300, 2_500]));
         add("longest_branches", toolchain, &["-O0"], || sizes::branches(&[56_000]));
     }

@@ -148,3 +148,21 @@ pub fn growth() -> Program {
     add("many values live at once", &live, &sums, 1234 + (0..COUNT).map(|i| i ^ 1234).sum::<i64>());
     program
 }
+
+/// So many values across so many blocks that liveness stops being exact, among loops with two entries and early returns.
+pub fn crossings() -> Program {
+    const COUNT: i64 = 300;
+    let (mut program, mut body) = (Program::default(), String::from("%r =l copy 0\n"));
+    (0..COUNT).for_each(|i| emit!(body, "%v{i} =l call $hide(l {i})"));
+    let mut sum = 0;
+    for i in 0..COUNT {
+        emit!(body, "%n =l copy %x\n%odd =l and %v{i}, 1\njnz %odd, @first{i}, @second{i}");
+        emit!(body, "@second{i}\n%n =l sub %n, 1\njnz %n, @first{i}, @after{i}");
+        emit!(body, "@first{i}\n%s =l call $hide(l %v{i})\n%r =l add %r, %s\njnz %n, @second{i}, @out{i}");
+        emit!(body, "@out{i}\nret\n@after{i}");
+        sum += i * (2 + i % 2);
+    }
+    program.run(&format!("{body}call $show(l %r)\n"), 3);
+    program.expected.push((sum, "the sum".into()));
+    program
+}

@@ -16,10 +16,11 @@ const ALLOWED_RATIO: f64 = 15.0;
 
 /// Each shape's name, full size and text. Every value depends on the parameters and on memory, so none folds away.
 type Shape = (&'static str, usize, fn(&mut dyn Write, usize) -> io::Result<()>);
-const SHAPES: [Shape; 6] = [
+const SHAPES: [Shape; 7] = [
     ("block", 200_000, one_block),
     ("ifs", 200_000, ifs_in_a_row),
     ("live", 100_000, values_live_at_once),
+    ("across", 100_000, values_live_across_ifs),
     ("loops", 2_000, nested_loops),
     ("chain", 50_000, comparison_chain),
     ("functions", 100_000, small_functions),
@@ -132,6 +133,18 @@ fn values_live_at_once(out: &mut dyn Write, count: usize) -> io::Result<()> {
         writeln!(out, "\t%sum =w {} %sum, %x{}", ["add", "xor"][n % 2], n * 7919 % count)?;
     }
     writeln!(out, "\tret %sum\n}}")
+}
+
+fn values_live_across_ifs(out: &mut dyn Write, count: usize) -> io::Result<()> {
+    writeln!(out, "{HEADER}")?;
+    (0..count).try_for_each(|n| writeln!(out, "\t%x{n} =w call $g(w {n})"))?;
+    for n in 0..count {
+        if n % 10 == 0 {
+            writeln!(out, "\tjnz %x{n}, @then{n}, @join{n}\n@then{n}\n\tstorew %a, %p\n@join{n}")?;
+        }
+        writeln!(out, "\t%a =w add %a, %x{n}")?;
+    }
+    writeln!(out, "\tret %a\n}}")
 }
 
 fn nested_loops(out: &mut dyn Write, depth: usize) -> io::Result<()> {
