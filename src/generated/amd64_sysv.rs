@@ -806,12 +806,12 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 492 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
         /* 493 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
         /* 494 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
-        /* 495 */ "machines/amd64_sysv.mach:342 peephole constant(d, 0)\n",
-        /* 496 */ "machines/amd64_sysv.mach:343 peephole leaq(d, based(a, 0))\n",
-        /* 497 */ "machines/amd64_sysv.mach:344 peephole stq(gp(a), m); movq(d, memory(m))\n",
-        /* 498 */ "machines/amd64_sysv.mach:345 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
-        /* 499 */ "machines/amd64_sysv.mach:346 peephole movq(d, gp(d))\n",
-        /* 500 */ "machines/amd64_sysv.mach:347 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 495 */ "machines/amd64_sysv.mach:342 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 496 */ "machines/amd64_sysv.mach:343 peephole constant(d, 0)\n",
+        /* 497 */ "machines/amd64_sysv.mach:344 peephole leaq(d, based(a, 0))\n",
+        /* 498 */ "machines/amd64_sysv.mach:345 peephole stq(gp(a), m); movq(d, memory(m))\n",
+        /* 499 */ "machines/amd64_sysv.mach:346 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
+        /* 500 */ "machines/amd64_sysv.mach:347 peephole movq(d, gp(d))\n",
         /* 501 */ "machines/amd64_sysv.mach:350 peephole leal(d, based(d, n))\n",
         /* 502 */ "machines/amd64_sysv.mach:351 peephole leal(d, indexed(d, b, 1, 0))\n",
         /* 503 */ "machines/amd64_sysv.mach:352 peephole leal(d, indexed(a, d, 1, 0))\n",
@@ -8848,24 +8848,24 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_constant => {
-            // machines/amd64_sysv.mach:342 peephole constant(d, 0)
-            if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(495);
-                let _t0 = emit_Out0(code, INST_zero, &[d]);
-                return Some(1);
-            }
-            // machines/amd64_sysv.mach:347 peephole constant(t, n: s32); stq(gp(t), m)
+            // machines/amd64_sysv.mach:342 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
-                code.fire(500);
+                code.fire(495);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[_t0, m]);
                 return Some(2);
             }
+            // machines/amd64_sysv.mach:343 peephole constant(d, 0)
+            if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
+                code.fire(496);
+                let _t0 = emit_Out0(code, INST_zero, &[d]);
+                return Some(1);
+            }
         }
         INST_leaq => {
-            // machines/amd64_sysv.mach:343 peephole leaq(d, based(a, 0))
+            // machines/amd64_sysv.mach:344 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
-                code.fire(496);
+                code.fire(497);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
@@ -8890,24 +8890,24 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
             }
         }
         INST_stq => {
-            // machines/amd64_sysv.mach:344 peephole stq(gp(a), m); movq(d, memory(m))
+            // machines/amd64_sysv.mach:345 peephole stq(gp(a), m); movq(d, memory(m))
             if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
-                code.fire(497);
+                code.fire(498);
                 let _t0 = emit_Other_Other(code, INST_stq, &[a.within(Class(0)), m]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(2);
             }
         }
         INST_movq => {
-            // machines/amd64_sysv.mach:345 peephole movq(d, memory(m)); movslq(d, gp(d))
+            // machines/amd64_sysv.mach:346 peephole movq(d, memory(m)); movslq(d, gp(d))
             if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
-                code.fire(498);
+                code.fire(499);
                 let _t0 = emit_Out0_Other(code, INST_movslq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:346 peephole movq(d, gp(d))
+            // machines/amd64_sysv.mach:347 peephole movq(d, gp(d))
             if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
-                code.fire(499);
+                code.fire(500);
                 return Some(1);
             }
             // machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))

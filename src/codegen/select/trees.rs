@@ -8,7 +8,7 @@
 use super::Selector;
 use super::uses::adds_constant;
 use crate::ir::{Inst, Op, Properties, Type, Value, Visibility};
-use crate::machine::{Node, NodeId, Operand, Reg};
+use crate::machine::{Node, NodeId, Operand, Reg, VReg};
 
 /// Bounds the recursion of building and reducing. A deeper expression becomes several trees.
 const MAX_DEPTH: u8 = 24;
@@ -86,7 +86,9 @@ impl Selector<'_> {
             return self.leaf(value, at.purpose == Purpose::Callee);
         }
         if !inst.has_effect() && !inst.op.has(Properties::EARLY) {
-            if at.held_depth == 0 && uses.count == 1 && uses.epoch == at.epoch && at.depth < MAX_DEPTH {
+            // A pattern that matched into its only user may have asked for it already.
+            let is_sole_use = uses.count == 1 && self.demanded[value] == VReg::NONE;
+            if at.held_depth == 0 && is_sole_use && uses.epoch == at.epoch && at.depth < MAX_DEPTH {
                 return self.interior(value, at);
             }
             if at.held_depth < MAX_HELD_DEPTH && inst.op.is_pure() && self.is_worth_repeating(value, inst, at.purpose) {
@@ -103,6 +105,7 @@ impl Selector<'_> {
         let is_local = uses.block == self.block.raw();
         let by_constant = || self.function[inst.arg(1)].op == Op::Const;
         match (purpose, inst.op) {
+            (Purpose::Address, _) if self.demanded[value] != VReg::NONE && !adds_constant(self.function, inst) => false,
             _ if is_local && uses.count == 1 => true,
             (Purpose::Address, Op::Add) => {
                 uses.count == uses.as_address && (is_local || adds_constant(self.function, inst))
