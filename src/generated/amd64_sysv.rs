@@ -264,52 +264,53 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 119 */ InstInfo { text: "\tmovq {0:0}@GOTPCREL(%rip), {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
         /* 120 */ InstInfo { text: "\tmovq %fs:0, {0:0}\n\tleaq {1:0}@tpoff({0:0}), {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
         /* 121 */ InstInfo { text: "\tmovq {0:0}@gottpoff(%rip), {1:0}\n\taddq %fs:0, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
-        /* 122 */ InstInfo { text: "\tbtl {0:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 123 */ InstInfo { text: "\tbtq {0:1}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 124 */ InstInfo { text: "\txorps {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 125 */ InstInfo { text: "\tmovd {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 126 */ InstInfo { text: "\tmovd {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 127 */ InstInfo { text: "\taddss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 128 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 129 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 130 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 131 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 135 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 136 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 147 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 148 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tcall {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 155 */ InstInfo { text: "\tcall *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 156 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 157 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 158 */ InstInfo { text: "\tud2\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 159 */ InstInfo { text: "\tpushq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 160 */ InstInfo { text: "\tpopq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 161 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 162 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 122 */ InstInfo { text: "\trolw $8, {0:3}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: true },
+        /* 123 */ InstInfo { text: "\tbtl {0:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 124 */ InstInfo { text: "\tbtq {0:1}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 125 */ InstInfo { text: "\txorps {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 126 */ InstInfo { text: "\tmovd {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 127 */ InstInfo { text: "\tmovd {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 128 */ InstInfo { text: "\taddss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 129 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 130 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 131 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 136 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 138 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 148 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 152 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 155 */ InstInfo { text: "\tcall {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 156 */ InstInfo { text: "\tcall *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 157 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 158 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 159 */ InstInfo { text: "\tud2\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 160 */ InstInfo { text: "\tpushq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 161 */ InstInfo { text: "\tpopq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 162 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 163 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: false,
     goals: &["reg", "stmt", "base", "sum", "mem", "rm", "ri", "src", "fsrc", "test", "cond", ],
     flag_goals: 1536,
-    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
+    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
         /* 0 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
         /* 1 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
@@ -542,329 +543,330 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 228 */ "machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
         /* 229 */ "machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)\n",
         /* 230 */ "machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)\n",
-        /* 231 */ "machines/amd64_sysv.mach:221 reg: trunc(a: reg)\n",
-        /* 232 */ "machines/amd64_sysv.mach:222 reg: sext32(a: rm)\n",
-        /* 233 */ "machines/amd64_sysv.mach:223 reg: zext32(a: reg)\n",
+        /* 231 */ "machines/amd64_sysv.mach:221 reg: shr.i32(bswap(load16u(m: mem)), 16)\n",
+        /* 232 */ "machines/amd64_sysv.mach:222 reg: trunc(a: reg)\n",
+        /* 233 */ "machines/amd64_sysv.mach:223 reg: sext32(a: rm)\n",
         /* 234 */ "machines/amd64_sysv.mach:224 reg: zext32(a: reg)\n",
-        /* 235 */ "machines/amd64_sysv.mach:225 reg: load32s(m: mem)\n",
-        /* 236 */ "machines/amd64_sysv.mach:226 reg: load32u(m: mem)\n",
-        /* 237 */ "machines/amd64_sysv.mach:231 test: c: cond\n",
-        /* 238 */ "machines/amd64_sysv.mach:232 cond: ne(t: test, 0)\n",
-        /* 239 */ "machines/amd64_sysv.mach:232 cond: ne(t: test, 0)\n",
-        /* 240 */ "machines/amd64_sysv.mach:233 cond: eq(t: test, 0)\n",
-        /* 241 */ "machines/amd64_sysv.mach:233 cond: eq(t: test, 0)\n",
-        /* 242 */ "machines/amd64_sysv.mach:234 test: zext8(a: reg)\n",
-        /* 243 */ "machines/amd64_sysv.mach:234 test: zext8(a: reg)\n",
-        /* 244 */ "machines/amd64_sysv.mach:235 test: load8u(m: mem)\n",
-        /* 245 */ "machines/amd64_sysv.mach:235 test: load8u(m: mem)\n",
-        /* 246 */ "machines/amd64_sysv.mach:236 test: load16u(m: mem)\n",
-        /* 247 */ "machines/amd64_sysv.mach:236 test: load16u(m: mem)\n",
-        /* 248 */ "machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)\n",
-        /* 249 */ "machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)\n",
-        /* 250 */ "machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)\n",
-        /* 251 */ "machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)\n",
-        /* 252 */ "machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)\n",
-        /* 253 */ "machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)\n",
-        /* 254 */ "machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)\n",
-        /* 255 */ "machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)\n",
-        /* 256 */ "machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)\n",
-        /* 257 */ "machines/amd64_sysv.mach:243 test: a: reg.i32\n",
-        /* 258 */ "machines/amd64_sysv.mach:244 test: load.i32(m: mem)\n",
-        /* 259 */ "machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)\n",
-        /* 260 */ "machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)\n",
-        /* 261 */ "machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)\n",
-        /* 262 */ "machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)\n",
-        /* 263 */ "machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)\n",
-        /* 264 */ "machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)\n",
-        /* 265 */ "machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)\n",
-        /* 266 */ "machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)\n",
-        /* 267 */ "machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)\n",
-        /* 268 */ "machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)\n",
-        /* 269 */ "machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)\n",
-        /* 270 */ "machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)\n",
-        /* 271 */ "machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)\n",
-        /* 272 */ "machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)\n",
-        /* 273 */ "machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)\n",
-        /* 274 */ "machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)\n",
-        /* 275 */ "machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)\n",
-        /* 276 */ "machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)\n",
-        /* 277 */ "machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)\n",
-        /* 278 */ "machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)\n",
-        /* 279 */ "machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)\n",
-        /* 280 */ "machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)\n",
-        /* 281 */ "machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)\n",
-        /* 282 */ "machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)\n",
-        /* 283 */ "machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)\n",
-        /* 284 */ "machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)\n",
-        /* 285 */ "machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)\n",
-        /* 286 */ "machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)\n",
-        /* 287 */ "machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)\n",
-        /* 288 */ "machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)\n",
-        /* 289 */ "machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)\n",
-        /* 290 */ "machines/amd64_sysv.mach:243 test: a: reg.i64\n",
-        /* 291 */ "machines/amd64_sysv.mach:244 test: load.i64(m: mem)\n",
-        /* 292 */ "machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)\n",
-        /* 293 */ "machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)\n",
-        /* 294 */ "machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)\n",
-        /* 295 */ "machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)\n",
-        /* 296 */ "machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)\n",
-        /* 297 */ "machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)\n",
-        /* 298 */ "machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)\n",
-        /* 299 */ "machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)\n",
-        /* 300 */ "machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)\n",
-        /* 301 */ "machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)\n",
-        /* 302 */ "machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)\n",
-        /* 303 */ "machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)\n",
-        /* 304 */ "machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)\n",
-        /* 305 */ "machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)\n",
-        /* 306 */ "machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)\n",
-        /* 307 */ "machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)\n",
-        /* 308 */ "machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)\n",
-        /* 309 */ "machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)\n",
-        /* 310 */ "machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)\n",
-        /* 311 */ "machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)\n",
-        /* 312 */ "machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)\n",
-        /* 313 */ "machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)\n",
-        /* 314 */ "machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)\n",
-        /* 315 */ "machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)\n",
-        /* 316 */ "machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)\n",
-        /* 317 */ "machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)\n",
-        /* 318 */ "machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)\n",
-        /* 319 */ "machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)\n",
-        /* 320 */ "machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)\n",
-        /* 321 */ "machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)\n",
-        /* 322 */ "machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)\n",
-        /* 323 */ "machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)\n",
-        /* 324 */ "machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)\n",
-        /* 325 */ "machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)\n",
-        /* 326 */ "machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)\n",
-        /* 327 */ "machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)\n",
-        /* 328 */ "machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)\n",
-        /* 329 */ "machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)\n",
-        /* 330 */ "machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)\n",
-        /* 331 */ "machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)\n",
-        /* 332 */ "machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)\n",
-        /* 333 */ "machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)\n",
-        /* 334 */ "machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)\n",
-        /* 335 */ "machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)\n",
-        /* 336 */ "machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)\n",
-        /* 337 */ "machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)\n",
-        /* 338 */ "machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)\n",
-        /* 339 */ "machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)\n",
-        /* 340 */ "machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)\n",
-        /* 341 */ "machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)\n",
-        /* 342 */ "machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)\n",
-        /* 343 */ "machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)\n",
-        /* 344 */ "machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)\n",
-        /* 345 */ "machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)\n",
-        /* 346 */ "machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)\n",
-        /* 347 */ "machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)\n",
-        /* 348 */ "machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)\n",
-        /* 349 */ "machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)\n",
-        /* 350 */ "machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)\n",
-        /* 351 */ "machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)\n",
-        /* 352 */ "machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)\n",
-        /* 353 */ "machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)\n",
-        /* 354 */ "machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)\n",
-        /* 355 */ "machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)\n",
-        /* 356 */ "machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)\n",
-        /* 357 */ "machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 358 */ "machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 359 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 360 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 361 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 362 */ "machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 363 */ "machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))\n",
-        /* 364 */ "machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))\n",
-        /* 365 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 366 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 367 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 368 */ "machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 369 */ "machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))\n",
-        /* 370 */ "machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))\n",
-        /* 371 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 372 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 373 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 374 */ "machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 375 */ "machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))\n",
-        /* 376 */ "machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))\n",
-        /* 377 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 378 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 379 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 380 */ "machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 381 */ "machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))\n",
-        /* 382 */ "machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))\n",
-        /* 383 */ "machines/amd64_sysv.mach:268 reg: c: cond\n",
-        /* 384 */ "machines/amd64_sysv.mach:278 reg: load.f32(m: mem)\n",
-        /* 385 */ "machines/amd64_sysv.mach:279 stmt: store.f32(v: reg, m: mem)\n",
-        /* 386 */ "machines/amd64_sysv.mach:280 stmt: store.f32(c: const, m: mem)\n",
-        /* 387 */ "machines/amd64_sysv.mach:281 reg: c: const.f32\n",
+        /* 235 */ "machines/amd64_sysv.mach:225 reg: zext32(a: reg)\n",
+        /* 236 */ "machines/amd64_sysv.mach:226 reg: load32s(m: mem)\n",
+        /* 237 */ "machines/amd64_sysv.mach:227 reg: load32u(m: mem)\n",
+        /* 238 */ "machines/amd64_sysv.mach:232 test: c: cond\n",
+        /* 239 */ "machines/amd64_sysv.mach:233 cond: ne(t: test, 0)\n",
+        /* 240 */ "machines/amd64_sysv.mach:233 cond: ne(t: test, 0)\n",
+        /* 241 */ "machines/amd64_sysv.mach:234 cond: eq(t: test, 0)\n",
+        /* 242 */ "machines/amd64_sysv.mach:234 cond: eq(t: test, 0)\n",
+        /* 243 */ "machines/amd64_sysv.mach:235 test: zext8(a: reg)\n",
+        /* 244 */ "machines/amd64_sysv.mach:235 test: zext8(a: reg)\n",
+        /* 245 */ "machines/amd64_sysv.mach:236 test: load8u(m: mem)\n",
+        /* 246 */ "machines/amd64_sysv.mach:236 test: load8u(m: mem)\n",
+        /* 247 */ "machines/amd64_sysv.mach:237 test: load16u(m: mem)\n",
+        /* 248 */ "machines/amd64_sysv.mach:237 test: load16u(m: mem)\n",
+        /* 249 */ "machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)\n",
+        /* 250 */ "machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)\n",
+        /* 251 */ "machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)\n",
+        /* 252 */ "machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)\n",
+        /* 253 */ "machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)\n",
+        /* 254 */ "machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)\n",
+        /* 255 */ "machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)\n",
+        /* 256 */ "machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)\n",
+        /* 257 */ "machines/amd64_sysv.mach:240 test: and(load32u(m: mem), c: u8)\n",
+        /* 258 */ "machines/amd64_sysv.mach:244 test: a: reg.i32\n",
+        /* 259 */ "machines/amd64_sysv.mach:245 test: load.i32(m: mem)\n",
+        /* 260 */ "machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)\n",
+        /* 261 */ "machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)\n",
+        /* 262 */ "machines/amd64_sysv.mach:247 test: and(shr.i32(a: reg, n: reg), 1)\n",
+        /* 263 */ "machines/amd64_sysv.mach:249 cond: slt.i32(a: reg, 0)\n",
+        /* 264 */ "machines/amd64_sysv.mach:249 cond: sle.i32(a: reg, 0)\n",
+        /* 265 */ "machines/amd64_sysv.mach:249 cond: sgt.i32(a: reg, 0)\n",
+        /* 266 */ "machines/amd64_sysv.mach:249 cond: sge.i32(a: reg, 0)\n",
+        /* 267 */ "machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)\n",
+        /* 268 */ "machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)\n",
+        /* 269 */ "machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)\n",
+        /* 270 */ "machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)\n",
+        /* 271 */ "machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)\n",
+        /* 272 */ "machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)\n",
+        /* 273 */ "machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)\n",
+        /* 274 */ "machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)\n",
+        /* 275 */ "machines/amd64_sysv.mach:252 cond: slt.i32(a: reg, b: src)\n",
+        /* 276 */ "machines/amd64_sysv.mach:253 cond: slt.i32(load(m: mem), b: ri)\n",
+        /* 277 */ "machines/amd64_sysv.mach:252 cond: sle.i32(a: reg, b: src)\n",
+        /* 278 */ "machines/amd64_sysv.mach:253 cond: sle.i32(load(m: mem), b: ri)\n",
+        /* 279 */ "machines/amd64_sysv.mach:252 cond: sgt.i32(a: reg, b: src)\n",
+        /* 280 */ "machines/amd64_sysv.mach:253 cond: sgt.i32(load(m: mem), b: ri)\n",
+        /* 281 */ "machines/amd64_sysv.mach:252 cond: sge.i32(a: reg, b: src)\n",
+        /* 282 */ "machines/amd64_sysv.mach:253 cond: sge.i32(load(m: mem), b: ri)\n",
+        /* 283 */ "machines/amd64_sysv.mach:252 cond: ult.i32(a: reg, b: src)\n",
+        /* 284 */ "machines/amd64_sysv.mach:253 cond: ult.i32(load(m: mem), b: ri)\n",
+        /* 285 */ "machines/amd64_sysv.mach:252 cond: ule.i32(a: reg, b: src)\n",
+        /* 286 */ "machines/amd64_sysv.mach:253 cond: ule.i32(load(m: mem), b: ri)\n",
+        /* 287 */ "machines/amd64_sysv.mach:252 cond: ugt.i32(a: reg, b: src)\n",
+        /* 288 */ "machines/amd64_sysv.mach:253 cond: ugt.i32(load(m: mem), b: ri)\n",
+        /* 289 */ "machines/amd64_sysv.mach:252 cond: uge.i32(a: reg, b: src)\n",
+        /* 290 */ "machines/amd64_sysv.mach:253 cond: uge.i32(load(m: mem), b: ri)\n",
+        /* 291 */ "machines/amd64_sysv.mach:244 test: a: reg.i64\n",
+        /* 292 */ "machines/amd64_sysv.mach:245 test: load.i64(m: mem)\n",
+        /* 293 */ "machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)\n",
+        /* 294 */ "machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)\n",
+        /* 295 */ "machines/amd64_sysv.mach:247 test: and(shr.i64(a: reg, n: reg), 1)\n",
+        /* 296 */ "machines/amd64_sysv.mach:249 cond: slt.i64(a: reg, 0)\n",
+        /* 297 */ "machines/amd64_sysv.mach:249 cond: sle.i64(a: reg, 0)\n",
+        /* 298 */ "machines/amd64_sysv.mach:249 cond: sgt.i64(a: reg, 0)\n",
+        /* 299 */ "machines/amd64_sysv.mach:249 cond: sge.i64(a: reg, 0)\n",
+        /* 300 */ "machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)\n",
+        /* 301 */ "machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)\n",
+        /* 302 */ "machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)\n",
+        /* 303 */ "machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)\n",
+        /* 304 */ "machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)\n",
+        /* 305 */ "machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)\n",
+        /* 306 */ "machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)\n",
+        /* 307 */ "machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)\n",
+        /* 308 */ "machines/amd64_sysv.mach:252 cond: slt.i64(a: reg, b: src)\n",
+        /* 309 */ "machines/amd64_sysv.mach:253 cond: slt.i64(load(m: mem), b: ri)\n",
+        /* 310 */ "machines/amd64_sysv.mach:252 cond: sle.i64(a: reg, b: src)\n",
+        /* 311 */ "machines/amd64_sysv.mach:253 cond: sle.i64(load(m: mem), b: ri)\n",
+        /* 312 */ "machines/amd64_sysv.mach:252 cond: sgt.i64(a: reg, b: src)\n",
+        /* 313 */ "machines/amd64_sysv.mach:253 cond: sgt.i64(load(m: mem), b: ri)\n",
+        /* 314 */ "machines/amd64_sysv.mach:252 cond: sge.i64(a: reg, b: src)\n",
+        /* 315 */ "machines/amd64_sysv.mach:253 cond: sge.i64(load(m: mem), b: ri)\n",
+        /* 316 */ "machines/amd64_sysv.mach:252 cond: ult.i64(a: reg, b: src)\n",
+        /* 317 */ "machines/amd64_sysv.mach:253 cond: ult.i64(load(m: mem), b: ri)\n",
+        /* 318 */ "machines/amd64_sysv.mach:252 cond: ule.i64(a: reg, b: src)\n",
+        /* 319 */ "machines/amd64_sysv.mach:253 cond: ule.i64(load(m: mem), b: ri)\n",
+        /* 320 */ "machines/amd64_sysv.mach:252 cond: ugt.i64(a: reg, b: src)\n",
+        /* 321 */ "machines/amd64_sysv.mach:253 cond: ugt.i64(load(m: mem), b: ri)\n",
+        /* 322 */ "machines/amd64_sysv.mach:252 cond: uge.i64(a: reg, b: src)\n",
+        /* 323 */ "machines/amd64_sysv.mach:253 cond: uge.i64(load(m: mem), b: ri)\n",
+        /* 324 */ "machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)\n",
+        /* 325 */ "machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)\n",
+        /* 326 */ "machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)\n",
+        /* 327 */ "machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)\n",
+        /* 328 */ "machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)\n",
+        /* 329 */ "machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)\n",
+        /* 330 */ "machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)\n",
+        /* 331 */ "machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)\n",
+        /* 332 */ "machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)\n",
+        /* 333 */ "machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)\n",
+        /* 334 */ "machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)\n",
+        /* 335 */ "machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)\n",
+        /* 336 */ "machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)\n",
+        /* 337 */ "machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)\n",
+        /* 338 */ "machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)\n",
+        /* 339 */ "machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)\n",
+        /* 340 */ "machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)\n",
+        /* 341 */ "machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)\n",
+        /* 342 */ "machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)\n",
+        /* 343 */ "machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)\n",
+        /* 344 */ "machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)\n",
+        /* 345 */ "machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)\n",
+        /* 346 */ "machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)\n",
+        /* 347 */ "machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)\n",
+        /* 348 */ "machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)\n",
+        /* 349 */ "machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)\n",
+        /* 350 */ "machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)\n",
+        /* 351 */ "machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)\n",
+        /* 352 */ "machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)\n",
+        /* 353 */ "machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)\n",
+        /* 354 */ "machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)\n",
+        /* 355 */ "machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)\n",
+        /* 356 */ "machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)\n",
+        /* 357 */ "machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)\n",
+        /* 358 */ "machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)\n",
+        /* 359 */ "machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)\n",
+        /* 360 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 361 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 362 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 363 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 364 */ "machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))\n",
+        /* 365 */ "machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))\n",
+        /* 366 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 367 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 368 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 369 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 370 */ "machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))\n",
+        /* 371 */ "machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))\n",
+        /* 372 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 373 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 374 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 375 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 376 */ "machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))\n",
+        /* 377 */ "machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))\n",
+        /* 378 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 379 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 380 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 381 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 382 */ "machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))\n",
+        /* 383 */ "machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))\n",
+        /* 384 */ "machines/amd64_sysv.mach:269 reg: c: cond\n",
+        /* 385 */ "machines/amd64_sysv.mach:279 reg: load.f32(m: mem)\n",
+        /* 386 */ "machines/amd64_sysv.mach:280 stmt: store.f32(v: reg, m: mem)\n",
+        /* 387 */ "machines/amd64_sysv.mach:281 stmt: store.f32(c: const, m: mem)\n",
         /* 388 */ "machines/amd64_sysv.mach:282 reg: c: const.f32\n",
-        /* 389 */ "machines/amd64_sysv.mach:283 reg: bitcast.f32(a: reg)\n",
-        /* 390 */ "machines/amd64_sysv.mach:284 reg: bitcast.i32(a: reg)\n",
-        /* 391 */ "machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 392 */ "machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 393 */ "machines/amd64_sysv.mach:287 reg: fsub.f32(a: reg, b: fsrc)\n",
-        /* 394 */ "machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 395 */ "machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 396 */ "machines/amd64_sysv.mach:287 reg: fdiv.f32(a: reg, b: fsrc)\n",
-        /* 397 */ "machines/amd64_sysv.mach:289 reg: sqrt.f32(a: reg)\n",
-        /* 398 */ "machines/amd64_sysv.mach:290 reg: fneg.f32(a: reg)\n",
-        /* 399 */ "machines/amd64_sysv.mach:291 reg: fabs.f32(a: reg)\n",
-        /* 400 */ "machines/amd64_sysv.mach:294 cond: fgt.f32(a: reg, b: fsrc)\n",
-        /* 401 */ "machines/amd64_sysv.mach:295 cond: fge.f32(a: reg, b: fsrc)\n",
-        /* 402 */ "machines/amd64_sysv.mach:296 cond: flt.f32(a: fsrc, b: reg)\n",
-        /* 403 */ "machines/amd64_sysv.mach:297 cond: fle.f32(a: fsrc, b: reg)\n",
-        /* 404 */ "machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 405 */ "machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 406 */ "machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 407 */ "machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 408 */ "machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 409 */ "machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 410 */ "machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 411 */ "machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 412 */ "machines/amd64_sysv.mach:306 reg: s32tof.f32(a: rm)\n",
-        /* 413 */ "machines/amd64_sysv.mach:307 reg: f32tos.i32(a: fsrc)\n",
-        /* 414 */ "machines/amd64_sysv.mach:306 reg: s64tof.f32(a: rm)\n",
-        /* 415 */ "machines/amd64_sysv.mach:307 reg: f32tos.i64(a: fsrc)\n",
-        /* 416 */ "machines/amd64_sysv.mach:278 reg: load.f64(m: mem)\n",
-        /* 417 */ "machines/amd64_sysv.mach:279 stmt: store.f64(v: reg, m: mem)\n",
-        /* 418 */ "machines/amd64_sysv.mach:280 stmt: store.f64(c: const, m: mem)\n",
-        /* 419 */ "machines/amd64_sysv.mach:281 reg: c: const.f64\n",
+        /* 389 */ "machines/amd64_sysv.mach:283 reg: c: const.f32\n",
+        /* 390 */ "machines/amd64_sysv.mach:284 reg: bitcast.f32(a: reg)\n",
+        /* 391 */ "machines/amd64_sysv.mach:285 reg: bitcast.i32(a: reg)\n",
+        /* 392 */ "machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 393 */ "machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 394 */ "machines/amd64_sysv.mach:288 reg: fsub.f32(a: reg, b: fsrc)\n",
+        /* 395 */ "machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 396 */ "machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 397 */ "machines/amd64_sysv.mach:288 reg: fdiv.f32(a: reg, b: fsrc)\n",
+        /* 398 */ "machines/amd64_sysv.mach:290 reg: sqrt.f32(a: reg)\n",
+        /* 399 */ "machines/amd64_sysv.mach:291 reg: fneg.f32(a: reg)\n",
+        /* 400 */ "machines/amd64_sysv.mach:292 reg: fabs.f32(a: reg)\n",
+        /* 401 */ "machines/amd64_sysv.mach:295 cond: fgt.f32(a: reg, b: fsrc)\n",
+        /* 402 */ "machines/amd64_sysv.mach:296 cond: fge.f32(a: reg, b: fsrc)\n",
+        /* 403 */ "machines/amd64_sysv.mach:297 cond: flt.f32(a: fsrc, b: reg)\n",
+        /* 404 */ "machines/amd64_sysv.mach:298 cond: fle.f32(a: fsrc, b: reg)\n",
+        /* 405 */ "machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 406 */ "machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 407 */ "machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 408 */ "machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 409 */ "machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 410 */ "machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 411 */ "machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 412 */ "machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 413 */ "machines/amd64_sysv.mach:307 reg: s32tof.f32(a: rm)\n",
+        /* 414 */ "machines/amd64_sysv.mach:308 reg: f32tos.i32(a: fsrc)\n",
+        /* 415 */ "machines/amd64_sysv.mach:307 reg: s64tof.f32(a: rm)\n",
+        /* 416 */ "machines/amd64_sysv.mach:308 reg: f32tos.i64(a: fsrc)\n",
+        /* 417 */ "machines/amd64_sysv.mach:279 reg: load.f64(m: mem)\n",
+        /* 418 */ "machines/amd64_sysv.mach:280 stmt: store.f64(v: reg, m: mem)\n",
+        /* 419 */ "machines/amd64_sysv.mach:281 stmt: store.f64(c: const, m: mem)\n",
         /* 420 */ "machines/amd64_sysv.mach:282 reg: c: const.f64\n",
-        /* 421 */ "machines/amd64_sysv.mach:283 reg: bitcast.f64(a: reg)\n",
-        /* 422 */ "machines/amd64_sysv.mach:284 reg: bitcast.i64(a: reg)\n",
-        /* 423 */ "machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 424 */ "machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 425 */ "machines/amd64_sysv.mach:287 reg: fsub.f64(a: reg, b: fsrc)\n",
-        /* 426 */ "machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 427 */ "machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 428 */ "machines/amd64_sysv.mach:287 reg: fdiv.f64(a: reg, b: fsrc)\n",
-        /* 429 */ "machines/amd64_sysv.mach:289 reg: sqrt.f64(a: reg)\n",
-        /* 430 */ "machines/amd64_sysv.mach:290 reg: fneg.f64(a: reg)\n",
-        /* 431 */ "machines/amd64_sysv.mach:291 reg: fabs.f64(a: reg)\n",
-        /* 432 */ "machines/amd64_sysv.mach:294 cond: fgt.f64(a: reg, b: fsrc)\n",
-        /* 433 */ "machines/amd64_sysv.mach:295 cond: fge.f64(a: reg, b: fsrc)\n",
-        /* 434 */ "machines/amd64_sysv.mach:296 cond: flt.f64(a: fsrc, b: reg)\n",
-        /* 435 */ "machines/amd64_sysv.mach:297 cond: fle.f64(a: fsrc, b: reg)\n",
-        /* 436 */ "machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 437 */ "machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 438 */ "machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 439 */ "machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 440 */ "machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 441 */ "machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 442 */ "machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 443 */ "machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 444 */ "machines/amd64_sysv.mach:306 reg: s32tof.f64(a: rm)\n",
-        /* 445 */ "machines/amd64_sysv.mach:307 reg: f64tos.i32(a: fsrc)\n",
-        /* 446 */ "machines/amd64_sysv.mach:306 reg: s64tof.f64(a: rm)\n",
-        /* 447 */ "machines/amd64_sysv.mach:307 reg: f64tos.i64(a: fsrc)\n",
-        /* 448 */ "machines/amd64_sysv.mach:310 reg: fwiden(a: reg)\n",
-        /* 449 */ "machines/amd64_sysv.mach:311 reg: fnarrow(a: reg)\n",
-        /* 450 */ "machines/amd64_sysv.mach:318 stmt: branch(c: test)\n",
-        /* 451 */ "machines/amd64_sysv.mach:319 stmt: table(i: reg)\n",
-        /* 452 */ "machines/amd64_sysv.mach:321 stmt: invoke(f: symbol)\n",
-        /* 453 */ "machines/amd64_sysv.mach:322 stmt: invoke(f: rm)\n",
-        /* 454 */ "machines/amd64_sysv.mach:323 stmt: tailcall(f: symbol)\n",
-        /* 455 */ "machines/amd64_sysv.mach:324 stmt: tailcall(f: reg)\n",
-        /* 456 */ "machines/amd64_sysv.mach:325 stmt: setsp(a: reg)\n",
-        /* 457 */ "machines/amd64_sysv.mach:326 stmt: trap()\n",
-        /* 458 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
-        /* 459 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
-        /* 460 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
-        /* 461 */ "machines/amd64_sysv.mach:45 expand vaarg.f32(list)\n",
-        /* 462 */ "machines/amd64_sysv.mach:45 expand vaarg.f64(list)\n",
-        /* 463 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
+        /* 421 */ "machines/amd64_sysv.mach:283 reg: c: const.f64\n",
+        /* 422 */ "machines/amd64_sysv.mach:284 reg: bitcast.f64(a: reg)\n",
+        /* 423 */ "machines/amd64_sysv.mach:285 reg: bitcast.i64(a: reg)\n",
+        /* 424 */ "machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 425 */ "machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 426 */ "machines/amd64_sysv.mach:288 reg: fsub.f64(a: reg, b: fsrc)\n",
+        /* 427 */ "machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 428 */ "machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 429 */ "machines/amd64_sysv.mach:288 reg: fdiv.f64(a: reg, b: fsrc)\n",
+        /* 430 */ "machines/amd64_sysv.mach:290 reg: sqrt.f64(a: reg)\n",
+        /* 431 */ "machines/amd64_sysv.mach:291 reg: fneg.f64(a: reg)\n",
+        /* 432 */ "machines/amd64_sysv.mach:292 reg: fabs.f64(a: reg)\n",
+        /* 433 */ "machines/amd64_sysv.mach:295 cond: fgt.f64(a: reg, b: fsrc)\n",
+        /* 434 */ "machines/amd64_sysv.mach:296 cond: fge.f64(a: reg, b: fsrc)\n",
+        /* 435 */ "machines/amd64_sysv.mach:297 cond: flt.f64(a: fsrc, b: reg)\n",
+        /* 436 */ "machines/amd64_sysv.mach:298 cond: fle.f64(a: fsrc, b: reg)\n",
+        /* 437 */ "machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 438 */ "machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 439 */ "machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 440 */ "machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 441 */ "machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 442 */ "machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 443 */ "machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 444 */ "machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 445 */ "machines/amd64_sysv.mach:307 reg: s32tof.f64(a: rm)\n",
+        /* 446 */ "machines/amd64_sysv.mach:308 reg: f64tos.i32(a: fsrc)\n",
+        /* 447 */ "machines/amd64_sysv.mach:307 reg: s64tof.f64(a: rm)\n",
+        /* 448 */ "machines/amd64_sysv.mach:308 reg: f64tos.i64(a: fsrc)\n",
+        /* 449 */ "machines/amd64_sysv.mach:311 reg: fwiden(a: reg)\n",
+        /* 450 */ "machines/amd64_sysv.mach:312 reg: fnarrow(a: reg)\n",
+        /* 451 */ "machines/amd64_sysv.mach:319 stmt: branch(c: test)\n",
+        /* 452 */ "machines/amd64_sysv.mach:320 stmt: table(i: reg)\n",
+        /* 453 */ "machines/amd64_sysv.mach:322 stmt: invoke(f: symbol)\n",
+        /* 454 */ "machines/amd64_sysv.mach:323 stmt: invoke(f: rm)\n",
+        /* 455 */ "machines/amd64_sysv.mach:324 stmt: tailcall(f: symbol)\n",
+        /* 456 */ "machines/amd64_sysv.mach:325 stmt: tailcall(f: reg)\n",
+        /* 457 */ "machines/amd64_sysv.mach:326 stmt: setsp(a: reg)\n",
+        /* 458 */ "machines/amd64_sysv.mach:327 stmt: trap()\n",
+        /* 459 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
+        /* 460 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
+        /* 461 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
+        /* 462 */ "machines/amd64_sysv.mach:45 expand vaarg.f32(list)\n",
+        /* 463 */ "machines/amd64_sysv.mach:45 expand vaarg.f64(list)\n",
         /* 464 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 465 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 465 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
         /* 466 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 467 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 467 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
         /* 468 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 469 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 469 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
         /* 470 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 471 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 471 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
         /* 472 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 473 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 473 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
         /* 474 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 475 */ "machines/common/fallbacks.mach:58 fallback select.f32(c, a, b)\n",
-        /* 476 */ "machines/common/fallbacks.mach:58 fallback select.f64(c, a, b)\n",
-        /* 477 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 475 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 476 */ "machines/common/fallbacks.mach:58 fallback select.f32(c, a, b)\n",
+        /* 477 */ "machines/common/fallbacks.mach:58 fallback select.f64(c, a, b)\n",
         /* 478 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 479 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 480 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 481 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 482 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
-        /* 483 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 484 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 485 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 486 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
-        /* 487 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
+        /* 479 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 480 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 481 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 482 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 483 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
+        /* 484 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 485 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 486 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 487 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
         /* 488 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
-        /* 489 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
+        /* 489 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
         /* 490 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
-        /* 491 */ "machines/common/fallbacks.mach:102 fallback f32tou.i32(a)\n",
-        /* 492 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
-        /* 493 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
-        /* 494 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
-        /* 495 */ "machines/amd64_sysv.mach:342 peephole constant(t, n: s32); stq(gp(t), m)\n",
-        /* 496 */ "machines/amd64_sysv.mach:343 peephole constant(d, 0)\n",
-        /* 497 */ "machines/amd64_sysv.mach:344 peephole leaq(d, based(a, 0))\n",
-        /* 498 */ "machines/amd64_sysv.mach:345 peephole stq(gp(a), m); movq(d, memory(m))\n",
-        /* 499 */ "machines/amd64_sysv.mach:346 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
-        /* 500 */ "machines/amd64_sysv.mach:347 peephole movq(d, gp(d))\n",
-        /* 501 */ "machines/amd64_sysv.mach:350 peephole leal(d, based(d, n))\n",
-        /* 502 */ "machines/amd64_sysv.mach:351 peephole leal(d, indexed(d, b, 1, 0))\n",
-        /* 503 */ "machines/amd64_sysv.mach:352 peephole leal(d, indexed(a, d, 1, 0))\n",
-        /* 504 */ "machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
-        /* 505 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
-        /* 506 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
-        /* 507 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addl(d, gp(t))\n",
-        /* 508 */ "machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 509 */ "machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 510 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subl(d, gp(t))\n",
-        /* 511 */ "machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 512 */ "machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 513 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andl(d, gp(t))\n",
-        /* 514 */ "machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 515 */ "machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 516 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orl(d, gp(t))\n",
-        /* 517 */ "machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 518 */ "machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 519 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
-        /* 520 */ "machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 521 */ "machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 522 */ "machines/amd64_sysv.mach:350 peephole leaq(d, based(d, n))\n",
-        /* 523 */ "machines/amd64_sysv.mach:351 peephole leaq(d, indexed(d, b, 1, 0))\n",
-        /* 524 */ "machines/amd64_sysv.mach:352 peephole leaq(d, indexed(a, d, 1, 0))\n",
-        /* 525 */ "machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
-        /* 526 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
-        /* 527 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
-        /* 528 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addq(d, gp(t))\n",
-        /* 529 */ "machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 530 */ "machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 531 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subq(d, gp(t))\n",
-        /* 532 */ "machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 533 */ "machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 534 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andq(d, gp(t))\n",
-        /* 535 */ "machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 536 */ "machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 537 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orq(d, gp(t))\n",
-        /* 538 */ "machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 539 */ "machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 540 */ "machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
-        /* 541 */ "machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 542 */ "machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 543 */ "machines/amd64_sysv.mach:328 to copy gpr(d, s)\n",
-        /* 544 */ "machines/amd64_sysv.mach:329 to spill gpr(r, base, offset)\n",
-        /* 545 */ "machines/amd64_sysv.mach:330 to reload gpr(d, base, offset)\n",
-        /* 546 */ "machines/amd64_sysv.mach:331 to push gpr(r)\n",
-        /* 547 */ "machines/amd64_sysv.mach:332 to pop gpr(d)\n",
-        /* 548 */ "machines/amd64_sysv.mach:333 to copy xmm(d, s)\n",
-        /* 549 */ "machines/amd64_sysv.mach:334 to spill xmm(r, base, offset)\n",
-        /* 550 */ "machines/amd64_sysv.mach:335 to reload xmm(d, base, offset)\n",
-        /* 551 */ "machines/amd64_sysv.mach:336 to offset(d, base, n)\n",
-        /* 552 */ "machines/amd64_sysv.mach:337 to jump(target)\n",
-        /* 553 */ "machines/amd64_sysv.mach:338 to return()\n",
+        /* 491 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
+        /* 492 */ "machines/common/fallbacks.mach:102 fallback f32tou.i32(a)\n",
+        /* 493 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
+        /* 494 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
+        /* 495 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
+        /* 496 */ "machines/amd64_sysv.mach:343 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 497 */ "machines/amd64_sysv.mach:344 peephole constant(d, 0)\n",
+        /* 498 */ "machines/amd64_sysv.mach:345 peephole leaq(d, based(a, 0))\n",
+        /* 499 */ "machines/amd64_sysv.mach:346 peephole stq(gp(a), m); movq(d, memory(m))\n",
+        /* 500 */ "machines/amd64_sysv.mach:347 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
+        /* 501 */ "machines/amd64_sysv.mach:348 peephole movq(d, gp(d))\n",
+        /* 502 */ "machines/amd64_sysv.mach:351 peephole leal(d, based(d, n))\n",
+        /* 503 */ "machines/amd64_sysv.mach:352 peephole leal(d, indexed(d, b, 1, 0))\n",
+        /* 504 */ "machines/amd64_sysv.mach:353 peephole leal(d, indexed(a, d, 1, 0))\n",
+        /* 505 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
+        /* 506 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
+        /* 507 */ "machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
+        /* 508 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addl(d, gp(t))\n",
+        /* 509 */ "machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 510 */ "machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 511 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subl(d, gp(t))\n",
+        /* 512 */ "machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 513 */ "machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 514 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andl(d, gp(t))\n",
+        /* 515 */ "machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 516 */ "machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 517 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orl(d, gp(t))\n",
+        /* 518 */ "machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 519 */ "machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 520 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
+        /* 521 */ "machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 522 */ "machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 523 */ "machines/amd64_sysv.mach:351 peephole leaq(d, based(d, n))\n",
+        /* 524 */ "machines/amd64_sysv.mach:352 peephole leaq(d, indexed(d, b, 1, 0))\n",
+        /* 525 */ "machines/amd64_sysv.mach:353 peephole leaq(d, indexed(a, d, 1, 0))\n",
+        /* 526 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
+        /* 527 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
+        /* 528 */ "machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
+        /* 529 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addq(d, gp(t))\n",
+        /* 530 */ "machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 531 */ "machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 532 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subq(d, gp(t))\n",
+        /* 533 */ "machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 534 */ "machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 535 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andq(d, gp(t))\n",
+        /* 536 */ "machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 537 */ "machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 538 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orq(d, gp(t))\n",
+        /* 539 */ "machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 540 */ "machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 541 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
+        /* 542 */ "machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 543 */ "machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 544 */ "machines/amd64_sysv.mach:329 to copy gpr(d, s)\n",
+        /* 545 */ "machines/amd64_sysv.mach:330 to spill gpr(r, base, offset)\n",
+        /* 546 */ "machines/amd64_sysv.mach:331 to reload gpr(d, base, offset)\n",
+        /* 547 */ "machines/amd64_sysv.mach:332 to push gpr(r)\n",
+        /* 548 */ "machines/amd64_sysv.mach:333 to pop gpr(d)\n",
+        /* 549 */ "machines/amd64_sysv.mach:334 to copy xmm(d, s)\n",
+        /* 550 */ "machines/amd64_sysv.mach:335 to spill xmm(r, base, offset)\n",
+        /* 551 */ "machines/amd64_sysv.mach:336 to reload xmm(d, base, offset)\n",
+        /* 552 */ "machines/amd64_sysv.mach:337 to offset(d, base, n)\n",
+        /* 553 */ "machines/amd64_sysv.mach:338 to jump(target)\n",
+        /* 554 */ "machines/amd64_sysv.mach:339 to return()\n",
     ),
     expand,
     label,
@@ -1057,6 +1059,7 @@ const INST_159: u16 = 159;
 const INST_160: u16 = 160;
 const INST_161: u16 = 161;
 const INST_162: u16 = 162;
+const INST_163: u16 = 163;
 
 #[inline(never)]
 fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
@@ -1606,7 +1609,7 @@ fn expand_abs_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(463);
+        cx.fired(464);
         let _t2 = function.constant(Type::I32, 31i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1622,7 +1625,7 @@ fn expand_abs_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:11 fallback abs(a)
     {
         let a = inst.arg(0);
-        cx.fired(464);
+        cx.fired(465);
         let _t2 = function.constant(Type::I32, 63i64);
         let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t2], inst.origin));
         let sign = _t3;
@@ -1639,7 +1642,7 @@ fn expand_smin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(465);
+        cx.fired(466);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1653,7 +1656,7 @@ fn expand_smin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(466);
+        cx.fired(467);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1667,7 +1670,7 @@ fn expand_smax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(467);
+        cx.fired(468);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1681,7 +1684,7 @@ fn expand_smax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(468);
+        cx.fired(469);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1695,7 +1698,7 @@ fn expand_umin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(469);
+        cx.fired(470);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1709,7 +1712,7 @@ fn expand_umin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(470);
+        cx.fired(471);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1723,7 +1726,7 @@ fn expand_umax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(471);
+        cx.fired(472);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1737,7 +1740,7 @@ fn expand_umax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(472);
+        cx.fired(473);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1750,7 +1753,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(473);
+        cx.fired(474);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1784,7 +1787,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(474);
+        cx.fired(475);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, 6148914691236517205i64);
@@ -1819,7 +1822,7 @@ fn expand_copysign_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(477);
+        cx.fired(478);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
@@ -1838,7 +1841,7 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(478);
+        cx.fired(479);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
@@ -1858,7 +1861,7 @@ fn expand_fma_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(482);
+        cx.fired(483);
         let _t4 = cx.call(function, 4 /* fmaf */, &[a, b, c], Type::F32, inst.origin);
         return Some(_t4);
     }
@@ -1872,7 +1875,7 @@ fn expand_fma_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(486);
+        cx.fired(487);
         let _t4 = cx.call(function, 9 /* fma */, &[a, b, c], Type::F64, inst.origin);
         return Some(_t4);
     }
@@ -1884,7 +1887,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(479);
+        cx.fired(480);
         let _t2 = cx.call(function, 1 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1896,7 +1899,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(483);
+        cx.fired(484);
         let _t2 = cx.call(function, 6 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1908,7 +1911,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(480);
+        cx.fired(481);
         let _t2 = cx.call(function, 2 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1920,7 +1923,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(484);
+        cx.fired(485);
         let _t2 = cx.call(function, 7 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1932,7 +1935,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(481);
+        cx.fired(482);
         let _t2 = cx.call(function, 3 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1944,7 +1947,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(485);
+        cx.fired(486);
         let _t2 = cx.call(function, 8 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1958,7 +1961,7 @@ fn expand_select_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(475);
+        cx.fired(476);
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[c, _t4, _t5], inst.origin));
@@ -1975,7 +1978,7 @@ fn expand_select_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(476);
+        cx.fired(477);
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[c, _t4, _t5], inst.origin));
@@ -1990,7 +1993,7 @@ fn expand_f32tou_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:102 fallback f32tou.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(491);
+        cx.fired(492);
         let _t2 = cx.emit(function, Inst::new(Op::F32tos, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2003,7 +2006,7 @@ fn expand_f32tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:103 fallback f32tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(492);
+        cx.fired(493);
         let _t2 = function.constant(Type::F32, 1593835520i64);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::F32tos, Type::I64, &[a], inst.origin));
@@ -2023,7 +2026,7 @@ fn expand_f64tou_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:102 fallback f64tou.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(493);
+        cx.fired(494);
         let _t2 = cx.emit(function, Inst::new(Op::F64tos, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2036,7 +2039,7 @@ fn expand_f64tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:103 fallback f64tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(494);
+        cx.fired(495);
         let _t2 = function.constant(Type::F64, 4890909195324358656i64);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::F64tos, Type::I64, &[a], inst.origin));
@@ -2056,7 +2059,7 @@ fn expand_u32tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:96 fallback u32tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(487);
+        cx.fired(488);
         let _t2 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::S64tof, Type::F32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2069,7 +2072,7 @@ fn expand_u32tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:96 fallback u32tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(488);
+        cx.fired(489);
         let _t2 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::S64tof, Type::F64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2082,7 +2085,7 @@ fn expand_u64tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:97 fallback u64tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(489);
+        cx.fired(490);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, _t2], inst.origin));
         let large = _t3;
@@ -2107,7 +2110,7 @@ fn expand_u64tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:97 fallback u64tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(490);
+        cx.fired(491);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, _t2], inst.origin));
         let large = _t3;
@@ -2132,7 +2135,7 @@ fn expand_vastart_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/amd64_sysv.mach:41 expand vastart(list)
     {
         let list = inst.arg(0);
-        cx.fired(458);
+        cx.fired(459);
         let _t2 = cx.emit(function, Inst::new(Op::VaIntegers, Type::I32, &[], inst.origin));
         let _t3 = function.constant(Type::I32, 3i64);
         let _t4 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[_t2, _t3], inst.origin));
@@ -2163,7 +2166,7 @@ fn expand_vaarg_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.i32(list)
     {
         let list = inst.arg(0);
-        cx.fired(459);
+        cx.fired(460);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2204,7 +2207,7 @@ fn expand_vaarg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.i64(list)
     {
         let list = inst.arg(0);
-        cx.fired(460);
+        cx.fired(461);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2245,7 +2248,7 @@ fn expand_vaarg_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.f32(list)
     {
         let list = inst.arg(0);
-        cx.fired(461);
+        cx.fired(462);
         let _t2 = function.constant(Type::I64, 4i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2286,7 +2289,7 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.f64(list)
     {
         let list = inst.arg(0);
-        cx.fired(462);
+        cx.fired(463);
         let _t2 = function.constant(Type::I64, 4i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2495,8 +2498,8 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 3);
             // machines/amd64_sysv.mach:143 reg: a: sum.i32
             improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 68);
-            // machines/amd64_sysv.mach:268 reg: c: cond
-            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 383);
+            // machines/amd64_sysv.mach:269 reg: c: cond
+            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 384);
             // machines/amd64_sysv.mach:83 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 0);
             // machines/amd64_sysv.mach:87 sum: b: base
@@ -2507,10 +2510,10 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 46);
             // machines/amd64_sysv.mach:108 src: x: rm
             improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 48);
-            // machines/amd64_sysv.mach:231 test: c: cond
-            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 237);
-            // machines/amd64_sysv.mach:243 test: a: reg.i32
-            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 257);
+            // machines/amd64_sysv.mach:232 test: c: cond
+            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 238);
+            // machines/amd64_sysv.mach:244 test: a: reg.i32
+            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 258);
             break;
         },
         Type::I64 => loop {
@@ -2531,8 +2534,8 @@ fn label(tree: &mut Forest, node: NodeId) {
             improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 47);
             // machines/amd64_sysv.mach:108 src: x: rm
             improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 49);
-            // machines/amd64_sysv.mach:243 test: a: reg.i64
-            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 290);
+            // machines/amd64_sysv.mach:244 test: a: reg.i64
+            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 291);
             break;
         },
         Type::F32 => loop {
@@ -2580,20 +2583,20 @@ fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:117 fsrc: c: const.f32
     if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 59); }
-    // machines/amd64_sysv.mach:281 reg: c: const.f32
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 387); }
     // machines/amd64_sysv.mach:282 reg: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 388); }
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 388); }
+    // machines/amd64_sysv.mach:283 reg: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 389); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:117 fsrc: c: const.f64
     if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 61); }
-    // machines/amd64_sysv.mach:281 reg: c: const.f64
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 419); }
     // machines/amd64_sysv.mach:282 reg: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 420); }
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 420); }
+    // machines/amd64_sysv.mach:283 reg: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 421); }
 }
 
 #[inline(never)]
@@ -2824,20 +2827,20 @@ fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 83); }
     // machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 84); }
-    // machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 248); }
-    // machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 250); }
-    // machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 252); }
-    // machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 254); }
-    // machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 259); }
-    // machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 260); }
-    // machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 261); }
+    // machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 249); }
+    // machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 251); }
+    // machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 253); }
+    // machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 255); }
+    // machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 260); }
+    // machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 261); }
+    // machines/amd64_sysv.mach:247 test: and(shr.i32(a: reg, n: reg), 1)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 262); }
 }
 
 #[inline(never)]
@@ -2852,22 +2855,22 @@ fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 136); }
     // machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(4294967295) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 230); }
-    // machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 249); }
-    // machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 251); }
-    // machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 253); }
-    // machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 255); }
-    // machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 256); }
-    // machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 292); }
-    // machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 293); }
-    // machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 294); }
+    // machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 250); }
+    // machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 252); }
+    // machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 254); }
+    // machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 256); }
+    // machines/amd64_sysv.mach:240 test: and(load32u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 257); }
+    // machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 293); }
+    // machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 294); }
+    // machines/amd64_sysv.mach:247 test: and(shr.i64(a: reg, n: reg), 1)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 295); }
 }
 
 #[inline(never)]
@@ -2932,6 +2935,8 @@ fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 97); }
     // machines/amd64_sysv.mach:161 reg: shr.i32(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 98); }
+    // machines/amd64_sysv.mach:221 reg: shr.i32(bswap(load16u(m: mem)), 16)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(16) { best.offer(GOAL_reg, 40 + tree.cost(_n2, GOAL_mem), 231); }
 }
 
 #[inline(never)]
@@ -3028,526 +3033,526 @@ fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 391); }
-    // machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 392); }
+    // machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 392); }
+    // machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 393); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 423); }
-    // machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 424); }
+    // machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 424); }
+    // machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 425); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fsub.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 393); }
+    // machines/amd64_sysv.mach:288 reg: fsub.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 394); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fsub.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 425); }
+    // machines/amd64_sysv.mach:288 reg: fsub.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 426); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 394); }
-    // machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 395); }
+    // machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 395); }
+    // machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 396); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 426); }
-    // machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 427); }
+    // machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 427); }
+    // machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 428); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fdiv.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 396); }
+    // machines/amd64_sysv.mach:288 reg: fdiv.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 397); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:287 reg: fdiv.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 428); }
+    // machines/amd64_sysv.mach:288 reg: fdiv.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 429); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 398); }
-}
-
-#[inline(never)]
-fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 430); }
-}
-
-#[inline(never)]
-fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 reg: fabs.f32(a: reg)
+    // machines/amd64_sysv.mach:291 reg: fneg.f32(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 399); }
 }
 
 #[inline(never)]
-fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 reg: fabs.f64(a: reg)
+fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:291 reg: fneg.f64(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 431); }
 }
 
 #[inline(never)]
+fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:292 reg: fabs.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 400); }
+}
+
+#[inline(never)]
+fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:292 reg: fabs.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 432); }
+}
+
+#[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:289 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 397); }
+    // machines/amd64_sysv.mach:290 reg: sqrt.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 398); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:289 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 429); }
+    // machines/amd64_sysv.mach:290 reg: sqrt.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 430); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 240); }
-    // machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 266); }
-    // machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 267); }
-    // machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 268); }
-    // machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 269); }
-    // machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 323); }
-    // machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 325); }
-    // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 327); }
-    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 359); }
-    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 360); }
-    // machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 363); }
-    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 365); }
-    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 366); }
-    // machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 369); }
+    // machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 241); }
+    // machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 267); }
+    // machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 268); }
+    // machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 269); }
+    // machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 270); }
+    // machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 324); }
+    // machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 326); }
+    // machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 328); }
+    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 360); }
+    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 361); }
+    // machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 364); }
+    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 366); }
+    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 367); }
+    // machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 370); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 241); }
-    // machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 299); }
-    // machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 300); }
-    // machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 301); }
-    // machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 302); }
-    // machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 324); }
-    // machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 326); }
-    // machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 328); }
-    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 361); }
-    // machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 362); }
-    // machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 364); }
-    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 367); }
-    // machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 368); }
-    // machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 370); }
+    // machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 242); }
+    // machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 300); }
+    // machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 301); }
+    // machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 302); }
+    // machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 303); }
+    // machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 325); }
+    // machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 327); }
+    // machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 329); }
+    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 362); }
+    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 363); }
+    // machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 365); }
+    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 368); }
+    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 369); }
+    // machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 371); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 238); }
-    // machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 270); }
-    // machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 271); }
-    // machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 272); }
-    // machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 273); }
-    // machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 329); }
-    // machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 331); }
-    // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 333); }
-    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 371); }
-    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 372); }
-    // machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 375); }
-    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 377); }
-    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 378); }
-    // machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 381); }
+    // machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 239); }
+    // machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 271); }
+    // machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 272); }
+    // machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 273); }
+    // machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 274); }
+    // machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 330); }
+    // machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 332); }
+    // machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 334); }
+    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 372); }
+    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 373); }
+    // machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 376); }
+    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 378); }
+    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 379); }
+    // machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 382); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 239); }
-    // machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 303); }
-    // machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 304); }
-    // machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 305); }
-    // machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 306); }
-    // machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 330); }
-    // machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 332); }
-    // machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 334); }
-    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 373); }
-    // machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 374); }
-    // machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 376); }
-    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 379); }
-    // machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 380); }
-    // machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 382); }
+    // machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 240); }
+    // machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 304); }
+    // machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 305); }
+    // machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 306); }
+    // machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 307); }
+    // machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 331); }
+    // machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 333); }
+    // machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 335); }
+    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 374); }
+    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 375); }
+    // machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 377); }
+    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 380); }
+    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 381); }
+    // machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 383); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 262); }
-    // machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 274); }
-    // machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 275); }
-    // machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 335); }
-    // machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 337); }
-    // machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 339); }
+    // machines/amd64_sysv.mach:249 cond: slt.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 263); }
+    // machines/amd64_sysv.mach:252 cond: slt.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 275); }
+    // machines/amd64_sysv.mach:253 cond: slt.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 276); }
+    // machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 336); }
+    // machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 338); }
+    // machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 340); }
 }
 
 #[inline(never)]
 fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 295); }
-    // machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 307); }
-    // machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 308); }
-    // machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 336); }
-    // machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 338); }
-    // machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 340); }
+    // machines/amd64_sysv.mach:249 cond: slt.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 296); }
+    // machines/amd64_sysv.mach:252 cond: slt.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 308); }
+    // machines/amd64_sysv.mach:253 cond: slt.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 309); }
+    // machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 337); }
+    // machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 339); }
+    // machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 341); }
 }
 
 #[inline(never)]
 fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 263); }
-    // machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 276); }
-    // machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 277); }
+    // machines/amd64_sysv.mach:249 cond: sle.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 264); }
+    // machines/amd64_sysv.mach:252 cond: sle.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 277); }
+    // machines/amd64_sysv.mach:253 cond: sle.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 278); }
 }
 
 #[inline(never)]
 fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 296); }
-    // machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 309); }
-    // machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 310); }
+    // machines/amd64_sysv.mach:249 cond: sle.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 297); }
+    // machines/amd64_sysv.mach:252 cond: sle.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 310); }
+    // machines/amd64_sysv.mach:253 cond: sle.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 311); }
 }
 
 #[inline(never)]
 fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 264); }
-    // machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 278); }
-    // machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 279); }
-    // machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 341); }
-    // machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 343); }
-    // machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 345); }
+    // machines/amd64_sysv.mach:249 cond: sgt.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 265); }
+    // machines/amd64_sysv.mach:252 cond: sgt.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 279); }
+    // machines/amd64_sysv.mach:253 cond: sgt.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 280); }
+    // machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 342); }
+    // machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 344); }
+    // machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 346); }
 }
 
 #[inline(never)]
 fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 297); }
-    // machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 311); }
-    // machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 312); }
-    // machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 342); }
-    // machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 344); }
-    // machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 346); }
+    // machines/amd64_sysv.mach:249 cond: sgt.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 298); }
+    // machines/amd64_sysv.mach:252 cond: sgt.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 312); }
+    // machines/amd64_sysv.mach:253 cond: sgt.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 313); }
+    // machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 343); }
+    // machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 345); }
+    // machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 347); }
 }
 
 #[inline(never)]
 fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 265); }
-    // machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 280); }
-    // machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 281); }
+    // machines/amd64_sysv.mach:249 cond: sge.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 266); }
+    // machines/amd64_sysv.mach:252 cond: sge.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 281); }
+    // machines/amd64_sysv.mach:253 cond: sge.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 282); }
 }
 
 #[inline(never)]
 fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 298); }
-    // machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 313); }
-    // machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 314); }
+    // machines/amd64_sysv.mach:249 cond: sge.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 299); }
+    // machines/amd64_sysv.mach:252 cond: sge.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 314); }
+    // machines/amd64_sysv.mach:253 cond: sge.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 315); }
 }
 
 #[inline(never)]
 fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 282); }
-    // machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 283); }
-    // machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 347); }
-    // machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 349); }
-    // machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 351); }
+    // machines/amd64_sysv.mach:252 cond: ult.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 283); }
+    // machines/amd64_sysv.mach:253 cond: ult.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 284); }
+    // machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 348); }
+    // machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 350); }
+    // machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 352); }
 }
 
 #[inline(never)]
 fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 315); }
-    // machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 316); }
-    // machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 348); }
-    // machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 350); }
-    // machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 352); }
+    // machines/amd64_sysv.mach:252 cond: ult.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 316); }
+    // machines/amd64_sysv.mach:253 cond: ult.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 317); }
+    // machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 349); }
+    // machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 351); }
+    // machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 353); }
 }
 
 #[inline(never)]
 fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 284); }
-    // machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 285); }
+    // machines/amd64_sysv.mach:252 cond: ule.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 285); }
+    // machines/amd64_sysv.mach:253 cond: ule.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 286); }
 }
 
 #[inline(never)]
 fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 317); }
-    // machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 318); }
+    // machines/amd64_sysv.mach:252 cond: ule.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 318); }
+    // machines/amd64_sysv.mach:253 cond: ule.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 319); }
 }
 
 #[inline(never)]
 fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 286); }
-    // machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 287); }
-    // machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 353); }
-    // machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 355); }
-    // machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 357); }
+    // machines/amd64_sysv.mach:252 cond: ugt.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 287); }
+    // machines/amd64_sysv.mach:253 cond: ugt.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 288); }
+    // machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 354); }
+    // machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 356); }
+    // machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 358); }
 }
 
 #[inline(never)]
 fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 319); }
-    // machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 320); }
-    // machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 354); }
-    // machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 356); }
-    // machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 358); }
+    // machines/amd64_sysv.mach:252 cond: ugt.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 320); }
+    // machines/amd64_sysv.mach:253 cond: ugt.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 321); }
+    // machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 355); }
+    // machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 357); }
+    // machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 359); }
 }
 
 #[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 288); }
-    // machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 289); }
+    // machines/amd64_sysv.mach:252 cond: uge.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 289); }
+    // machines/amd64_sysv.mach:253 cond: uge.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 290); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 321); }
-    // machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 322); }
+    // machines/amd64_sysv.mach:252 cond: uge.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 322); }
+    // machines/amd64_sysv.mach:253 cond: uge.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 323); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 408); }
-    // machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 409); }
+    // machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 409); }
+    // machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 410); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 440); }
-    // machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 441); }
+    // machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 441); }
+    // machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 442); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 410); }
-    // machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 411); }
+    // machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 411); }
+    // machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 412); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 442); }
-    // machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 443); }
+    // machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 443); }
+    // machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 444); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:296 cond: flt.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 402); }
-}
-
-#[inline(never)]
-fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:296 cond: flt.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 434); }
-}
-
-#[inline(never)]
-fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:297 cond: fle.f32(a: fsrc, b: reg)
+    // machines/amd64_sysv.mach:297 cond: flt.f32(a: fsrc, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 403); }
 }
 
 #[inline(never)]
-fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:297 cond: fle.f64(a: fsrc, b: reg)
+fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:297 cond: flt.f64(a: fsrc, b: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 435); }
 }
 
 #[inline(never)]
+fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:298 cond: fle.f32(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 404); }
+}
+
+#[inline(never)]
+fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:298 cond: fle.f64(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 436); }
+}
+
+#[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:294 cond: fgt.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 400); }
-}
-
-#[inline(never)]
-fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:294 cond: fgt.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 432); }
-}
-
-#[inline(never)]
-fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: fge.f32(a: reg, b: fsrc)
+    // machines/amd64_sysv.mach:295 cond: fgt.f32(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 401); }
 }
 
 #[inline(never)]
-fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: fge.f64(a: reg, b: fsrc)
+fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:295 cond: fgt.f64(a: reg, b: fsrc)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 433); }
 }
 
 #[inline(never)]
+fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:296 cond: fge.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 402); }
+}
+
+#[inline(never)]
+fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:296 cond: fge.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 434); }
+}
+
+#[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 404); }
-    // machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 405); }
+    // machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 405); }
+    // machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 406); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 436); }
-    // machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 437); }
+    // machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 437); }
+    // machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 438); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 406); }
-    // machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 407); }
+    // machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 407); }
+    // machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 408); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 438); }
-    // machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 439); }
+    // machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 439); }
+    // machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 440); }
 }
 
 #[inline(never)]
@@ -3578,16 +3583,16 @@ fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 178); }
-    // machines/amd64_sysv.mach:234 test: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 242); }
+    // machines/amd64_sysv.mach:235 test: zext8(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 243); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 179); }
-    // machines/amd64_sysv.mach:234 test: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 243); }
+    // machines/amd64_sysv.mach:235 test: zext8(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 244); }
 }
 
 #[inline(never)]
@@ -3624,106 +3629,106 @@ fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 208); }
     // machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 209); }
-    // machines/amd64_sysv.mach:222 reg: sext32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rm), 232); }
+    // machines/amd64_sysv.mach:223 reg: sext32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rm), 233); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:223 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 233); }
     // machines/amd64_sysv.mach:224 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 234); }
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 234); }
+    // machines/amd64_sysv.mach:225 reg: zext32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 235); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:221 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 231); }
+    // machines/amd64_sysv.mach:222 reg: trunc(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 232); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:310 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 448); }
-}
-
-#[inline(never)]
-fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:311 reg: fnarrow(a: reg)
+    // machines/amd64_sysv.mach:311 reg: fwiden(a: reg)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 449); }
 }
 
 #[inline(never)]
+fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:312 reg: fnarrow(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 450); }
+}
+
+#[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: f32tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 413); }
+    // machines/amd64_sysv.mach:308 reg: f32tos.i32(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 414); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: f32tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 415); }
+    // machines/amd64_sysv.mach:308 reg: f32tos.i64(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 416); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: f64tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 445); }
+    // machines/amd64_sysv.mach:308 reg: f64tos.i32(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 446); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: f64tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 447); }
+    // machines/amd64_sysv.mach:308 reg: f64tos.i64(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 448); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:306 reg: s32tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 412); }
+    // machines/amd64_sysv.mach:307 reg: s32tof.f32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 413); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:306 reg: s32tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 444); }
+    // machines/amd64_sysv.mach:307 reg: s32tof.f64(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 445); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:306 reg: s64tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 414); }
+    // machines/amd64_sysv.mach:307 reg: s64tof.f32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 415); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:306 reg: s64tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 446); }
+    // machines/amd64_sysv.mach:307 reg: s64tof.f64(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 447); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 390); }
+    // machines/amd64_sysv.mach:285 reg: bitcast.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 391); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 422); }
+    // machines/amd64_sysv.mach:285 reg: bitcast.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 423); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:283 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 389); }
+    // machines/amd64_sysv.mach:284 reg: bitcast.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 390); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:283 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 421); }
+    // machines/amd64_sysv.mach:284 reg: bitcast.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 422); }
 }
 
 #[inline(never)]
@@ -3732,8 +3737,8 @@ fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 52); }
     // machines/amd64_sysv.mach:141 reg: load.i32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 66); }
-    // machines/amd64_sysv.mach:244 test: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 258); }
+    // machines/amd64_sysv.mach:245 test: load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 259); }
 }
 
 #[inline(never)]
@@ -3742,24 +3747,24 @@ fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 55); }
     // machines/amd64_sysv.mach:141 reg: load.i64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 118); }
-    // machines/amd64_sysv.mach:244 test: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 291); }
+    // machines/amd64_sysv.mach:245 test: load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 292); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 58); }
-    // machines/amd64_sysv.mach:278 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 384); }
+    // machines/amd64_sysv.mach:279 reg: load.f32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 385); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 60); }
-    // machines/amd64_sysv.mach:278 reg: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 416); }
+    // machines/amd64_sysv.mach:279 reg: load.f64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 417); }
 }
 
 #[inline(never)]
@@ -3778,16 +3783,16 @@ fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 180); }
-    // machines/amd64_sysv.mach:235 test: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 244); }
+    // machines/amd64_sysv.mach:236 test: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 245); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 181); }
-    // machines/amd64_sysv.mach:235 test: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 245); }
+    // machines/amd64_sysv.mach:236 test: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 246); }
 }
 
 #[inline(never)]
@@ -3806,28 +3811,28 @@ fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 206); }
-    // machines/amd64_sysv.mach:236 test: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 246); }
+    // machines/amd64_sysv.mach:237 test: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 247); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
     // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
     if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 207); }
-    // machines/amd64_sysv.mach:236 test: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 247); }
+    // machines/amd64_sysv.mach:237 test: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 248); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:225 reg: load32s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 235); }
+    // machines/amd64_sysv.mach:226 reg: load32s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 236); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:226 reg: load32u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 236); }
+    // machines/amd64_sysv.mach:227 reg: load32u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 237); }
 }
 
 #[inline(never)]
@@ -3880,18 +3885,18 @@ fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:279 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 385); }
-    // machines/amd64_sysv.mach:280 stmt: store.f32(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 386); }
+    // machines/amd64_sysv.mach:280 stmt: store.f32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 386); }
+    // machines/amd64_sysv.mach:281 stmt: store.f32(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 387); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:279 stmt: store.f64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 417); }
-    // machines/amd64_sysv.mach:280 stmt: store.f64(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 418); }
+    // machines/amd64_sysv.mach:280 stmt: store.f64(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 418); }
+    // machines/amd64_sysv.mach:281 stmt: store.f64(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 419); }
 }
 
 #[inline(never)]
@@ -4010,14 +4015,14 @@ fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:318 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 450); }
+    // machines/amd64_sysv.mach:319 stmt: branch(c: test)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 451); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:326 stmt: trap()
-    { best.offer(GOAL_stmt, 10, 457); }
+    // machines/amd64_sysv.mach:327 stmt: trap()
+    { best.offer(GOAL_stmt, 10, 458); }
 }
 
 #[inline(never)]
@@ -4048,30 +4053,30 @@ fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:321 stmt: invoke(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 452); }
-    // machines/amd64_sysv.mach:322 stmt: invoke(f: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 453); }
+    // machines/amd64_sysv.mach:322 stmt: invoke(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 453); }
+    // machines/amd64_sysv.mach:323 stmt: invoke(f: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 454); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:323 stmt: tailcall(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 454); }
-    // machines/amd64_sysv.mach:324 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 455); }
+    // machines/amd64_sysv.mach:324 stmt: tailcall(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 455); }
+    // machines/amd64_sysv.mach:325 stmt: tailcall(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 456); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:319 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 451); }
+    // machines/amd64_sysv.mach:320 stmt: table(i: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 452); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:325 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 456); }
+    // machines/amd64_sysv.mach:326 stmt: setsp(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 457); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
@@ -4534,6 +4539,7 @@ fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
         455 => reduce_455(cx, node),
         456 => reduce_456(cx, node),
         457 => reduce_457(cx, node),
+        458 => reduce_458(cx, node),
         _ => unreachable!("the labeller chose no selection rule"),
     }
 }
@@ -6628,29 +6634,32 @@ fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:221 reg: trunc(a: reg)
+// machines/amd64_sysv.mach:221 reg: shr.i32(bswap(load16u(m: mem)), 16)
 #[inline(never)]
 fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 1);
+    let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
+    let half = _t0;
+    let _t2 = emit_InOut0(code, INST_122, &[half]);
+    _t2
+}
+
+// machines/amd64_sysv.mach:222 reg: trunc(a: reg)
+#[inline(never)]
+fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     a
 }
 
-// machines/amd64_sysv.mach:222 reg: sext32(a: rm)
+// machines/amd64_sysv.mach:223 reg: sext32(a: rm)
 #[inline(never)]
-fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, a]);
     _t0
-}
-
-// machines/amd64_sysv.mach:223 reg: zext32(a: reg)
-#[inline(never)]
-fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    a
 }
 
 // machines/amd64_sysv.mach:224 reg: zext32(a: reg)
@@ -6658,45 +6667,45 @@ fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
 fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    a
+}
+
+// machines/amd64_sysv.mach:225 reg: zext32(a: reg)
+#[inline(never)]
+fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:225 reg: load32s(m: mem)
+// machines/amd64_sysv.mach:226 reg: load32s(m: mem)
 #[inline(never)]
-fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:226 reg: load32u(m: mem)
+// machines/amd64_sysv.mach:227 reg: load32u(m: mem)
 #[inline(never)]
-fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:231 test: c: cond
+// machines/amd64_sysv.mach:232 test: c: cond
 #[inline(never)]
-fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     c
 }
 
-// machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
-#[inline(never)]
-fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    t
-}
-
-// machines/amd64_sysv.mach:232 cond: ne(t: test, 0)
+// machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6704,15 +6713,15 @@ fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t
 }
 
-// machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
+// machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    t.opposite()
+    t
 }
 
-// machines/amd64_sysv.mach:233 cond: eq(t: test, 0)
+// machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
 #[inline(never)]
 fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -6720,16 +6729,15 @@ fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     t.opposite()
 }
 
-// machines/amd64_sysv.mach:234 test: zext8(a: reg)
+// machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
 #[inline(never)]
 fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
+    t.opposite()
 }
 
-// machines/amd64_sysv.mach:234 test: zext8(a: reg)
+// machines/amd64_sysv.mach:235 test: zext8(a: reg)
 #[inline(never)]
 fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6738,17 +6746,16 @@ fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:235 test: load8u(m: mem)
+// machines/amd64_sysv.mach:235 test: zext8(a: reg)
 #[inline(never)]
 fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:235 test: load8u(m: mem)
+// machines/amd64_sysv.mach:236 test: load8u(m: mem)
 #[inline(never)]
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6758,17 +6765,17 @@ fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:236 test: load16u(m: mem)
+// machines/amd64_sysv.mach:236 test: load8u(m: mem)
 #[inline(never)]
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:236 test: load16u(m: mem)
+// machines/amd64_sysv.mach:237 test: load16u(m: mem)
 #[inline(never)]
 fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -6778,17 +6785,17 @@ fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
+// machines/amd64_sysv.mach:237 test: load16u(m: mem)
 #[inline(never)]
 fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:237 test: and(a: reg, c: u8)
+// machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
 #[inline(never)]
 fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
@@ -6798,17 +6805,17 @@ fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
+// machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
 #[inline(never)]
 fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load8u(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6818,7 +6825,7 @@ fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6828,7 +6835,7 @@ fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load16u(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6838,7 +6845,7 @@ fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6848,7 +6855,7 @@ fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
 #[inline(never)]
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6858,7 +6865,7 @@ fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:239 test: and(load32u(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
 #[inline(never)]
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6868,18 +6875,28 @@ fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:243 test: a: reg.i32
+// machines/amd64_sysv.mach:240 test: and(load32u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:244 test: a: reg.i32
+#[inline(never)]
+fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: load.i32(m: mem)
+// machines/amd64_sysv.mach:245 test: load.i32(m: mem)
 #[inline(never)]
-fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
@@ -6887,297 +6904,297 @@ fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
+// machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
 #[inline(never)]
-fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: and.i32(a: rm, b: ri)
+// machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
 #[inline(never)]
-fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_rm)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:246 test: and(shr.i32(a: reg, n: reg), 1)
+// machines/amd64_sysv.mach:247 test: and(shr.i32(a: reg, n: reg), 1)
 #[inline(never)]
-fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = emit_Use0_Use0(code, INST_122, &[n, a]);
+    let _t0 = emit_Use0_Use0(code, INST_123, &[n, a]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:248 cond: slt.i32(a: reg, 0)
-#[inline(never)]
-fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(2 /* l */)
-}
-
-// machines/amd64_sysv.mach:248 cond: sle.i32(a: reg, 0)
+// machines/amd64_sysv.mach:249 cond: slt.i32(a: reg, 0)
 #[inline(never)]
 fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(4 /* le */)
+    Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:248 cond: sgt.i32(a: reg, 0)
+// machines/amd64_sysv.mach:249 cond: sle.i32(a: reg, 0)
 #[inline(never)]
 fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
+    Operand::Condition(4 /* le */)
+}
+
+// machines/amd64_sysv.mach:249 cond: sgt.i32(a: reg, 0)
+#[inline(never)]
+fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:248 cond: sge.i32(a: reg, 0)
+// machines/amd64_sysv.mach:249 cond: sge.i32(a: reg, 0)
 #[inline(never)]
-fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:251 cond: eq.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:252 cond: eq.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:251 cond: ne.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ne.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:251 cond: slt.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(2 /* l */)
-}
-
-// machines/amd64_sysv.mach:252 cond: slt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: slt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(2 /* l */)
+}
+
+// machines/amd64_sysv.mach:253 cond: slt.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sle.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(4 /* le */)
-}
-
-// machines/amd64_sysv.mach:252 cond: sle.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sle.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(4 /* le */)
+}
+
+// machines/amd64_sysv.mach:253 cond: sle.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sgt.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(5 /* g */)
-}
-
-// machines/amd64_sysv.mach:252 cond: sgt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sgt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(5 /* g */)
+}
+
+// machines/amd64_sysv.mach:253 cond: sgt.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sge.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(3 /* ge */)
-}
-
-// machines/amd64_sysv.mach:252 cond: sge.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sge.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/amd64_sysv.mach:253 cond: sge.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ult.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(6 /* b */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ult.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ult.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:253 cond: ult.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ule.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(8 /* be */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ule.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ule.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(8 /* be */)
+}
+
+// machines/amd64_sysv.mach:253 cond: ule.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(8 /* be */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ugt.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ugt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ugt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(9 /* a */)
+}
+
+// machines/amd64_sysv.mach:253 cond: ugt.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:251 cond: uge.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:252 cond: uge.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:252 cond: uge.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: uge.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:243 test: a: reg.i64
+// machines/amd64_sysv.mach:244 test: a: reg.i64
 #[inline(never)]
-fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: load.i64(m: mem)
+// machines/amd64_sysv.mach:245 test: load.i64(m: mem)
 #[inline(never)]
-fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
@@ -7185,296 +7202,286 @@ fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
+// machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
 #[inline(never)]
-fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: and.i64(a: rm, b: ri)
+// machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
 #[inline(never)]
-fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_rm)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:246 test: and(shr.i64(a: reg, n: reg), 1)
+// machines/amd64_sysv.mach:247 test: and(shr.i64(a: reg, n: reg), 1)
 #[inline(never)]
-fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
-    let _t0 = emit_Use0_Use0(code, INST_123, &[n, a]);
+    let _t0 = emit_Use0_Use0(code, INST_124, &[n, a]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:248 cond: slt.i64(a: reg, 0)
-#[inline(never)]
-fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(2 /* l */)
-}
-
-// machines/amd64_sysv.mach:248 cond: sle.i64(a: reg, 0)
+// machines/amd64_sysv.mach:249 cond: slt.i64(a: reg, 0)
 #[inline(never)]
 fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(4 /* le */)
+    Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:248 cond: sgt.i64(a: reg, 0)
+// machines/amd64_sysv.mach:249 cond: sle.i64(a: reg, 0)
 #[inline(never)]
 fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
+    Operand::Condition(4 /* le */)
+}
+
+// machines/amd64_sysv.mach:249 cond: sgt.i64(a: reg, 0)
+#[inline(never)]
+fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:248 cond: sge.i64(a: reg, 0)
+// machines/amd64_sysv.mach:249 cond: sge.i64(a: reg, 0)
 #[inline(never)]
-fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:251 cond: eq.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:252 cond: eq.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:251 cond: ne.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ne.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
     let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:251 cond: slt.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(2 /* l */)
-}
-
-// machines/amd64_sysv.mach:252 cond: slt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: slt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(2 /* l */)
+}
+
+// machines/amd64_sysv.mach:253 cond: slt.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sle.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(4 /* le */)
-}
-
-// machines/amd64_sysv.mach:252 cond: sle.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sle.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(4 /* le */)
+}
+
+// machines/amd64_sysv.mach:253 cond: sle.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sgt.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(5 /* g */)
-}
-
-// machines/amd64_sysv.mach:252 cond: sgt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sgt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(5 /* g */)
+}
+
+// machines/amd64_sysv.mach:253 cond: sgt.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:251 cond: sge.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(3 /* ge */)
-}
-
-// machines/amd64_sysv.mach:252 cond: sge.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: sge.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/amd64_sysv.mach:253 cond: sge.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ult.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(6 /* b */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ult.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ult.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:253 cond: ult.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ule.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(8 /* be */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ule.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ule.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(8 /* be */)
+}
+
+// machines/amd64_sysv.mach:253 cond: ule.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(8 /* be */)
 }
 
-// machines/amd64_sysv.mach:251 cond: ugt.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ugt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:252 cond: ugt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(9 /* a */)
+}
+
+// machines/amd64_sysv.mach:253 cond: ugt.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:251 cond: uge.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:252 cond: uge.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:252 cond: uge.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:253 cond: uge.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
-#[inline(never)]
-fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:256 cond: eq(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7484,17 +7491,17 @@ fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:257 cond: eq(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7504,17 +7511,17 @@ fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:258 cond: eq(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7524,17 +7531,17 @@ fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ne(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7544,17 +7551,17 @@ fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ne(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7564,17 +7571,17 @@ fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ne(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7584,17 +7591,17 @@ fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:256 cond: slt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7604,17 +7611,17 @@ fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: slt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7624,17 +7631,17 @@ fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:258 cond: slt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7644,17 +7651,17 @@ fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: sgt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7664,17 +7671,17 @@ fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: sgt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7684,17 +7691,17 @@ fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: sgt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7704,17 +7711,17 @@ fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ult(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7724,17 +7731,17 @@ fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ult(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7744,17 +7751,17 @@ fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ult(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7764,17 +7771,17 @@ fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:256 cond: ugt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7784,17 +7791,17 @@ fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ugt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7804,17 +7811,17 @@ fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ugt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
@@ -7824,52 +7831,53 @@ fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
-fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
-fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
-#[inline(never)]
-fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:263 cond: eq(zext8(a: reg), zext8(b: reg))
+// machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
 #[inline(never)]
 fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
@@ -7878,52 +7886,52 @@ fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
 #[inline(never)]
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
-fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
-fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
-#[inline(never)]
-fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:263 cond: eq(zext16(a: reg), zext16(b: reg))
+// machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
 #[inline(never)]
 fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
@@ -7932,52 +7940,52 @@ fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
 #[inline(never)]
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
-fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
-fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
-#[inline(never)]
-fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:263 cond: ne(zext8(a: reg), zext8(b: reg))
+// machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
 #[inline(never)]
 fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
@@ -7986,52 +7994,52 @@ fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
 #[inline(never)]
 fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
 fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
-fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:262 cond: ne(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
-fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
-#[inline(never)]
-fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:263 cond: ne(zext16(a: reg), zext16(b: reg))
+// machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
 #[inline(never)]
 fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
@@ -8040,9 +8048,18 @@ fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:268 reg: c: cond
+// machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
 #[inline(never)]
 fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:269 reg: c: cond
+#[inline(never)]
+fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     let _t0 = emit_Out0_Other(code, INST_set, &[Operand::Nothing, c]);
@@ -8050,27 +8067,27 @@ fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:278 reg: load.f32(m: mem)
+// machines/amd64_sysv.mach:279 reg: load.f32(m: mem)
 #[inline(never)]
-fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:279 stmt: store.f32(v: reg, m: mem)
+// machines/amd64_sysv.mach:280 stmt: store.f32(v: reg, m: mem)
 #[inline(never)]
-fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Use1_Other(code, INST_stss, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:280 stmt: store.f32(c: const, m: mem)
+// machines/amd64_sysv.mach:281 stmt: store.f32(c: const, m: mem)
 #[inline(never)]
-fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -8078,18 +8095,18 @@ fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:281 reg: c: const.f32
-#[inline(never)]
-fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = emit_Out1(code, INST_124, &[Operand::Nothing]);
-    _t0
-}
-
 // machines/amd64_sysv.mach:282 reg: c: const.f32
 #[inline(never)]
 fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = emit_Out1(code, INST_125, &[Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:283 reg: c: const.f32
+#[inline(never)]
+fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
@@ -8098,52 +8115,43 @@ fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:283 reg: bitcast.f32(a: reg)
-#[inline(never)]
-fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0_Out1(code, INST_125, &[a, Operand::Nothing]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:284 reg: bitcast.i32(a: reg)
+// machines/amd64_sysv.mach:284 reg: bitcast.f32(a: reg)
 #[inline(never)]
 fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use1_Out0(code, INST_126, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_Out1(code, INST_126, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:285 reg: bitcast.i32(a: reg)
 #[inline(never)]
 fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_InOut1_Other(code, INST_127, &[a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Use1_Out0(code, INST_127, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut1_Other(code, INST_127, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:287 reg: fsub.f32(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_128, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut1_Other(code, INST_128, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:288 reg: fsub.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8152,224 +8160,233 @@ fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut1_Other(code, INST_129, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:287 reg: fdiv.f32(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_130, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:289 reg: sqrt.f32(a: reg)
+// machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_131, &[a]);
+fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut1_Other(code, INST_130, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:290 reg: fneg.f32(a: reg)
+// machines/amd64_sysv.mach:288 reg: fdiv.f32(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_131, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:290 reg: sqrt.f32(a: reg)
 #[inline(never)]
 fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_132, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:291 reg: fneg.f32(a: reg)
+#[inline(never)]
+fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(2147483648i64, 4);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     let sign = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_132, &[a, sign]);
+    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, sign]);
     _t4
 }
 
-// machines/amd64_sysv.mach:291 reg: fabs.f32(a: reg)
+// machines/amd64_sysv.mach:292 reg: fabs.f32(a: reg)
 #[inline(never)]
-fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-2147483649i64), 4);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     let rest = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, rest]);
+    let _t4 = emit_InOut1_Use1(code, INST_134, &[a, rest]);
     _t4
 }
 
-// machines/amd64_sysv.mach:294 cond: fgt.f32(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:295 cond: fge.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fgt.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
+    Operand::Condition(9 /* a */)
+}
+
+// machines/amd64_sysv.mach:296 cond: fge.f32(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:296 cond: flt.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:297 cond: flt.f32(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:297 cond: fle.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:298 cond: fle.f32(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
-    Operand::Condition(11 /* np */)
-}
-
-// machines/amd64_sysv.mach:298 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
+    Operand::Condition(11 /* np */)
+}
+
+// machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
-    Operand::Condition(10 /* p */)
-}
-
-// machines/amd64_sysv.mach:299 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
+    Operand::Condition(10 /* p */)
+}
+
+// machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:301 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
-    Operand::Condition(1 /* ne */)
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:301 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_134, &[b, a]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:306 reg: s32tof.f32(a: rm)
+// machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_135, &[Operand::Nothing, a]);
-    _t0
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:307 reg: f32tos.i32(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: s32tof.f32(a: rm)
 #[inline(never)]
 fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_136, &[a, Operand::Nothing]);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_136, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:306 reg: s64tof.f32(a: rm)
+// machines/amd64_sysv.mach:308 reg: f32tos.i32(a: fsrc)
 #[inline(never)]
 fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_137, &[Operand::Nothing, a]);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_137, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:307 reg: f32tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: s64tof.f32(a: rm)
 #[inline(never)]
 fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_138, &[a, Operand::Nothing]);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_138, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:278 reg: load.f64(m: mem)
+// machines/amd64_sysv.mach:308 reg: f32tos.i64(a: fsrc)
 #[inline(never)]
 fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_139, &[a, Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:279 reg: load.f64(m: mem)
+#[inline(never)]
+fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:279 stmt: store.f64(v: reg, m: mem)
+// machines/amd64_sysv.mach:280 stmt: store.f64(v: reg, m: mem)
 #[inline(never)]
-fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Use1_Other(code, INST_stsd, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:280 stmt: store.f64(c: const, m: mem)
+// machines/amd64_sysv.mach:281 stmt: store.f64(c: const, m: mem)
 #[inline(never)]
-fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -8377,18 +8394,18 @@ fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:281 reg: c: const.f64
-#[inline(never)]
-fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = emit_Out1(code, INST_124, &[Operand::Nothing]);
-    _t0
-}
-
 // machines/amd64_sysv.mach:282 reg: c: const.f64
 #[inline(never)]
 fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = emit_Out1(code, INST_125, &[Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:283 reg: c: const.f64
+#[inline(never)]
+fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
@@ -8397,52 +8414,43 @@ fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:283 reg: bitcast.f64(a: reg)
-#[inline(never)]
-fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0_Out1(code, INST_139, &[a, Operand::Nothing]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:284 reg: bitcast.i64(a: reg)
+// machines/amd64_sysv.mach:284 reg: bitcast.f64(a: reg)
 #[inline(never)]
 fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use1_Out0(code, INST_140, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_Out1(code, INST_140, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:285 reg: bitcast.i64(a: reg)
 #[inline(never)]
 fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_InOut1_Other(code, INST_141, &[a, b]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Use1_Out0(code, INST_141, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut1_Other(code, INST_141, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:287 reg: fsub.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_142, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut1_Other(code, INST_142, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:288 reg: fsub.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -8451,213 +8459,213 @@ fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:287 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut1_Other(code, INST_143, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:287 reg: fdiv.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_144, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:289 reg: sqrt.f64(a: reg)
+// machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_145, &[a]);
+fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut1_Other(code, INST_144, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:290 reg: fneg.f64(a: reg)
+// machines/amd64_sysv.mach:288 reg: fdiv.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_145, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:290 reg: sqrt.f64(a: reg)
 #[inline(never)]
 fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_146, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:291 reg: fneg.f64(a: reg)
+#[inline(never)]
+fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-9223372036854775808i64), 8);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     let sign = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_132, &[a, sign]);
+    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, sign]);
     _t4
 }
 
-// machines/amd64_sysv.mach:291 reg: fabs.f64(a: reg)
+// machines/amd64_sysv.mach:292 reg: fabs.f64(a: reg)
 #[inline(never)]
-fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(9223372036854775807i64, 8);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     let rest = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, rest]);
+    let _t4 = emit_InOut1_Use1(code, INST_134, &[a, rest]);
     _t4
 }
 
-// machines/amd64_sysv.mach:294 cond: fgt.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:295 cond: fge.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:295 cond: fgt.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(9 /* a */)
+}
+
+// machines/amd64_sysv.mach:296 cond: fge.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:296 cond: flt.f64(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:297 cond: flt.f64(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:297 cond: fle.f64(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:298 cond: fle.f64(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(11 /* np */)
-}
-
-// machines/amd64_sysv.mach:298 cond: ford.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(11 /* np */)
+}
+
+// machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(10 /* p */)
-}
-
-// machines/amd64_sysv.mach:299 cond: funo.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(10 /* p */)
+}
+
+// machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:301 cond: feq.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
-    Operand::Condition(1 /* ne */)
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:301 cond: fne.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_146, &[b, a]);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:306 reg: s32tof.f64(a: rm)
+// machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_147, &[Operand::Nothing, a]);
-    _t0
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:307 reg: f64tos.i32(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: s32tof.f64(a: rm)
 #[inline(never)]
 fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_148, &[a, Operand::Nothing]);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_148, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:306 reg: s64tof.f64(a: rm)
+// machines/amd64_sysv.mach:308 reg: f64tos.i32(a: fsrc)
 #[inline(never)]
 fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_149, &[Operand::Nothing, a]);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_149, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:307 reg: f64tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:307 reg: s64tof.f64(a: rm)
 #[inline(never)]
 fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_150, &[a, Operand::Nothing]);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_150, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:310 reg: fwiden(a: reg)
+// machines/amd64_sysv.mach:308 reg: f64tos.i64(a: fsrc)
 #[inline(never)]
 fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_151, &[a]);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_151, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:311 reg: fnarrow(a: reg)
+// machines/amd64_sysv.mach:311 reg: fwiden(a: reg)
 #[inline(never)]
 fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
@@ -8666,18 +8674,27 @@ fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:318 stmt: branch(c: test)
+// machines/amd64_sysv.mach:312 reg: fnarrow(a: reg)
 #[inline(never)]
 fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_153, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:319 stmt: branch(c: test)
+#[inline(never)]
+fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
     let _t0 = emit_Other_Other(code, INST_jcc, &[c, target]);
     _t0
 }
 
-// machines/amd64_sysv.mach:319 stmt: table(i: reg)
+// machines/amd64_sysv.mach:320 stmt: table(i: reg)
 #[inline(never)]
-fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_global, &[cases]);
@@ -8687,156 +8704,156 @@ fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let _t4 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, _t3]);
     let _t5 = emit_InOut0_Other(code, INST_addq, &[_t4, base.within(Class(0))]);
     let to = _t5;
-    let _t7 = emit_Use0(code, INST_153, &[to]);
+    let _t7 = emit_Use0(code, INST_154, &[to]);
     _t7
 }
 
-// machines/amd64_sysv.mach:321 stmt: invoke(f: symbol)
-#[inline(never)]
-fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
-    let ([], code) = cx.operands([]);
-    let _t0 = emit_Other(code, INST_154, &[f]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:322 stmt: invoke(f: rm)
+// machines/amd64_sysv.mach:322 stmt: invoke(f: symbol)
 #[inline(never)]
 fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([f], code) = cx.operands([(_n0, GOAL_rm)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
+    let ([], code) = cx.operands([]);
     let _t0 = emit_Other(code, INST_155, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:323 stmt: tailcall(f: symbol)
+// machines/amd64_sysv.mach:323 stmt: invoke(f: rm)
 #[inline(never)]
 fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
-    let ([], code) = cx.operands([]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([f], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_Other(code, INST_156, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:324 stmt: tailcall(f: reg)
+// machines/amd64_sysv.mach:324 stmt: tailcall(f: symbol)
 #[inline(never)]
 fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
+    let ([], code) = cx.operands([]);
+    let _t0 = emit_Other(code, INST_157, &[f]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:325 stmt: tailcall(f: reg)
+#[inline(never)]
+fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_UseIn11(code, INST_jump_to, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:325 stmt: setsp(a: reg)
+// machines/amd64_sysv.mach:326 stmt: setsp(a: reg)
 #[inline(never)]
-fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0(code, INST_157, &[a]);
+    let _t0 = emit_Use0(code, INST_158, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:326 stmt: trap()
+// machines/amd64_sysv.mach:327 stmt: trap()
 #[inline(never)]
-fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = emit(code, INST_158, &[]);
+    let _t0 = emit(code, INST_159, &[]);
     _t0
 }
 
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/amd64_sysv.mach:328 to copy gpr(d, s)
+            // machines/amd64_sysv.mach:329 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(543);
+                code.fire(544);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, s.within(Class(0))]);
                 return true;
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/amd64_sysv.mach:329 to spill gpr(r, base, offset)
+            // machines/amd64_sysv.mach:330 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(544);
+                code.fire(545);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[r.within(Class(0)), _t0]);
                 return true;
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/amd64_sysv.mach:330 to reload gpr(d, base, offset)
+            // machines/amd64_sysv.mach:331 to reload gpr(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(545);
+                code.fire(546);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, _t0]);
                 return true;
             }
         }
         Hook::Push(Class(0)) => {
-            // machines/amd64_sysv.mach:331 to push gpr(r)
+            // machines/amd64_sysv.mach:332 to push gpr(r)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let r = _o0_0 {
-                code.fire(546);
-                let _t0 = emit_Use0(code, INST_159, &[r]);
+                code.fire(547);
+                let _t0 = emit_Use0(code, INST_160, &[r]);
                 return true;
             }
         }
         Hook::Pop(Class(0)) => {
-            // machines/amd64_sysv.mach:332 to pop gpr(d)
+            // machines/amd64_sysv.mach:333 to pop gpr(d)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let d = _o0_0 {
-                code.fire(547);
-                let _t0 = emit_Out0(code, INST_160, &[d]);
+                code.fire(548);
+                let _t0 = emit_Out0(code, INST_161, &[d]);
                 return true;
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/amd64_sysv.mach:333 to copy xmm(d, s)
+            // machines/amd64_sysv.mach:334 to copy xmm(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(548);
+                code.fire(549);
                 let _t0 = emit_Out1_Use1(code, INST_movaps, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/amd64_sysv.mach:334 to spill xmm(r, base, offset)
+            // machines/amd64_sysv.mach:335 to spill xmm(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(549);
+                code.fire(550);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Use1_Other(code, INST_stsd, &[r, _t0]);
                 return true;
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/amd64_sysv.mach:335 to reload xmm(d, base, offset)
+            // machines/amd64_sysv.mach:336 to reload xmm(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(550);
+                code.fire(551);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Out1_Other(code, INST_movsd, &[d, _t0]);
                 return true;
             }
         }
         Hook::Offset => {
-            // machines/amd64_sysv.mach:336 to offset(d, base, n)
+            // machines/amd64_sysv.mach:337 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(551);
+                code.fire(552);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_leaq, &[d, _t0]);
                 return true;
             }
         }
         Hook::Jump => {
-            // machines/amd64_sysv.mach:337 to jump(target)
+            // machines/amd64_sysv.mach:338 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(552);
-                let _t0 = emit_Other(code, INST_161, &[target]);
+                code.fire(553);
+                let _t0 = emit_Other(code, INST_162, &[target]);
                 return true;
             }
         }
         Hook::Return => {
-            // machines/amd64_sysv.mach:338 to return()
+            // machines/amd64_sysv.mach:339 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(553);
-                let _t0 = emit(code, INST_162, &[]);
+                code.fire(554);
+                let _t0 = emit(code, INST_163, &[]);
                 return true;
             }
         }
@@ -8848,343 +8865,343 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_constant => {
-            // machines/amd64_sysv.mach:342 peephole constant(t, n: s32); stq(gp(t), m)
+            // machines/amd64_sysv.mach:343 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
-                code.fire(495);
+                code.fire(496);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[_t0, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:343 peephole constant(d, 0)
+            // machines/amd64_sysv.mach:344 peephole constant(d, 0)
             if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(496);
+                code.fire(497);
                 let _t0 = emit_Out0(code, INST_zero, &[d]);
                 return Some(1);
             }
         }
         INST_leaq => {
-            // machines/amd64_sysv.mach:344 peephole leaq(d, based(a, 0))
+            // machines/amd64_sysv.mach:345 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
-                code.fire(497);
+                code.fire(498);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:350 peephole leaq(d, based(d, n))
+            // machines/amd64_sysv.mach:351 peephole leaq(d, based(d, n))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(522);
+                code.fire(523);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_InOut0_Other(code, INST_addq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:351 peephole leaq(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:352 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(523);
+                code.fire(524);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:352 peephole leaq(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:353 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(524);
+                code.fire(525);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_stq => {
-            // machines/amd64_sysv.mach:345 peephole stq(gp(a), m); movq(d, memory(m))
+            // machines/amd64_sysv.mach:346 peephole stq(gp(a), m); movq(d, memory(m))
             if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
-                code.fire(498);
+                code.fire(499);
                 let _t0 = emit_Other_Other(code, INST_stq, &[a.within(Class(0)), m]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(2);
             }
         }
         INST_movq => {
-            // machines/amd64_sysv.mach:346 peephole movq(d, memory(m)); movslq(d, gp(d))
+            // machines/amd64_sysv.mach:347 peephole movq(d, memory(m)); movslq(d, gp(d))
             if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
-                code.fire(499);
+                code.fire(500);
                 let _t0 = emit_Out0_Other(code, INST_movslq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:347 peephole movq(d, gp(d))
+            // machines/amd64_sysv.mach:348 peephole movq(d, gp(d))
             if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
-                code.fire(500);
+                code.fire(501);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
+            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(504);
+                code.fire(505);
                 let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
+            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(505);
+                code.fire(506);
                 let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
+            // machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(506);
+                code.fire(507);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_cmpl, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addl(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addl(d, gp(t))
             if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(507);
+                code.fire(508);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subl(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subl(d, gp(t))
             if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(510);
+                code.fire(511);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andl(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andl(d, gp(t))
             if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(513);
+                code.fire(514);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orl(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orl(d, gp(t))
             if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(516);
+                code.fire(517);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorl(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorl(d, gp(t))
             if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(519);
+                code.fire(520);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:355 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
+            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(525);
+                code.fire(526);
                 let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
+            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(526);
+                code.fire(527);
                 let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
+            // machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(527);
+                code.fire(528);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_cmpq, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); addq(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addq(d, gp(t))
             if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(528);
+                code.fire(529);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); subq(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subq(d, gp(t))
             if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(531);
+                code.fire(532);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); andq(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andq(d, gp(t))
             if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(534);
+                code.fire(535);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); orq(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orq(d, gp(t))
             if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(537);
+                code.fire(538);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:359 peephole movq(t, memory(m)); xorq(d, gp(t))
+            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorq(d, gp(t))
             if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(540);
+                code.fire(541);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, m]);
                 return Some(2);
             }
         }
         INST_leal => {
-            // machines/amd64_sysv.mach:350 peephole leal(d, based(d, n))
+            // machines/amd64_sysv.mach:351 peephole leal(d, based(d, n))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(501);
+                code.fire(502);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_InOut0_Other(code, INST_addl, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:351 peephole leal(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:352 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(502);
+                code.fire(503);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:352 peephole leal(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:353 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(503);
+                code.fire(504);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_addl => {
-            // machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(508);
+                code.fire(509);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(509);
+                code.fire(510);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_subl => {
-            // machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(511);
+                code.fire(512);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(512);
+                code.fire(513);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_andl => {
-            // machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(514);
+                code.fire(515);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(515);
+                code.fire(516);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_orl => {
-            // machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(517);
+                code.fire(518);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(518);
+                code.fire(519);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_xorl => {
-            // machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(520);
+                code.fire(521);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(521);
+                code.fire(522);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_addq => {
-            // machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(529);
+                code.fire(530);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(530);
+                code.fire(531);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_subq => {
-            // machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(532);
+                code.fire(533);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(533);
+                code.fire(534);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_andq => {
-            // machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(535);
+                code.fire(536);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(536);
+                code.fire(537);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_orq => {
-            // machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(538);
+                code.fire(539);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(539);
+                code.fire(540);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
         }
         INST_xorq => {
-            // machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(541);
+                code.fire(542);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:361 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(542);
+                code.fire(543);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
