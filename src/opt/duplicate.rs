@@ -80,7 +80,7 @@ impl Duplicates {
         self.blocks.iter().for_each(|&block| touched[block] = true);
         for block in function.blocks.indices() {
             let mut read = |function: &mut Function, operand: Value| {
-                let (home, variable) = &mut originals[operand];
+                let Some((home, variable)) = originals.get_mut(operand) else { return operand };
                 if *home == Block::NONE || *home == block {
                     return operand;
                 }
@@ -91,8 +91,24 @@ impl Duplicates {
                 }
                 *variable
             };
-            for index in 0..function[block].insts.len() {
-                map_operands(function, function[block].insts[index], &mut read);
+            let mut index = 0;
+            while let Some(&value) = function[block].insts.get(index) {
+                let position = function[value].op.address_operand();
+                let address = position.map(|position| function[value].arg(position));
+                map_operands(function, value, &mut read);
+                // An offset is free within an access, but not once it is behind a parameter.
+                if let Some((position, address)) = position.zip(address)
+                    && function[value].arg(position) != address
+                    && function[address].op == Op::Add
+                    && function[function[address].arg(1)].op == Op::Const
+                {
+                    let sum = function.insts.push(function[address]);
+                    map_operands(function, sum, &mut read);
+                    function[block].insts.insert(index, sum);
+                    function[value].args_mut()[position] = sum;
+                    index += 1;
+                }
+                index += 1;
             }
             map_exit(function, block, read);
         }
