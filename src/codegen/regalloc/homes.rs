@@ -21,6 +21,8 @@ pub const BY_REGION: Reg = Reg(u8::MAX - 1);
 const SAVE_COST: f32 = 1.5;
 /// The least that a preserved register costs, since it makes the code longer.
 const MIN_SAVE_COST: f32 = 0.02;
+/// In positions.
+const SHORT_LIFE: u32 = 96;
 
 pub struct Homes {
     by_leader: IndexVec<VReg, Reg>,
@@ -173,13 +175,13 @@ impl Planner<'_> {
         (weight > 0.0).then_some(Claim { leader, class, weight })
     }
 
-    /// Asks others to stay out of the register that a short life has to end or start in.
+    /// Asks others to stay out of the register that a life has to end or start in, if it could keep that throughout.
     fn announce(&mut self, leader: VReg, length: u32) {
-        if let Some(&(Wish::Register(reg), _)) =
-            self.wishes.get(leader.index()).first().filter(|_| (2..96).contains(&length))
-        {
-            let units = Units { busy: 0, wanted: self.machine.units(reg) };
-            self.bundles.ranges(self.live, leader).iter().for_each(|&range| self.occupancy.mark(range, units));
+        if let Some(&(Wish::Register(reg), _)) = self.wishes.get(leader.index()).first().filter(|_| length > 1) {
+            let (ranges, wanted) = (self.bundles.ranges(self.live, leader), self.machine.units(reg));
+            if length < SHORT_LIFE || self.occupancy.over_all(ranges, wanted).busy & wanted == 0 {
+                ranges.iter().for_each(|&range| self.occupancy.mark(range, Units { busy: 0, wanted }));
+            }
         }
     }
 
