@@ -221,8 +221,7 @@ impl<'a> Aliases<'a> {
                 _ => Write::Everything,
             }),
             Op::Call => {
-                let callee = &function[function.operands(value)[0]];
-                let harmless = callee.op == Op::Addr && self.escapes.globals.symbols[callee.symbol()].facts.only_reads;
+                let harmless = self.escapes.globals.callee(function, value).is_some_and(|it| it.facts.only_reads);
                 (!harmless).then_some(Write::Shared)
             }
             // Space that is handed out again no longer holds what it did.

@@ -63,6 +63,7 @@ pub struct SymbolFacts {
     pub is_alias: bool,
     /// A function that writes no memory that its caller can see.
     pub only_reads: bool,
+    pub never_returns: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -187,6 +188,13 @@ impl Globals {
 
     pub fn lookup(&self, name: &[u8]) -> Option<Symbol> {
         self.by_name.get(name).copied()
+    }
+
+    /// The symbol that a call names.
+    #[inline]
+    pub fn callee(&self, function: &Function, call: Value) -> Option<&SymbolData> {
+        let callee = &function[function.operands(call)[0]];
+        (callee.op == Op::Addr && callee.number() == 0).then(|| &self.symbols[callee.symbol()])
     }
 
     /// Whether `value` is a call to something like `setjmp`.

@@ -30,8 +30,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 
 fn expand_call(function: &mut Function, context: &Context, value: Value, out: &mut Emitted) -> Option<Value> {
     let call = function.call(value);
-    let callee = Some(&function[call.callee]).filter(|callee| callee.op == Op::Addr && callee.number() == 0)?;
-    let symbol = Some(&context.globals.symbols[callee.symbol()]).filter(|symbol| !symbol.defined)?;
+    let symbol = context.globals.callee(function, value).filter(|symbol| !symbol.defined)?;
     let is_plain = |ty| matches!(ty, AbiType::Value(_) | AbiType::Narrow { bits: 32, .. });
     (call.types.iter().copied().all(is_plain) && is_plain(call.result)).then_some(())?;
     let args = ValueList::from_slice(call.args);

@@ -26,6 +26,9 @@ pub fn note_definitions(globals: &mut Globals, settings: &Settings) {
     for alias in &globals.aliases {
         globals.symbols[alias.name].facts.is_alias = true;
     }
+    if settings.builtins {
+        super::exits::note_library_exits(globals);
+    }
 }
 
 /// The symbols that data and aliases name.

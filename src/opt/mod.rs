@@ -16,6 +16,7 @@ mod dead_stores;
 mod divide;
 mod duplicate;
 mod edit;
+mod exits;
 mod hoist;
 mod inline;
 mod numbering;

@@ -32,6 +32,7 @@ macro_rules! passes {
 passes! {
     SSA          "ssa"          ssa::run;
     BUILTINS     "builtins"     builtins::run;
+    EXITS        "exits"        exits::run;
     SPLIT        "split"        split::run;
     BRANCHES     "branches"     branches::run;
     SWITCHES     "switches"     switches::run;
@@ -65,13 +66,14 @@ const INLINE: &str = "inline";
 
 const LEVEL_0: &[Step] = &[SSA];
 
-const LEVEL_1: &[Step] = &[SSA, BUILTINS, SPLIT, BRANCHES, SWITCHES, NUMBER_LOCAL, DIVIDE, DEAD_CODE, BRANCHES];
+const LEVEL_1: &[Step] = &[SSA, BUILTINS, EXITS, SPLIT, BRANCHES, SWITCHES, NUMBER_LOCAL, DIVIDE, DEAD_CODE, BRANCHES];
 
 /// Level 2 begins with these, on every function.
 const LEVEL_2_FIRST: &[Step] = &[SSA, BUILTINS, BRANCHES, SWITCHES];
 
 /// Then, callees before callers, calls are inlined and these follow.
 const LEVEL_2_AFTER_INLINING: &[Step] = &[
+    EXITS,
     SPLIT.then(&[SPLIT]),
     NUMBER,
     BUILTINS.then(&[SPLIT, NUMBER]),

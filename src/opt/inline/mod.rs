@@ -39,8 +39,8 @@ pub fn bottom_up(
                 .collect()
         });
         for ((&index, function), (summary, used)) in level.iter().zip(functions).zip(results) {
-            module.globals.symbols[function.name].facts.only_reads = summary.only_reads;
-            module.globals.symbols[function.name].cold |= summary.never_returns;
+            let facts = &mut module.globals.symbols[function.name].facts;
+            (facts.only_reads, facts.never_returns) = (summary.only_reads, summary.never_returns);
             uses[index as usize] = used;
             finished[index as usize] = Some(Finished { function, summary });
         }
