@@ -144,7 +144,7 @@ mod tests {
         let mut sizes = [0; CLASSES];
         for request in 1..=LARGEST {
             let (class, size) = class_of(request);
-            assert!(size >= request && size % GRAIN == 0 && size <= CHUNK, "{request}");
+            assert!(size >= request && size % GRAIN == 0 && size <= HUGE_PAGE, "{request}");
             assert!(sizes[class] == 0 || sizes[class] == size, "{request}");
             sizes[class] = size;
         }

@@ -49,6 +49,13 @@ pub struct Options {
     pub annotate: bool,
 }
 
+impl Options {
+    /// Adds what the input itself asks for.
+    pub(crate) fn for_sources(&self, sources: &Sources) -> Options {
+        Options { pic: self.pic || read::is_for_shared_library(sources), ..self.clone() }
+    }
+}
+
 /// One compilation, with the hooks that the command line uses to look inside it.
 #[derive(Clone, Copy)]
 pub struct Driver<'a> {

@@ -36,7 +36,7 @@ impl Module {
 
     /// Writes GNU assembly. Nothing is written unless the whole module compiles.
     pub fn compile(mut self, options: &Options, mut output: impl Write) -> Result<(), Error> {
-        let options = Options { pic: options.pic || read::is_for_shared_library(&self.sources), ..options.clone() };
+        let options = options.for_sources(&self.sources);
         let pieces = Driver::new(self.target, &options).assemble(&mut self.ir);
         pieces.map_err(|problem| self.sources.error(problem))?.iter().try_for_each(|piece| output.write_all(piece))?;
         Ok(output.flush()?)

@@ -140,11 +140,14 @@ impl CodeArguments {
         self.target.as_deref().map_or(Ok(()), |name| targets::choose(Some(name)).map(drop))
     }
 
+    fn is_observed(&self) -> bool {
+        self.dump.is_some() || self.time_passes
+    }
+
     pub fn options(&self) -> Options {
-        let is_observed = self.dump.is_some() || self.time_passes;
         Options {
             level: super::level(self.level),
-            threads: if is_observed { 1 } else { self.jobs.map_or(0, usize::from) },
+            threads: if self.is_observed() { 1 } else { self.jobs.map_or(0, usize::from) },
             pic: self.features.contains(&Feature::Pic),
             no_builtins: self.features.contains(&Feature::NoBuiltin),
             keep_frame_pointer: self.features.contains(&Feature::NoOmitFramePointer),
@@ -155,14 +158,12 @@ impl CodeArguments {
 
     pub fn compile(&self, target: Target, sources: &Sources, emit: Emit) -> Result<Vec<Vec<u8>>, Failure> {
         warnings::report(&self.warnings, target, sources)?;
-        let mut options = self.options();
-        options.pic |= read::is_for_shared_library(sources);
+        let options = self.options().for_sources(sources);
         let passes =
             self.passes.as_ref().map(|all| all.iter().filter(|it| !it.is_empty()).cloned().collect::<Vec<_>>());
         let mut driver =
             Driver { passes: passes.as_deref(), far_branches: self.far_branches, ..Driver::new(target, &options) };
-        let is_observed = self.dump.is_some() || self.time_passes;
-        if let Some(pieces) = (emit == Emit::Asm && !is_observed).then(|| driver.stream(sources)).flatten() {
+        if let Some(pieces) = (emit == Emit::Asm && !self.is_observed()).then(|| driver.stream(sources)).flatten() {
             return Ok(pieces);
         }
         let clock = Clock::start();
@@ -186,7 +187,7 @@ impl CodeArguments {
         };
         let after_stage = |stage: &'static str| clock.charge(stage);
 
-        if is_observed {
+        if self.is_observed() {
             driver.after_pass = Some(&after_pass);
             driver.after_stage = Some(&after_stage);
         }

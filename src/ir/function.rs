@@ -252,17 +252,6 @@ impl Function {
         if inst.op == Op::Call { &self.call_operands[call_range(inst)] } else { inst.args() }
     }
 
-    /// Where a call's operands are, for [`Function::call_operand`].
-    #[inline]
-    pub fn call_places(&self, call: Value) -> Range<usize> {
-        call_range(&self.insts[call])
-    }
-
-    #[inline]
-    pub fn call_operand(&mut self, place: usize) -> &mut Value {
-        &mut self.call_operands[place]
-    }
-
     #[inline]
     pub fn operands_mut(&mut self, value: Value) -> &mut [Value] {
         let inst = &mut self.insts[value];

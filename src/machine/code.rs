@@ -229,6 +229,12 @@ impl Code {
         self.operands(inst).iter().filter_map(|operand| if let Operand::Reg(reg) = operand { Some(reg) } else { None })
     }
 
+    /// Whether something records which rules make the code.
+    #[inline]
+    pub fn is_watched(&self) -> bool {
+        self.fired.is_some() || self.log.is_some()
+    }
+
     #[inline]
     pub fn fire(&mut self, rule: u16) {
         self.rule = rule;

@@ -17,7 +17,7 @@ impl Reducer<'_> {
     #[inline(never)]
     pub fn reduce(&mut self, node: NodeId, mut goal: Goal) -> Operand {
         let (machine, data) = (self.code.machine, &self.tree.nodes[node]);
-        let is_watched = self.code.fired.is_some() || self.code.log.is_some();
+        let is_watched = self.code.is_watched();
         self.code.log.iter_mut().for_each(|log| log.steps.push((node, goal)));
         while !(data.held && goal == Goal::REG) {
             let choice = self.tree.choice(node, goal);

@@ -9,7 +9,7 @@ use std::cell::Cell;
 use index_vec::IndexVec;
 
 use super::Operand;
-use crate::ir::{Op, Origin, Type, Value};
+use crate::ir::{Op, Origin, Type, Value, probe};
 
 crate::ir::ids! {
     /// A node of the tree being selected.
@@ -102,7 +102,7 @@ impl Forest {
             _ => [head, row_of(0), row_of(1), row_of(2)],
         };
         let mixed = u64::from(key[0]) << 32 ^ u64::from(key[1]) ^ u64::from(key[2]) << 16 ^ u64::from(key[3]) << 40;
-        let place = (mixed.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - REMEMBERED_ROWS.ilog2())) as usize;
+        let place = probe::in_cache(mixed, REMEMBERED_ROWS);
         let (id, (known, row)) = (self.nodes.push(node), self.remembered[place]);
         // Word by word, since the key has just been made that way.
         if (0..4).fold(0, |differ, word| differ | known[word] ^ key[word]) == 0 {

@@ -38,13 +38,22 @@ pub fn remove_unreachable_blocks(function: &mut Function) -> IndexVec<Block, Blo
     number
 }
 
+/// The block that defines each value. Leaves count as the entry's.
+pub fn homes(function: &Function) -> IndexVec<Value, Block> {
+    let mut homes = index_vec![Block::ENTRY; function.insts.len()];
+    for (block, data) in function.blocks.iter_enumerated() {
+        data.params.iter().chain(&data.insts).for_each(|&value| homes[value] = block);
+    }
+    homes
+}
+
 /// Rewrites each operand of `value`.
 #[inline(always)]
 pub fn map_operands(function: &mut Function, value: Value, mut map: impl FnMut(&mut Function, Value) -> Value) {
     if function[value].op == Op::Call {
-        for place in function.call_places(value) {
-            let old = *function.call_operand(place);
-            *function.call_operand(place) = map(function, old);
+        for index in 0..function.operands(value).len() {
+            let old = function.operands(value)[index];
+            function.operands_mut(value)[index] = map(function, old);
         }
     } else {
         let inst = function[value];

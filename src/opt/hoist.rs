@@ -25,17 +25,13 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     }
     let graph = context.graph(function);
     let loops = graph.loops(function);
-    let mut homes = index_vec![Block::ENTRY; function.insts.len()];
-    for (block, data) in function.blocks.iter_enumerated() {
-        data.params.iter().chain(&data.insts).for_each(|&value| homes[value] = block);
-    }
     let mut hoister = Hoister {
         context,
         graph: &graph,
         loops,
         aliases: Aliases::new(function, graph.cfg.rpo(), context.globals),
         writes: LoopWrites::new(function, loops),
-        homes,
+        homes: super::edit::homes(function),
         marks: index_vec![Mark::default(); function.insts.len()],
     };
     loops.all().rev().fold(false, |changed, id| hoister.hoist(function, id) | changed)

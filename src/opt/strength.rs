@@ -6,7 +6,7 @@
 //!
 //! A word counter that the loop extends is first replaced by a long one, on machines where truncating that is free.
 
-use index_vec::{IndexVec, index_vec};
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
 use super::Context;
@@ -14,7 +14,7 @@ use super::context::Graph;
 use super::counters::{Counter, Simple};
 use super::edit::{Emitted, remove_copies};
 use crate::analysis::Loop;
-use crate::ir::{Block, Function, Inst, Op, Rewriter, Type, Value};
+use crate::ir::{Block, Function, Inst, Op, Origin, Rewriter, Type, Value};
 
 /// The most operators in a chain.
 const LONGEST: u32 = 8;
@@ -44,17 +44,16 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     for id in loops.all().filter(|&id| loops.blocks(id).len() == loops.own_blocks(id).len()) {
         let Some(shape) = Simple::at(function, &graph, loops.header(id)) else { continue };
         let calls = |&block: &Block| function[block].insts.iter().any(|&value| function[value].op == Op::Call);
-        if shape.counters(function).is_empty() || loops.blocks(id).iter().any(calls) {
+        let counters = shape.counters(function);
+        if counters.is_empty() || loops.blocks(id).iter().any(calls) {
             continue;
         }
         if homes.is_empty() {
-            homes = index_vec![Block::ENTRY; function.insts.len()];
-            for (block, data) in function.blocks.iter_enumerated() {
-                data.params.iter().chain(&data.insts).for_each(|&value| homes[value] = block);
-            }
+            homes = super::edit::homes(function);
         }
-        let mut reducer = Reducer { context, graph: &graph, homes: &homes, id, shape, linear: FxHashMap::default() };
-        changed |= reducer.reduce(function);
+        let chain = |counter: Counter| (counter.param, Linear { counter, operand: None, length: 0, cost: 0 });
+        let linear = counters.into_iter().map(chain).collect();
+        changed |= Reducer { context, graph: &graph, homes: &homes, id, shape, linear }.reduce(function);
     }
     if changed {
         remove_copies(function);
@@ -69,9 +68,6 @@ impl Reducer<'_> {
     }
 
     fn reduce(&mut self, function: &mut Function) -> bool {
-        for counter in self.shape.counters(function) {
-            self.linear.insert(counter.param, Linear { counter, operand: None, length: 0, cost: 0 });
-        }
         // The linear values that something else needs, and whether always as an address.
         let (mut ends, mut is_address) = (Vec::new(), FxHashMap::default());
         for &block in self.graph.loops(function).blocks(self.id) {
@@ -97,7 +93,7 @@ impl Reducer<'_> {
             ends.into_iter().partition(|&end| self.saving(function, end, is_address[&end]) > 1);
         let dear = &dear[..dear.len().min(room)];
         let params: Vec<_> = dear.iter().map(|&end| self.add_param(function, end)).collect();
-        let widened = self.widen(function, &cheap);
+        let widened = self.context.cost(Op::Trunc, Type::I32) == Some(0) && self.widen(function, &cheap);
         dear.iter().zip(params).for_each(|(&end, param)| function.replace(end, param));
         widened || !dear.is_empty()
     }
@@ -162,12 +158,22 @@ impl Reducer<'_> {
         (apply(function, start), step)
     }
 
+    fn before_loop<T>(
+        &self,
+        function: &mut Function,
+        origin: Origin,
+        emit: impl FnOnce(&mut Function, &mut Emitted) -> T,
+    ) -> T {
+        let mut out = Emitted { insts: Vec::new(), origin };
+        let result = emit(function, &mut out);
+        function[self.shape.entry.block].insts.extend(out.insts);
+        result
+    }
+
     /// A parameter that equals `end` in every iteration.
     fn add_param(&self, function: &mut Function, end: Value) -> Value {
         let Inst { ty, origin, .. } = function[end];
-        let mut out = Emitted { insts: std::mem::take(&mut function[self.shape.entry.block].insts), origin };
-        let (start, step) = self.start_and_step(function, &mut out, end);
-        function[self.shape.entry.block].insts = out.insts;
+        let (start, step) = self.before_loop(function, origin, |function, out| self.start_and_step(function, out, end));
         let param = function.add_param(self.shape.header, ty, origin);
         let next = function.insts.push(Inst::new(Op::Add, ty, &[param, step], origin));
         // A comparison stays next to its branch.
@@ -185,15 +191,12 @@ impl Reducer<'_> {
         let is_dear_extension =
             |&link: &Value| matches!(function[link].op, Op::Sext32 | Op::Zext32) && self.linear[&link].cost > 0;
         let mut extensions: Vec<_> = chains.filter(is_dear_extension).collect();
-        extensions.retain(|_| self.context.cost(Op::Trunc, Type::I32) == Some(0));
         extensions.sort_unstable_by_key(|link| (self.linear[link].counter.param, *link));
         extensions.dedup();
         for group in extensions.chunk_by(|a, b| self.linear[a].counter.param == self.linear[b].counter.param) {
             let (Counter { param, start, next, step }, Inst { op, origin, .. }) =
                 (self.linear[&group[0]].counter, function[group[0]]);
-            let mut out = Emitted { insts: std::mem::take(&mut function[self.shape.entry.block].insts), origin };
-            let start = out.op(function, op, Type::I64, &[start]);
-            function[self.shape.entry.block].insts = out.insts;
+            let start = self.before_loop(function, origin, |function, out| out.op(function, op, Type::I64, &[start]));
             let (long, step) =
                 (function.add_param(self.shape.header, Type::I64, origin), function.constant(Type::I64, step));
             let long_next = function.insts.push(Inst::new(Op::Add, Type::I64, &[long, step], origin));

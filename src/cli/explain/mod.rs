@@ -82,7 +82,7 @@ pub fn main(arguments: &Arguments) -> Result<(), Failure> {
     let mut module = read::read(&sources, target.0.layout, &read::Settings::as_written(target))?;
     let wanted = choose(&module, arguments.function.as_deref())?;
     let level = super::level(arguments.level);
-    let options = Options { level, threads: 1, pic: read::is_for_shared_library(&sources), ..Options::default() };
+    let options = Options { level, threads: 1, ..Options::default() }.for_sources(&sources);
     let histories = compile(&mut module, target, &options, &wanted).map_err(|problem| sources.error(problem))?;
 
     let mut rules = BTreeSet::new();

@@ -3,6 +3,7 @@
 
 use super::templates::write_prefix;
 use super::text::Writer;
+use crate::ir::probe;
 use crate::machine::{Code, MInst, Opcode, Operand, Reg};
 
 const PLACES: usize = 512;
@@ -27,7 +28,7 @@ impl Spills {
         };
         let head = [value.reg.0, value.class.0, base.0, u8::from(inst.opcode == Opcode::Spill)];
         let key = (offset as u64) << 32 | u64::from(u32::from_le_bytes(head));
-        let place = (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - PLACES.ilog2())) as usize;
+        let place = probe::in_cache(key, PLACES);
         match self.0.get(place) {
             Some(known) if known.key == key && known.length > 0 => {
                 write_prefix(out.text, &known.text, known.length.into())

@@ -25,10 +25,9 @@ pub fn finish(graph: &mut Graph, code: &mut Code, settings: Settings<'_>, scratc
     let wrapping = wrap::place_frame(graph, code, usage, &frame, settings);
     let order = layout::order(graph, code, &wrapping, settings.optimise);
     code.take_insts(&mut scratch.insts);
-    let is_watched = code.fired.is_some() || code.log.is_some();
     let needs = linear::Needs {
         aligned_loops: settings.optimise,
-        expanded_spills: settings.optimise || code.machine.has_branch_ranges || is_watched,
+        expanded_spills: settings.optimise || code.machine.has_branch_ranges || code.is_watched(),
     };
     linear::write(graph, code, &scratch.insts, &order, &wrapping, &frame, needs);
     if settings.optimise {

@@ -6,6 +6,7 @@
 
 use index_vec::IndexVec;
 
+use super::bank::Bank;
 use super::bundles::Bundles;
 use super::edges::Detour;
 use super::homes::{BY_REGION, Homes};
@@ -64,8 +65,7 @@ pub struct Local<'a> {
     homes: &'a Homes,
     occupancy: &'a Occupancy,
     pub values: IndexVec<VReg, Value>,
-    pub holder: [VReg; 64],
-    pub occupied: u64,
+    pub bank: Bank,
     /// Units that cost nothing more to use.
     pub open: u64,
     pub block: Block,
@@ -118,8 +118,7 @@ impl<'a> Local<'a> {
             homes,
             occupancy,
             values: live.info.iter().zip(&bundles.leader).map(value).collect(),
-            holder: [VReg::NONE; 64],
-            occupied: 0,
+            bank: Bank::EMPTY,
             open: homes.open,
             block: Block::ENTRY,
             position: 0,
@@ -146,7 +145,7 @@ impl<'a> Local<'a> {
             let exit = self.snapshot();
             self.exits.push(exit);
             self.states[exit.range()].iter().for_each(|held| self.values[held.vreg].reg = Reg::NONE);
-            self.occupied = 0;
+            self.bank.occupied = 0;
             bodies.push((Span::new(start, self.code.insts.len()), live_in));
         }
         let detours = self.resolve_edges();
@@ -198,11 +197,11 @@ impl<'a> Local<'a> {
             let Held { vreg, reg, stored } = self.states[index];
             if self.values[vreg].reg != Reg::NONE {
                 self.values[vreg].stored = stored;
-            } else if self.machine.units(reg) & self.occupied == 0 && self.is_live_into(vreg, self.block) {
+            } else if self.machine.units(reg) & self.bank.occupied == 0 && self.is_live_into(vreg, self.block) {
                 self.hold(vreg, reg, stored);
             }
         }
-        let (entry, live_in) = (self.snapshot(), self.occupied);
+        let (entry, live_in) = (self.snapshot(), self.bank.occupied);
         self.entries.push(entry);
         for &param in self.graph.list(self.graph.blocks[self.block].params) {
             if !self.values[param].is_used {
@@ -216,9 +215,8 @@ impl<'a> Local<'a> {
 
     fn snapshot(&mut self) -> Span {
         let start = self.states.len();
-        let mut units = self.occupied;
-        while units != 0 {
-            let vreg = self.holder[units.trailing_zeros() as usize];
+        let mut units = self.bank.occupied;
+        while let Some(vreg) = self.bank.occupant(units) {
             let Value { reg, stored, .. } = self.values[vreg];
             units &= !self.machine.units(reg);
             self.states.push(Held { vreg, reg, stored });
@@ -280,26 +278,16 @@ impl<'a> Local<'a> {
 
     #[inline]
     pub fn hold(&mut self, vreg: VReg, reg: Reg, stored: bool) {
-        let mut units = self.machine.units(reg);
-        debug_assert!(units & self.occupied == 0 && self.values[vreg].reg == Reg::NONE);
-        self.occupied |= units;
-        self.open |= units;
+        debug_assert!(self.values[vreg].reg == Reg::NONE);
+        self.bank.hold(vreg, self.machine.units(reg));
+        self.open |= self.machine.units(reg);
         (self.values[vreg].reg, self.values[vreg].stored) = (reg, stored);
-        while units != 0 {
-            self.holder[units.trailing_zeros() as usize] = vreg;
-            units &= units - 1;
-        }
     }
 
     #[inline]
     pub fn release(&mut self, vreg: VReg) {
         let reg = std::mem::replace(&mut self.values[vreg].reg, Reg::NONE);
-        self.occupied &= !self.machine.units(reg);
-    }
-    /// Some value that holds one of `units`.
-    #[inline]
-    pub fn occupant(&self, units: u64) -> Option<VReg> {
-        (units & self.occupied != 0).then(|| self.holder[(units & self.occupied).trailing_zeros() as usize])
+        self.bank.occupied &= !self.machine.units(reg);
     }
 
     /// The slot of the value's bundle.
@@ -371,7 +359,7 @@ impl<'a> Local<'a> {
     pub fn displace(&mut self, vreg: VReg, avoid: u64) {
         let (home, until) = (self.home(vreg), self.next_use(vreg).min(self.live_until(vreg)));
         let class = self.machine.class(self.code.classes[vreg]);
-        let taken = avoid | self.occupied | self.graph.reserved;
+        let taken = avoid | self.bank.occupied | self.graph.reserved;
         let is_cheap_to_drop =
             self.values[vreg].is_constant || self.values[vreg].stored && until >= exit_of(self.graph, self.block);
         let refuge = match home {
@@ -408,7 +396,7 @@ impl<'a> Local<'a> {
     #[inline]
     pub fn pick(&mut self, vreg: VReg, class: &ClassInfo, avoid: u64, needed: u64) -> Reg {
         let home = self.home(vreg);
-        if class.contains(home) && self.machine.units(home) & (avoid | self.occupied) == 0 {
+        if class.contains(home) && self.machine.units(home) & (avoid | self.bank.occupied) == 0 {
             return home;
         }
         self.pick_another(vreg, class, home, avoid | self.graph.reserved, needed)
@@ -418,7 +406,7 @@ impl<'a> Local<'a> {
         if class.contains(home) && self.machine.units(home) & avoid == 0 {
             return self.vacate(home, avoid | needed);
         }
-        let (taken, hint) = (avoid | self.occupied, self.values[vreg].hint);
+        let (taken, hint) = (avoid | self.bank.occupied, self.values[vreg].hint);
         let until = self.live_until(vreg);
         let busy = self.busy_until(until, class);
         if class.contains(hint) && self.machine.units(hint) & (taken | busy) == 0 {
@@ -435,7 +423,7 @@ impl<'a> Local<'a> {
         }
         let mut best = None;
         for &reg in class.order.iter().filter(|&&reg| self.machine.units(reg) & avoid == 0) {
-            let Some(victim) = self.occupant(self.machine.units(reg)) else { continue };
+            let Some(victim) = self.bank.occupant(self.machine.units(reg)) else { continue };
             let distance = u64::from(self.next_use(victim).min(exit_of(self.graph, self.block) + 64) - self.position);
             let is_cheap = self.values[victim].stored || self.values[victim].is_constant;
             let is_guest = self.home(victim) != reg;
@@ -447,7 +435,7 @@ impl<'a> Local<'a> {
 
     pub fn vacate(&mut self, reg: Reg, avoid: u64) -> Reg {
         let units = self.machine.units(reg);
-        while let Some(occupant) = self.occupant(units) {
+        while let Some(occupant) = self.bank.occupant(units) {
             self.displace(occupant, avoid | units);
         }
         reg

@@ -11,6 +11,7 @@
 //!
 //! Positions: `2i` is the gap before instruction `i`, and `2i + 1` the instruction itself.
 
+mod bank;
 mod bundles;
 mod check;
 mod edges;

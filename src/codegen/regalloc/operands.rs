@@ -203,7 +203,7 @@ impl Local<'_> {
         }
         let (taken, mut lost) =
             (demands.fixed | demands.early | demands.late, demands.fixed & !unmoved | demands.early | demands.late);
-        while let Some(vreg) = self.occupant(lost) {
+        while let Some(vreg) = self.bank.occupant(lost) {
             lost &= !self.units_of(vreg);
             if self.survives(vreg) || having(false).any(|operand| operand.source == vreg) {
                 self.displace(vreg, taken | sources | in_place);
@@ -212,7 +212,7 @@ impl Local<'_> {
             }
         }
         if !moves.is_empty() {
-            self.parallel_move(&mut moves, self.occupied | in_place | unmoved);
+            self.parallel_move(&mut moves, self.bank.occupied | in_place | unmoved);
         }
         demands.read |= demands.fixed;
     }
@@ -227,7 +227,7 @@ impl Local<'_> {
         let (avoid, home) = (inputs | demands.fixed | demands.early | demands.late | demands.written, self.home(vreg));
         let can_stay = class.contains(current) && self.machine.units(current) & avoid == 0;
         let home_is_elsewhere =
-            home != Reg::NONE && home != current && self.machine.units(home) & (avoid | self.occupied) == 0;
+            home != Reg::NONE && home != current && self.machine.units(home) & (avoid | self.bank.occupied) == 0;
         let ends_here = !is_shared && !self.survives(source);
         let reg = if can_stay && (home == current || ends_here && !home_is_elsewhere) {
             if ends_here {
@@ -259,7 +259,9 @@ impl Local<'_> {
             }
         }
         // One that goes home may make room for another.
-        while let Some(at) = strays.iter().position(|&vreg| self.machine.units(self.home(vreg)) & self.occupied == 0) {
+        while let Some(at) =
+            strays.iter().position(|&vreg| self.machine.units(self.home(vreg)) & self.bank.occupied == 0)
+        {
             let vreg = strays.swap_remove(at);
             self.bring(vreg, self.home(vreg));
         }

@@ -33,7 +33,7 @@ pub fn anchor(function: &Function, inst: &Inst) -> Value {
 fn hash(inst: &Inst) -> u32 {
     let kind = if inst.op.is_comparison() { 0 } else { inst.op as u64 };
     let scramble =
-        |operand: &Value| (u64::from(operand.raw() >> 3) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
+        |operand: &Value| (u64::from(operand.raw() >> 3) + 1).wrapping_mul(probe::GOLDEN_RATIO).rotate_left(23);
     let add = |(run, offset): (u64, u64), operand: &Value| {
         (run.wrapping_add(scramble(operand)), offset + u64::from(operand.raw() & 7))
     };

@@ -7,7 +7,7 @@
 use super::function::{Body, State};
 use super::names::Name;
 use super::scanner::word_length;
-use crate::ir::{Inst, Op, Origin, Type, Value};
+use crate::ir::{Inst, Op, Origin, Type, Value, probe};
 
 /// A position in a line wraps round at this, which spares checks of bounds. A line that long is declined.
 const LONGEST: usize = 256;
@@ -58,7 +58,7 @@ impl Forms {
     #[inline(always)]
     fn find(short: Name<'_>, result: Type) -> (u64, usize) {
         let key = short.key | (result as u64) << 56;
-        (key, (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - FORM_PLACES.ilog2())) as usize)
+        (key, probe::in_cache(key, FORM_PLACES))
     }
 }
 

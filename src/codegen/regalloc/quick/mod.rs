@@ -10,6 +10,7 @@ mod operands;
 
 use index_vec::IndexVec;
 
+use super::bank::Bank;
 use super::edges::Detour;
 use super::slots::Slots;
 use crate::codegen::graph::{Graph, Span};
@@ -38,8 +39,7 @@ struct Walk<'a> {
     lives: &'a Lives,
     places: &'a mut IndexVec<VReg, Place>,
     reserved: u64,
-    holder: [VReg; 64],
-    occupied: u64,
+    bank: Bank,
     written: u64,
     /// Of the current instruction.
     position: u32,
@@ -58,15 +58,14 @@ pub fn allocate(
     places.clear();
     places.resize(code.classes.len(), Place { reg: Reg::NONE, slot: NO_SLOT });
     code.take_insts(input);
-    let (machine, reserved, holder) = (code.machine, graph.reserved, [VReg::NONE; 64]);
+    let (machine, reserved) = (code.machine, graph.reserved);
     let mut walk = Walk {
         machine,
         code,
         lives,
         places,
         reserved,
-        holder,
-        occupied: 0,
+        bank: Bank::EMPTY,
         written: lives.written,
         position: 0,
         slots: Slots::default(),
@@ -76,7 +75,7 @@ pub fn allocate(
     for block in graph.blocks.indices() {
         let (insts, start) = (graph.blocks[block].insts, walk.code.insts.len());
         if !lives.inherits(graph, block) {
-            while let Some(vreg) = walk.occupant(u64::MAX) {
+            while let Some(vreg) = walk.bank.occupant(u64::MAX) {
                 walk.release(vreg);
             }
         }
@@ -100,25 +99,14 @@ pub fn allocate(
 
 impl Walk<'_> {
     #[inline]
-    fn occupant(&self, units: u64) -> Option<VReg> {
-        (units & self.occupied != 0).then(|| self.holder[(units & self.occupied).trailing_zeros() as usize % 64])
-    }
-
-    #[inline]
     fn hold(&mut self, vreg: VReg, reg: Reg) {
-        let mut units = self.machine.units(reg);
-        debug_assert!(units & self.occupied == 0);
-        self.occupied |= units;
+        self.bank.hold(vreg, self.machine.units(reg));
         self.places[vreg].reg = reg;
-        while units != 0 {
-            self.holder[units.trailing_zeros() as usize] = vreg;
-            units &= units - 1;
-        }
     }
 
     #[inline]
     fn release(&mut self, vreg: VReg) {
-        self.occupied &= !self.machine.units(std::mem::replace(&mut self.places[vreg].reg, Reg::NONE));
+        self.bank.occupied &= !self.machine.units(std::mem::replace(&mut self.places[vreg].reg, Reg::NONE));
     }
 
     /// Notes that the current instruction has put a value in a free register.
@@ -142,7 +130,7 @@ impl Walk<'_> {
     /// Frees the units, and keeps in their slots the values that are still to be read.
     #[inline]
     fn vacate(&mut self, units: u64) {
-        while let Some(vreg) = self.occupant(units) {
+        while let Some(vreg) = self.bank.occupant(units) {
             if self.places[vreg].slot == NO_SLOT && self.lives.of[vreg].last_use >= self.position {
                 self.store(vreg);
             }
@@ -169,7 +157,7 @@ impl Walk<'_> {
     #[inline]
     fn choose(&mut self, vreg: VReg, class: &ClassInfo, avoid: u64) -> Reg {
         let (machine, avoid, hint) = (self.machine, avoid | self.reserved, self.lives.of[vreg].hint);
-        let taken = avoid | self.occupied | machine.convention.preserved_units;
+        let taken = avoid | self.bank.occupied | machine.convention.preserved_units;
         if class.contains(hint) && machine.units(hint) & taken == 0 {
             return hint;
         }
@@ -180,7 +168,7 @@ impl Walk<'_> {
     /// Dropping a stored value is cheapest. Then comes a register that the prologue has to save.
     #[inline(never)]
     fn pick_by_evicting(&mut self, class: &ClassInfo, avoid: u64) -> Reg {
-        let cost = |&reg: &Reg| match self.occupant(self.machine.units(reg)) {
+        let cost = |&reg: &Reg| match self.bank.occupant(self.machine.units(reg)) {
             Some(vreg) if self.places[vreg].slot != NO_SLOT => (0, !self.lives.of[vreg].last_use),
             None => (1, 0),
             Some(vreg) => (2, !self.lives.of[vreg].last_use),

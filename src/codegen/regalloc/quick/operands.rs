@@ -51,7 +51,7 @@ impl Walk<'_> {
                 None => {}
             }
         }
-        self.occupied &= !ending;
+        self.bank.occupied &= !ending;
         let Some((at, vreg, class)) = output else { return self.code.insts.push(inst) };
         let reg = self.pick(vreg, self.machine.class(class), 0);
         self.assign(at, reg);
@@ -99,7 +99,7 @@ impl Walk<'_> {
             written |= self.assign(at, reg);
         }
         for at in members(free_inputs | fixed_inputs | tied, start) {
-            self.occupied &= !self.ending(self.register(at).input());
+            self.bank.occupied &= !self.ending(self.register(at).input());
         }
         self.vacate(early | written | by_call);
         self.written |= early | written | fixed;
