@@ -10,7 +10,7 @@ use crate::ir::{Block, Flags, Function, Globals, Op, Type};
 
 const RARE: f32 = 0.002;
 const HINTED: f32 = 0.02;
-const LOOP_EXIT: f32 = 0.1;
+const LOOP_EXIT: f32 = 0.04;
 const TRIPS: (f32, f32, f32) = (3.0, 8.0, 32.0);
 /// Keeps sums of frequencies finite and above zero at any depth.
 const LIMITS: (f32, f32) = (1e-12, 1e24);
@@ -112,8 +112,10 @@ fn first_share(
     let right = test.args().get(1).and_then(|&right| function.as_constant(right));
     let of_pointers = test.args().first().is_some_and(|&left| function[left].ty == Type::I64);
     let by_comparison = match (test.op, right) {
-        (Op::Eq, Some(0)) if !of_pointers => 0.5,
-        (Op::Ne, Some(0)) if !of_pointers => 0.5,
+        // A word that is tested for zero is mostly a flag or an error code, and mostly zero.
+        (Op::Eq, Some(0)) if !of_pointers => 0.65,
+        (Op::Ne, Some(0)) if !of_pointers => 0.35,
+        (op, _) if !op.is_comparison() => 0.35,
         (Op::Eq | Op::Feq, _) => 0.35,
         (Op::Ne | Op::Fne, _) => 0.65,
         (Op::Slt | Op::Sle, Some(-1..=1)) => 0.3,

@@ -141,7 +141,7 @@ pub fn plan(graph: &Graph, code: &Code, live: &Liveness, bundles: &Bundles, occu
         if let Some(claim) = planner.claim(leader) {
             let length: u32 = bundles.ranges(live, leader).iter().map(|range| range.to - range.from + 1).sum();
             // Worth comes first, but a short life stands in the way of fewer others.
-            let priority = claim.weight / (length as f32).sqrt().sqrt();
+            let priority = claim.weight / (length as f32).sqrt();
             // Those that are nearly equal go in the order of the code, which the caches prefer.
             claims.push((u64::from(!priority.to_bits() >> 20) << 32 | u64::from(leader.raw()), claim));
             planner.announce(leader, length);

@@ -14,13 +14,13 @@ use crate::codegen::graph::{Graph, LoopId};
 use crate::ir::Block;
 use crate::machine::{Code, Marks, Opcode, Reg};
 
-/// Moving between a register and the stack on an edge. The store is often not needed, so it is under one access.
-const CROSSING_COST: f32 = 0.75;
+/// Moving between a register and the stack on an edge. It is over one access, since the edge may need a jump too.
+const CROSSING_COST: f32 = 1.6;
 /// A bundle is split among at most this many registers.
 const MAX_ROUNDS: usize = 2;
 const MIN_SPLIT_WEIGHT: f32 = 0.1;
-/// Blocks that splitting may visit for each instruction, which keeps it linear.
-const BUDGET_PER_INST: usize = 4;
+/// Blocks that splitting may visit for each instruction, which keeps it linear. More gains nothing.
+const BUDGET_PER_INST: usize = 1;
 
 /// The part of a bundle in one block.
 struct Part {
@@ -141,12 +141,14 @@ impl Regions {
     }
 
     pub fn place_idle(&mut self, planner: &mut Planner<'_>) {
-        for (claim, range) in std::mem::take(&mut self.idle) {
-            let sibling = planner.first_home(claim.leader);
-            let choice = planner.choose(claim, planner.occupancy.over(range), sibling);
-            if let Some(reg) = choice.filter(|&reg| sibling != Reg::NONE && planner.is_open(reg)) {
-                planner.assign_region(claim.leader, &[range], reg);
-            }
+        // First those whose own register is free, so that no other takes it and sets off a chain of moves.
+        for may_move in [false, true] {
+            self.idle.retain(|&(claim, range)| {
+                let sibling = planner.first_home(claim.leader);
+                let choice = planner.choose(claim, planner.occupancy.over(range), sibling);
+                let fits = |&reg: &Reg| reg == sibling || may_move && sibling != Reg::NONE && planner.is_open(reg);
+                choice.filter(fits).map(|reg| planner.assign_region(claim.leader, &[range], reg)).is_none()
+            });
         }
     }
 
