@@ -1,8 +1,8 @@
 //! The plan: a home register for each bundle, or for regions of it, in order of what it is worth.
 //!
-//! A bundle takes the best register that is free for its whole life. Before that it gives up the crowded loops
-//! in which nothing uses it, and the blocks that could do without a frame. If no register is free, or only one
-//! that the prologue would have to save, [`super::regions`] looks for the part in which one pays.
+//! A bundle takes the best register that is free for its whole life. Before that it gives up the blocks that
+//! could do without a frame. If no register is free, or only one that the prologue would have to save,
+//! [`super::regions`] looks for the part in which one pays.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -150,7 +150,6 @@ pub fn plan(graph: &Graph, code: &Code, live: &Liveness, bundles: &Bundles, occu
     claims.sort_unstable_by_key(|entry| entry.0);
     let mut regions = Regions::new(&mut planner, code);
     claims.into_iter().for_each(|(_, claim)| regions.place(&mut planner, claim));
-    regions.place_idle(&mut planner);
     planner.homes.regions.iter_mut().for_each(|regions| regions.sort_unstable_by_key(|region| region.0.from));
 
     planner.homes
@@ -191,7 +190,7 @@ impl Planner<'_> {
     }
 
     /// The best free register: one that is wished for, or else one that costs nothing and that nobody else wants.
-    pub fn choose(&self, claim: Claim, taken: Units, sibling: Reg) -> Option<Reg> {
+    pub fn choose(&self, claim: Claim, taken: Units) -> Option<Reg> {
         let busy = taken.busy | self.graph.reserved;
         let is_free = |reg: Reg| claim.class.contains(reg) && self.machine.units(reg) & busy == 0;
         let mut scores = smallvec::SmallVec::<[(Reg, f32); 4]>::new();
@@ -200,7 +199,7 @@ impl Planner<'_> {
             Wish::Partner(other, _) if self.homes.is_split(other) => (self.first_home(other), weight / 2.0),
             Wish::Partner(other, position) => (self.homes.at(other, position), weight),
         });
-        for (reg, weight) in wishes.chain([(sibling, f32::MAX)]).filter(|wish| is_free(wish.0)) {
+        for (reg, weight) in wishes.filter(|wish| is_free(wish.0)) {
             match scores.iter_mut().find(|score| score.0 == reg) {
                 Some(score) => score.1 += weight,
                 None => scores.push((reg, weight)),
@@ -245,7 +244,7 @@ impl Planner<'_> {
     }
 
     /// The home of the first region that the bundle was given.
-    pub fn first_home(&self, leader: VReg) -> Reg {
+    fn first_home(&self, leader: VReg) -> Reg {
         self.homes
             .is_split(leader)
             .then(|| self.homes.regions(leader).first())

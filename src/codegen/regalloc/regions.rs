@@ -10,7 +10,7 @@ use super::homes::{Claim, Planner};
 use super::liveness::{Range, Use, append, entry_of, exit_of};
 
 use crate::analysis::Groups;
-use crate::codegen::graph::{Graph, LoopId};
+use crate::codegen::graph::Graph;
 use crate::ir::Block;
 use crate::machine::{Code, Marks, Opcode, Reg};
 
@@ -41,10 +41,6 @@ struct Region {
 pub struct Regions {
     /// Blocks at the start of the function that lead to a return with no call. Empty if there are none.
     frameless: IndexVec<Block, bool>,
-    /// For each loop, the units of the classes that have more live values in it than registers.
-    crowded: IndexVec<LoopId, u64>,
-    /// The loops that bundles gave up, to be taken again if nobody else needed the register.
-    idle: Vec<(Claim, Range)>,
     /// The position of each call, with how often it and those before it run.
     calls: Vec<(u32, f64)>,
     part_of: IndexVec<Block, u32>,
@@ -58,21 +54,14 @@ impl Regions {
             let into_frame = graph.edges.iter().filter(|edge| frameless[edge.from] && !frameless[edge.to]);
             planner.set_prologue_frequency(into_frame.map(|edge| edge.frequency).sum());
         }
-        let (crowded, budget) = (crowded_loops(planner, code), BUDGET_PER_INST * code.insts.len());
+        let budget = BUDGET_PER_INST * code.insts.len();
         let taken = planner.live.taken.iter().filter(|taken| code.insts[taken.0 as usize / 2].marks.has(Marks::CALL));
         let running_total = |total: &mut f64, &(position, _): &(u32, u64)| {
             *total += f64::from(graph.blocks[planner.live.block_at(position)].frequency);
             Some((position, *total))
         };
         let calls = taken.scan(0.0, running_total).collect();
-        Regions {
-            frameless,
-            crowded,
-            calls,
-            idle: Vec::new(),
-            part_of: index_vec![u32::MAX; graph.blocks.len()],
-            budget,
-        }
+        Regions { frameless, calls, part_of: index_vec![u32::MAX; graph.blocks.len()], budget }
     }
 
     pub fn place(&mut self, planner: &mut Planner<'_>, claim: Claim) {
@@ -80,36 +69,33 @@ impl Regions {
         let (first, last) = (planner.live.block_at(whole[0].from), planner.live.block_at(whole[whole.len() - 1].to));
         let usable = claim.class.units & !planner.graph.reserved;
         if first == last {
-            let choice = planner.choose(claim, planner.occupancy.over_all(whole, usable), Reg::NONE);
+            let choice = planner.choose(claim, planner.occupancy.over_all(whole, usable));
             // Across a rare call, a store and a load are cheaper than saving a register on every entry.
             let worth = |&reg: &Reg| planner.is_open(reg) || claim.weight >= planner.save_cost;
             return choice.filter(worth).into_iter().for_each(|reg| planner.assign_whole(claim.leader, reg));
         }
         let mut uses = None;
-        let trimmed = self.without_idle_loops(planner, claim, whole, &mut uses);
-        let mut taken = planner.occupancy.over_all(trimmed.as_deref().unwrap_or(whole), usable);
-        let mut choice = planner.choose(claim, taken, Reg::NONE);
+        let mut taken = planner.occupancy.over_all(whole, usable);
+        let mut choice = planner.choose(claim, taken);
         let is_preserved = |reg: Reg| planner.machine.units(reg) & planner.machine.convention.preserved_units != 0;
         let needs_frame = self.frameless.get(first) == Some(&true) && choice.is_none_or(is_preserved);
         let is_worth_saving = || self.calls_within(whole).min(claim.weight) >= planner.save_cost;
-        if let Some(reg) =
-            choice.filter(|&reg| trimmed.is_none() && !needs_frame && (planner.is_open(reg) || is_worth_saving()))
-        {
+        if let Some(reg) = choice.filter(|&reg| !needs_frame && (planner.is_open(reg) || is_worth_saving())) {
             return planner.assign_whole(claim.leader, reg);
         }
 
-        let mut ranges = trimmed.unwrap_or_else(|| whole.to_vec());
+        let mut ranges = whole.to_vec();
         if needs_frame && self.spend(planner, &ranges) {
             let front;
             (front, ranges) = partition(planner, &ranges, |block| self.frameless[block]);
             let mut taken_in_front = planner.occupancy.over_all(&front, usable);
             taken_in_front.busy |= planner.machine.convention.preserved_units;
             planner
-                .choose(claim, taken_in_front, Reg::NONE)
+                .choose(claim, taken_in_front)
                 .into_iter()
                 .for_each(|reg| planner.assign_region(claim.leader, &front, reg));
             taken = planner.occupancy.over_all(&ranges, usable);
-            choice = planner.choose(claim, taken, Reg::NONE);
+            choice = planner.choose(claim, taken);
         }
         for _ in 0..MAX_ROUNDS {
             if ranges.is_empty() {
@@ -140,18 +126,6 @@ impl Regions {
         }
     }
 
-    pub fn place_idle(&mut self, planner: &mut Planner<'_>) {
-        // First those whose own register is free, so that no other takes it and sets off a chain of moves.
-        for may_move in [false, true] {
-            self.idle.retain(|&(claim, range)| {
-                let sibling = planner.first_home(claim.leader);
-                let choice = planner.choose(claim, planner.occupancy.over(range), sibling);
-                let fits = |&reg: &Reg| reg == sibling || may_move && sibling != Reg::NONE && planner.is_open(reg);
-                choice.filter(fits).map(|reg| planner.assign_region(claim.leader, &[range], reg)).is_none()
-            });
-        }
-    }
-
     /// How often a call runs within `ranges`.
     fn calls_within(&self, ranges: &[Range]) -> f32 {
         let before = |position: u32| {
@@ -163,51 +137,6 @@ impl Regions {
     /// Takes the cost of visiting the blocks of `ranges` from the budget, if it is there.
     fn spend(&mut self, planner: &Planner<'_>, ranges: &[Range]) -> bool {
         self.budget.checked_sub(blocks_within(planner, ranges)).map(|left| self.budget = left).is_some()
-    }
-    /// `None` where the bundle is used in every crowded loop that it spans.
-    fn without_idle_loops(
-        &mut self,
-        planner: &Planner<'_>,
-        claim: Claim,
-        whole: &[Range],
-        uses: &mut Option<Vec<Use>>,
-    ) -> Option<Vec<Range>> {
-        let (graph, already) = (planner.graph, self.idle.len());
-        let first_from =
-            |position: u32| graph.loops.raw.partition_point(|span| entry_of(graph, span.header) < position);
-        for range in whole.iter().filter(|_| !graph.loops.is_empty()) {
-            let mut index = first_from(range.from);
-            while let Some(span) =
-                graph.loops.raw.get(index).filter(|span| entry_of(graph, span.header) < range.to && self.budget > 0)
-            {
-                let inside = Range { from: entry_of(graph, span.header), to: exit_of(graph, span.end - 1) };
-                let mut is_idle = || {
-                    let uses = uses.get_or_insert_with(|| uses_of(planner, claim));
-                    uses.get(uses.partition_point(|found| found.position < inside.from))
-                        .is_none_or(|next| next.position > inside.to)
-                };
-                self.budget -= 1;
-                if self.crowded.raw[index] & claim.class.units == 0 {
-                    index = first_from(inside.to);
-                } else if inside.to <= range.to && is_idle() {
-                    self.idle.push((claim, inside));
-                    index = first_from(inside.to);
-                } else {
-                    index += 1;
-                }
-            }
-        }
-        let mut holes = self.idle[already..].iter().map(|entry| entry.1).peekable();
-        holes.peek()?;
-        let mut rest = Vec::new();
-        for mut range in whole.iter().copied() {
-            while let Some(hole) = holes.next_if(|hole| hole.to <= range.to) {
-                rest.extend((range.from < hole.from).then(|| Range { from: range.from, to: hole.from - 1 }));
-                range.from = hole.to + 1;
-            }
-            rest.extend((range.from <= range.to).then_some(range));
-        }
-        Some(rest)
     }
 
     /// The register and the ranges inside and outside its most profitable region, if any is.
@@ -396,43 +325,4 @@ fn frameless_blocks(graph: &Graph, code: &Code) -> IndexVec<Block, bool> {
         .map(|block| graph.blocks[block].frequency)
         .sum();
     if early < 0.05 { IndexVec::new() } else { framed.into_iter().map(|framed| !framed).collect() }
-}
-
-fn crowded_loops(planner: &Planner<'_>, code: &Code) -> IndexVec<LoopId, u64> {
-    let (graph, live, machine) = (planner.graph, planner.live, planner.machine);
-    let mut crowded = index_vec![0; graph.loops.len()];
-    let mut changes = Vec::new();
-    for (index, class) in machine
-        .classes
-        .iter()
-        .enumerate()
-        .filter(|(index, class)| !graph.loops.is_empty() && usize::from(class.main.0) == *index)
-    {
-        changes.clear();
-        for vreg in live
-            .info
-            .indices()
-            .filter(|&vreg| usize::from(code.classes[vreg].0) == index && live.info[vreg].weight > 0.0)
-        {
-            changes.resize(2 * code.insts.len() + 2, 0i32);
-            for range in live.ranges_of(vreg) {
-                changes[range.from as usize] += 1;
-                changes[range.to as usize + 1] -= 1;
-            }
-        }
-        let preserved =
-            class.order.iter().filter(|&&reg| machine.units(reg) & machine.convention.preserved_units != 0).count();
-        let mut count = 0;
-        for (at, (inst, change)) in code.insts.iter().zip(changes.chunks_exact(2)).enumerate() {
-            let before = count + change[0];
-            count = before + change[1];
-            if before as usize >= class.order.len() || inst.marks.has(Marks::CALL) && count as usize > preserved {
-                graph.blocks[live.block_of_inst[at]].innermost.into_iter().for_each(|id| crowded[id] |= class.units);
-            }
-        }
-    }
-    for (id, span) in graph.loops.iter_enumerated().rev() {
-        span.parent.into_iter().for_each(|parent| crowded[parent] |= crowded[id]);
-    }
-    crowded
 }
