@@ -52,7 +52,7 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 1 xmm */ ClassInfo { order: &[Reg(16), Reg(17), Reg(18), Reg(19), Reg(20), Reg(21), Reg(22), Reg(23), Reg(24), Reg(25), Reg(26), Reg(27), Reg(28), Reg(29), Reg(30), Reg(31)], members: [0xffff0000, 0x0], units: 0x7fff8000, main: Class(1), bytes: 8, pushes: false },
     ],
     class_of: [Some(Class(0)), Some(Class(0)), Some(Class(1)), Some(Class(1))],
-    conditions: &["e", "ne", "l", "ge", "le", "g", "b", "ae", "be", "a", "p", "np"],
+    conditions: &["e", "ne", "l", "ge", "le", "g", "b", "ae", "be", "a", "p", "np", "s", "ns"],
     facts: &[&[Op::Const, Op::Add, Op::Sub, Op::Mul, Op::Div, Op::Udiv, Op::Rem, Op::Urem, Op::Neg, Op::And, Op::Or, Op::Xor, Op::Shl, Op::Shr, Op::Sar, Op::Rotl, Op::Rotr, Op::Select, Op::Load, Op::Load8u, Op::Load8s, Op::Load16u, Op::Load16s, Op::Zext8, Op::Zext16, Op::Sext8, Op::Sext16, Op::Clz, Op::Ctz, Op::Bswap, Op::Eq, Op::Ne, Op::Slt, Op::Sle, Op::Sgt, Op::Sge, Op::Ult, Op::Ule, Op::Ugt, Op::Uge], ],
     runtime: &["sqrtf", "floorf", "ceilf", "truncf", "fmaf", "sqrt", "floor", "ceil", "trunc", "fma"],
     convention: Convention {
@@ -177,6 +177,7 @@ pub(crate) static MACHINE: Machine = Machine {
         /* movl */ InstInfo { text: "\tmovl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
         /* leal */ InstInfo { text: "\tleal {1:0}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
         /* imull */ InstInfo { text: "\timull {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* negl */ InstInfo { text: "\tnegl {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
         /* cmovl */ InstInfo { text: "\tcmov{1:0} {2:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
         /* addl */ InstInfo { text: "\taddl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
         /* subl */ InstInfo { text: "\tsubl {1:2}, {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
@@ -203,6 +204,7 @@ pub(crate) static MACHINE: Machine = Machine {
         /* movq */ InstInfo { text: "\tmovq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
         /* leaq */ InstInfo { text: "\tleaq {1:0}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
         /* imulq */ InstInfo { text: "\timulq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* negq */ InstInfo { text: "\tnegq {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
         /* cmovq */ InstInfo { text: "\tcmov{1:0} {2:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: true, sets_flags: false },
         /* addq */ InstInfo { text: "\taddq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
         /* subq */ InstInfo { text: "\tsubq {1:1}, {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
@@ -245,15 +247,13 @@ pub(crate) static MACHINE: Machine = Machine {
         /* ucomisd */ InstInfo { text: "\tucomisd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
         /* jcc */ InstInfo { text: "\tj{0:0} {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: true, sets_flags: false },
         /* jump_to */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 103 */ InstInfo { text: "\timull ${0:0}, {1:2}, {2:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 104 */ InstInfo { text: "\tnegl {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 105 */ InstInfo { text: "\tnotl {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 106 */ InstInfo { text: "\tbswap {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 107 */ InstInfo { text: "\tbsfl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 108 */ InstInfo { text: "\tbsrl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 109 */ InstInfo { text: "\txchgl {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 110 */ InstInfo { text: "\timulq ${0:0}, {1:1}, {2:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 111 */ InstInfo { text: "\tnegq {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 105 */ InstInfo { text: "\timull ${0:0}, {1:2}, {2:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 106 */ InstInfo { text: "\tnotl {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 107 */ InstInfo { text: "\tbswap {0:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 108 */ InstInfo { text: "\tbsfl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 109 */ InstInfo { text: "\tbsrl {0:2}, {1:2}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n\txorl ${4:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 110 */ InstInfo { text: "\txchgl {0:2}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 111 */ InstInfo { text: "\timulq ${0:0}, {1:1}, {2:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
         /* 112 */ InstInfo { text: "\tnotq {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 113 */ InstInfo { text: "\tbswap {0:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 114 */ InstInfo { text: "\tbsfq {0:1}, {1:1}\n\tmovl ${2:0}, {3:2}\n\tcmove {3:2}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: true },
@@ -274,599 +274,639 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 129 */ InstInfo { text: "\tsubss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 130 */ InstInfo { text: "\tmulss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
         /* 131 */ InstInfo { text: "\tdivss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 132 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 133 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 134 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 135 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 136 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 137 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 138 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 139 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 140 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 141 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 142 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 143 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 144 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 145 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 146 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 147 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
-        /* 148 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 149 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 150 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 151 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 152 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 153 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 154 */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 155 */ InstInfo { text: "\tcall {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 156 */ InstInfo { text: "\tcall *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 157 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 158 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 159 */ InstInfo { text: "\tud2\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
-        /* 160 */ InstInfo { text: "\tpushq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 161 */ InstInfo { text: "\tpopq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 162 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
-        /* 163 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 132 */ InstInfo { text: "\tminss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 133 */ InstInfo { text: "\tmaxss {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 134 */ InstInfo { text: "\tsqrtss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 135 */ InstInfo { text: "\txorps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 136 */ InstInfo { text: "\tandps {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 137 */ InstInfo { text: "\tucomiss {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 138 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 139 */ InstInfo { text: "\tcvttss2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 140 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2ssq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 141 */ InstInfo { text: "\tcvttss2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 142 */ InstInfo { text: "\tmovq {0:1}, {1:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 143 */ InstInfo { text: "\tmovq {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 144 */ InstInfo { text: "\taddsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 145 */ InstInfo { text: "\tsubsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 146 */ InstInfo { text: "\tmulsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 147 */ InstInfo { text: "\tdivsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 148 */ InstInfo { text: "\tminsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 149 */ InstInfo { text: "\tmaxsd {1:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 150 */ InstInfo { text: "\tsqrtsd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 151 */ InstInfo { text: "\tucomisd {0:0}, {1:0}\n\tjnp 1f\n\ttestq %rsp, %rsp\n1:\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: true },
+        /* 152 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdl {1:2}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 153 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:2}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 154 */ InstInfo { text: "\txorps {0:0}, {0:0}\n\tcvtsi2sdq {1:1}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 155 */ InstInfo { text: "\tcvttsd2si {0:0}, {1:1}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 156 */ InstInfo { text: "\tcvtss2sd {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 157 */ InstInfo { text: "\tcvtsd2ss {0:0}, {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: false, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 158 */ InstInfo { text: "\tjmp *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 159 */ InstInfo { text: "\tcall {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 160 */ InstInfo { text: "\tcall *{0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 161 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 162 */ InstInfo { text: "\tmovq {0:0}, %rsp\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 163 */ InstInfo { text: "\tud2\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: false, reads_flags: false, sets_flags: false },
+        /* 164 */ InstInfo { text: "\tpushq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 165 */ InstInfo { text: "\tpopq {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 166 */ InstInfo { text: "\tjmp {0:0}\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
+        /* 167 */ InstInfo { text: "\tret\n", clobbers: 0x0, size: 0, range: None, is_plain: true, touches_memory: true, reads_flags: false, sets_flags: false },
     ],
     has_branch_ranges: false,
     goals: &["reg", "stmt", "base", "sum", "mem", "rm", "ri", "src", "fsrc", "test", "cond", ],
     flag_goals: 1536,
-    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
+    passes_on: &[Some(GOAL_reg), Some(GOAL_reg), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_sum), None, None, None, None, None, Some(GOAL_rm), Some(GOAL_rm), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, Some(GOAL_cond), None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, None, ],
     catalogue: concat!(
-        /* 0 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
-        /* 1 */ "machines/amd64_sysv.mach:83 base: r: reg\n",
-        /* 2 */ "machines/amd64_sysv.mach:84 base: s: stack\n",
-        /* 3 */ "machines/amd64_sysv.mach:87 sum: b: base\n",
-        /* 4 */ "machines/amd64_sysv.mach:87 sum: b: base\n",
-        /* 5 */ "machines/amd64_sysv.mach:88 sum: s: symbol\n",
-        /* 6 */ "machines/amd64_sysv.mach:89 sum: add(b: base, o: const)\n",
-        /* 7 */ "machines/amd64_sysv.mach:89 sum: add(b: base, o: const)\n",
-        /* 8 */ "machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)\n",
-        /* 9 */ "machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)\n",
-        /* 10 */ "machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)\n",
-        /* 11 */ "machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)\n",
-        /* 12 */ "machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)\n",
-        /* 13 */ "machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)\n",
-        /* 14 */ "machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)\n",
-        /* 15 */ "machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)\n",
-        /* 16 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)\n",
-        /* 17 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)\n",
-        /* 18 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)\n",
-        /* 19 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)\n",
-        /* 20 */ "machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))\n",
-        /* 21 */ "machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))\n",
-        /* 22 */ "machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))\n",
-        /* 23 */ "machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))\n",
-        /* 24 */ "machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
-        /* 25 */ "machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
-        /* 26 */ "machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
-        /* 27 */ "machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
-        /* 28 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
-        /* 29 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
-        /* 30 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
-        /* 31 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
-        /* 32 */ "machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)\n",
-        /* 33 */ "machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)\n",
-        /* 34 */ "machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)\n",
-        /* 35 */ "machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)\n",
-        /* 36 */ "machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)\n",
-        /* 37 */ "machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)\n",
-        /* 38 */ "machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
-        /* 39 */ "machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
-        /* 40 */ "machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
-        /* 41 */ "machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
-        /* 42 */ "machines/amd64_sysv.mach:102 mem: s: sum.i64\n",
-        /* 43 */ "machines/amd64_sysv.mach:103 mem: s: tls\n",
-        /* 44 */ "machines/amd64_sysv.mach:106 rm: r: reg\n",
-        /* 45 */ "machines/amd64_sysv.mach:106 rm: r: reg\n",
-        /* 46 */ "machines/amd64_sysv.mach:107 ri: r: reg\n",
-        /* 47 */ "machines/amd64_sysv.mach:107 ri: r: reg\n",
-        /* 48 */ "machines/amd64_sysv.mach:108 src: x: rm\n",
-        /* 49 */ "machines/amd64_sysv.mach:108 src: x: rm\n",
-        /* 50 */ "machines/amd64_sysv.mach:109 fsrc: r: reg\n",
-        /* 51 */ "machines/amd64_sysv.mach:109 fsrc: r: reg\n",
-        /* 52 */ "machines/amd64_sysv.mach:111 rm: load.i32(m: mem)\n",
-        /* 53 */ "machines/amd64_sysv.mach:112 ri: c: const.i32\n",
-        /* 54 */ "machines/amd64_sysv.mach:113 src: c: const.i32\n",
-        /* 55 */ "machines/amd64_sysv.mach:111 rm: load.i64(m: mem)\n",
-        /* 56 */ "machines/amd64_sysv.mach:112 ri: c: const.i64\n",
-        /* 57 */ "machines/amd64_sysv.mach:113 src: c: const.i64\n",
-        /* 58 */ "machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)\n",
-        /* 59 */ "machines/amd64_sysv.mach:117 fsrc: c: const.f32\n",
-        /* 60 */ "machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)\n",
-        /* 61 */ "machines/amd64_sysv.mach:117 fsrc: c: const.f64\n",
-        /* 62 */ "machines/amd64_sysv.mach:123 reg: and(a: reg, 255)\n",
-        /* 63 */ "machines/amd64_sysv.mach:123 reg: and(a: reg, 255)\n",
-        /* 64 */ "machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)\n",
-        /* 65 */ "machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)\n",
-        /* 66 */ "machines/amd64_sysv.mach:141 reg: load.i32(m: mem)\n",
-        /* 67 */ "machines/amd64_sysv.mach:142 stmt: store.i32(v: ri, m: mem)\n",
-        /* 68 */ "machines/amd64_sysv.mach:143 reg: a: sum.i32\n",
-        /* 69 */ "machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)\n",
-        /* 70 */ "machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)\n",
-        /* 71 */ "machines/amd64_sysv.mach:145 reg: mul.i32(a: rm, c: s32)\n",
-        /* 72 */ "machines/amd64_sysv.mach:146 reg: mul.i32(a: reg, c: by_lea_shift)\n",
-        /* 73 */ "machines/amd64_sysv.mach:147 reg: neg.i32(a: reg)\n",
-        /* 74 */ "machines/amd64_sysv.mach:148 reg: xor.i32(a: reg, -1)\n",
-        /* 75 */ "machines/amd64_sysv.mach:149 reg: bswap.i32(a: reg)\n",
-        /* 76 */ "machines/amd64_sysv.mach:150 reg: select.i32(c: test, a: reg, b: reg)\n",
-        /* 77 */ "machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)\n",
-        /* 78 */ "machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)\n",
-        /* 79 */ "machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)\n",
-        /* 80 */ "machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)\n",
-        /* 81 */ "machines/amd64_sysv.mach:154 reg: sub.i32(a: reg, b: src)\n",
-        /* 82 */ "machines/amd64_sysv.mach:155 stmt: store.i32(sub(load(m), b: ri), m: mem)\n",
-        /* 83 */ "machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)\n",
-        /* 84 */ "machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)\n",
-        /* 85 */ "machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)\n",
-        /* 86 */ "machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)\n",
-        /* 87 */ "machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)\n",
-        /* 88 */ "machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)\n",
-        /* 89 */ "machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)\n",
-        /* 90 */ "machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)\n",
-        /* 91 */ "machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)\n",
-        /* 92 */ "machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)\n",
-        /* 93 */ "machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)\n",
-        /* 94 */ "machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)\n",
-        /* 95 */ "machines/amd64_sysv.mach:160 reg: shl.i32(a: reg, n: const)\n",
-        /* 96 */ "machines/amd64_sysv.mach:161 reg: shl.i32(a: reg, n: reg)\n",
-        /* 97 */ "machines/amd64_sysv.mach:160 reg: shr.i32(a: reg, n: const)\n",
-        /* 98 */ "machines/amd64_sysv.mach:161 reg: shr.i32(a: reg, n: reg)\n",
-        /* 99 */ "machines/amd64_sysv.mach:160 reg: sar.i32(a: reg, n: const)\n",
-        /* 100 */ "machines/amd64_sysv.mach:161 reg: sar.i32(a: reg, n: reg)\n",
-        /* 101 */ "machines/amd64_sysv.mach:160 reg: rotl.i32(a: reg, n: const)\n",
-        /* 102 */ "machines/amd64_sysv.mach:161 reg: rotl.i32(a: reg, n: reg)\n",
-        /* 103 */ "machines/amd64_sysv.mach:160 reg: rotr.i32(a: reg, n: const)\n",
-        /* 104 */ "machines/amd64_sysv.mach:161 reg: rotr.i32(a: reg, n: reg)\n",
-        /* 105 */ "machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)\n",
-        /* 106 */ "machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)\n",
-        /* 107 */ "machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)\n",
-        /* 108 */ "machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)\n",
-        /* 109 */ "machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)\n",
-        /* 110 */ "machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)\n",
-        /* 111 */ "machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)\n",
-        /* 112 */ "machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)\n",
-        /* 113 */ "machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)\n",
-        /* 114 */ "machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)\n",
-        /* 115 */ "machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)\n",
-        /* 116 */ "machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)\n",
-        /* 117 */ "machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)\n",
-        /* 118 */ "machines/amd64_sysv.mach:141 reg: load.i64(m: mem)\n",
-        /* 119 */ "machines/amd64_sysv.mach:142 stmt: store.i64(v: ri, m: mem)\n",
-        /* 120 */ "machines/amd64_sysv.mach:143 reg: a: sum.i64\n",
-        /* 121 */ "machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)\n",
-        /* 122 */ "machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)\n",
-        /* 123 */ "machines/amd64_sysv.mach:145 reg: mul.i64(a: rm, c: s32)\n",
-        /* 124 */ "machines/amd64_sysv.mach:146 reg: mul.i64(a: reg, c: by_lea_shift)\n",
-        /* 125 */ "machines/amd64_sysv.mach:147 reg: neg.i64(a: reg)\n",
-        /* 126 */ "machines/amd64_sysv.mach:148 reg: xor.i64(a: reg, -1)\n",
-        /* 127 */ "machines/amd64_sysv.mach:149 reg: bswap.i64(a: reg)\n",
-        /* 128 */ "machines/amd64_sysv.mach:150 reg: select.i64(c: test, a: reg, b: reg)\n",
-        /* 129 */ "machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)\n",
-        /* 130 */ "machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)\n",
-        /* 131 */ "machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)\n",
-        /* 132 */ "machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)\n",
-        /* 133 */ "machines/amd64_sysv.mach:154 reg: sub.i64(a: reg, b: src)\n",
-        /* 134 */ "machines/amd64_sysv.mach:155 stmt: store.i64(sub(load(m), b: ri), m: mem)\n",
-        /* 135 */ "machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)\n",
-        /* 136 */ "machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)\n",
-        /* 137 */ "machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)\n",
-        /* 138 */ "machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)\n",
-        /* 139 */ "machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)\n",
-        /* 140 */ "machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)\n",
-        /* 141 */ "machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)\n",
-        /* 142 */ "machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)\n",
-        /* 143 */ "machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)\n",
-        /* 144 */ "machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)\n",
-        /* 145 */ "machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)\n",
-        /* 146 */ "machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)\n",
-        /* 147 */ "machines/amd64_sysv.mach:160 reg: shl.i64(a: reg, n: const)\n",
-        /* 148 */ "machines/amd64_sysv.mach:161 reg: shl.i64(a: reg, n: reg)\n",
-        /* 149 */ "machines/amd64_sysv.mach:160 reg: shr.i64(a: reg, n: const)\n",
-        /* 150 */ "machines/amd64_sysv.mach:161 reg: shr.i64(a: reg, n: reg)\n",
-        /* 151 */ "machines/amd64_sysv.mach:160 reg: sar.i64(a: reg, n: const)\n",
-        /* 152 */ "machines/amd64_sysv.mach:161 reg: sar.i64(a: reg, n: reg)\n",
-        /* 153 */ "machines/amd64_sysv.mach:160 reg: rotl.i64(a: reg, n: const)\n",
-        /* 154 */ "machines/amd64_sysv.mach:161 reg: rotl.i64(a: reg, n: reg)\n",
-        /* 155 */ "machines/amd64_sysv.mach:160 reg: rotr.i64(a: reg, n: const)\n",
-        /* 156 */ "machines/amd64_sysv.mach:161 reg: rotr.i64(a: reg, n: reg)\n",
-        /* 157 */ "machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)\n",
-        /* 158 */ "machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)\n",
-        /* 159 */ "machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)\n",
-        /* 160 */ "machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)\n",
-        /* 161 */ "machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)\n",
-        /* 162 */ "machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)\n",
-        /* 163 */ "machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)\n",
-        /* 164 */ "machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)\n",
-        /* 165 */ "machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)\n",
-        /* 166 */ "machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)\n",
-        /* 167 */ "machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)\n",
-        /* 168 */ "machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)\n",
-        /* 169 */ "machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)\n",
-        /* 170 */ "machines/amd64_sysv.mach:185 stmt: fence()\n",
-        /* 171 */ "machines/amd64_sysv.mach:189 reg: c: const.i32\n",
-        /* 172 */ "machines/amd64_sysv.mach:190 reg: c: u32.i64\n",
-        /* 173 */ "machines/amd64_sysv.mach:191 reg: c: s32.i64\n",
-        /* 174 */ "machines/amd64_sysv.mach:192 reg: c: const.i64\n",
-        /* 175 */ "machines/amd64_sysv.mach:194 reg: s: got\n",
-        /* 176 */ "machines/amd64_sysv.mach:195 reg: s: tls\n",
-        /* 177 */ "machines/amd64_sysv.mach:196 reg: s: gottls\n",
-        /* 178 */ "machines/amd64_sysv.mach:204 reg: zext8(a: reg)\n",
-        /* 179 */ "machines/amd64_sysv.mach:204 reg: zext8(a: reg)\n",
-        /* 180 */ "machines/amd64_sysv.mach:205 reg: load8u(m: mem)\n",
-        /* 181 */ "machines/amd64_sysv.mach:205 reg: load8u(m: mem)\n",
-        /* 182 */ "machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))\n",
-        /* 183 */ "machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))\n",
-        /* 184 */ "machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)\n",
-        /* 185 */ "machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)\n",
-        /* 186 */ "machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)\n",
-        /* 187 */ "machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)\n",
-        /* 188 */ "machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)\n",
-        /* 189 */ "machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)\n",
-        /* 190 */ "machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
-        /* 191 */ "machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
-        /* 192 */ "machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)\n",
-        /* 193 */ "machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)\n",
-        /* 194 */ "machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)\n",
-        /* 195 */ "machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
-        /* 196 */ "machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
-        /* 197 */ "machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)\n",
-        /* 198 */ "machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
-        /* 199 */ "machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
-        /* 200 */ "machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)\n",
-        /* 201 */ "machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
-        /* 202 */ "machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
-        /* 203 */ "machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)\n",
-        /* 204 */ "machines/amd64_sysv.mach:204 reg: zext16(a: reg)\n",
-        /* 205 */ "machines/amd64_sysv.mach:204 reg: zext16(a: reg)\n",
-        /* 206 */ "machines/amd64_sysv.mach:205 reg: load16u(m: mem)\n",
-        /* 207 */ "machines/amd64_sysv.mach:205 reg: load16u(m: mem)\n",
-        /* 208 */ "machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))\n",
-        /* 209 */ "machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))\n",
-        /* 210 */ "machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)\n",
-        /* 211 */ "machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)\n",
-        /* 212 */ "machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)\n",
-        /* 213 */ "machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)\n",
-        /* 214 */ "machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)\n",
-        /* 215 */ "machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)\n",
-        /* 216 */ "machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
-        /* 217 */ "machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
-        /* 218 */ "machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)\n",
-        /* 219 */ "machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)\n",
-        /* 220 */ "machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)\n",
-        /* 221 */ "machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
-        /* 222 */ "machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
-        /* 223 */ "machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)\n",
-        /* 224 */ "machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
-        /* 225 */ "machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
-        /* 226 */ "machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)\n",
-        /* 227 */ "machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
-        /* 228 */ "machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
-        /* 229 */ "machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)\n",
-        /* 230 */ "machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)\n",
-        /* 231 */ "machines/amd64_sysv.mach:221 reg: shr.i32(bswap(load16u(m: mem)), 16)\n",
-        /* 232 */ "machines/amd64_sysv.mach:222 reg: trunc(a: reg)\n",
-        /* 233 */ "machines/amd64_sysv.mach:223 reg: sext32(a: rm)\n",
-        /* 234 */ "machines/amd64_sysv.mach:224 reg: zext32(a: reg)\n",
-        /* 235 */ "machines/amd64_sysv.mach:225 reg: zext32(a: reg)\n",
-        /* 236 */ "machines/amd64_sysv.mach:226 reg: load32s(m: mem)\n",
-        /* 237 */ "machines/amd64_sysv.mach:227 reg: load32u(m: mem)\n",
-        /* 238 */ "machines/amd64_sysv.mach:232 test: c: cond\n",
-        /* 239 */ "machines/amd64_sysv.mach:233 cond: ne(t: test, 0)\n",
-        /* 240 */ "machines/amd64_sysv.mach:233 cond: ne(t: test, 0)\n",
-        /* 241 */ "machines/amd64_sysv.mach:234 cond: eq(t: test, 0)\n",
-        /* 242 */ "machines/amd64_sysv.mach:234 cond: eq(t: test, 0)\n",
-        /* 243 */ "machines/amd64_sysv.mach:235 test: zext8(a: reg)\n",
-        /* 244 */ "machines/amd64_sysv.mach:235 test: zext8(a: reg)\n",
-        /* 245 */ "machines/amd64_sysv.mach:236 test: load8u(m: mem)\n",
-        /* 246 */ "machines/amd64_sysv.mach:236 test: load8u(m: mem)\n",
-        /* 247 */ "machines/amd64_sysv.mach:237 test: load16u(m: mem)\n",
-        /* 248 */ "machines/amd64_sysv.mach:237 test: load16u(m: mem)\n",
-        /* 249 */ "machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)\n",
-        /* 250 */ "machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)\n",
-        /* 251 */ "machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)\n",
-        /* 252 */ "machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)\n",
-        /* 253 */ "machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)\n",
-        /* 254 */ "machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)\n",
-        /* 255 */ "machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)\n",
-        /* 256 */ "machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)\n",
-        /* 257 */ "machines/amd64_sysv.mach:240 test: and(load32u(m: mem), c: u8)\n",
-        /* 258 */ "machines/amd64_sysv.mach:244 test: a: reg.i32\n",
-        /* 259 */ "machines/amd64_sysv.mach:245 test: load.i32(m: mem)\n",
-        /* 260 */ "machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)\n",
-        /* 261 */ "machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)\n",
-        /* 262 */ "machines/amd64_sysv.mach:247 test: and(shr.i32(a: reg, n: reg), 1)\n",
-        /* 263 */ "machines/amd64_sysv.mach:249 cond: slt.i32(a: reg, 0)\n",
-        /* 264 */ "machines/amd64_sysv.mach:249 cond: sle.i32(a: reg, 0)\n",
-        /* 265 */ "machines/amd64_sysv.mach:249 cond: sgt.i32(a: reg, 0)\n",
-        /* 266 */ "machines/amd64_sysv.mach:249 cond: sge.i32(a: reg, 0)\n",
-        /* 267 */ "machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)\n",
-        /* 268 */ "machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)\n",
-        /* 269 */ "machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)\n",
-        /* 270 */ "machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)\n",
-        /* 271 */ "machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)\n",
-        /* 272 */ "machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)\n",
-        /* 273 */ "machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)\n",
-        /* 274 */ "machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)\n",
-        /* 275 */ "machines/amd64_sysv.mach:252 cond: slt.i32(a: reg, b: src)\n",
-        /* 276 */ "machines/amd64_sysv.mach:253 cond: slt.i32(load(m: mem), b: ri)\n",
-        /* 277 */ "machines/amd64_sysv.mach:252 cond: sle.i32(a: reg, b: src)\n",
-        /* 278 */ "machines/amd64_sysv.mach:253 cond: sle.i32(load(m: mem), b: ri)\n",
-        /* 279 */ "machines/amd64_sysv.mach:252 cond: sgt.i32(a: reg, b: src)\n",
-        /* 280 */ "machines/amd64_sysv.mach:253 cond: sgt.i32(load(m: mem), b: ri)\n",
-        /* 281 */ "machines/amd64_sysv.mach:252 cond: sge.i32(a: reg, b: src)\n",
-        /* 282 */ "machines/amd64_sysv.mach:253 cond: sge.i32(load(m: mem), b: ri)\n",
-        /* 283 */ "machines/amd64_sysv.mach:252 cond: ult.i32(a: reg, b: src)\n",
-        /* 284 */ "machines/amd64_sysv.mach:253 cond: ult.i32(load(m: mem), b: ri)\n",
-        /* 285 */ "machines/amd64_sysv.mach:252 cond: ule.i32(a: reg, b: src)\n",
-        /* 286 */ "machines/amd64_sysv.mach:253 cond: ule.i32(load(m: mem), b: ri)\n",
-        /* 287 */ "machines/amd64_sysv.mach:252 cond: ugt.i32(a: reg, b: src)\n",
-        /* 288 */ "machines/amd64_sysv.mach:253 cond: ugt.i32(load(m: mem), b: ri)\n",
-        /* 289 */ "machines/amd64_sysv.mach:252 cond: uge.i32(a: reg, b: src)\n",
-        /* 290 */ "machines/amd64_sysv.mach:253 cond: uge.i32(load(m: mem), b: ri)\n",
-        /* 291 */ "machines/amd64_sysv.mach:244 test: a: reg.i64\n",
-        /* 292 */ "machines/amd64_sysv.mach:245 test: load.i64(m: mem)\n",
-        /* 293 */ "machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)\n",
-        /* 294 */ "machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)\n",
-        /* 295 */ "machines/amd64_sysv.mach:247 test: and(shr.i64(a: reg, n: reg), 1)\n",
-        /* 296 */ "machines/amd64_sysv.mach:249 cond: slt.i64(a: reg, 0)\n",
-        /* 297 */ "machines/amd64_sysv.mach:249 cond: sle.i64(a: reg, 0)\n",
-        /* 298 */ "machines/amd64_sysv.mach:249 cond: sgt.i64(a: reg, 0)\n",
-        /* 299 */ "machines/amd64_sysv.mach:249 cond: sge.i64(a: reg, 0)\n",
-        /* 300 */ "machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)\n",
-        /* 301 */ "machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)\n",
-        /* 302 */ "machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)\n",
-        /* 303 */ "machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)\n",
-        /* 304 */ "machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)\n",
-        /* 305 */ "machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)\n",
-        /* 306 */ "machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)\n",
-        /* 307 */ "machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)\n",
-        /* 308 */ "machines/amd64_sysv.mach:252 cond: slt.i64(a: reg, b: src)\n",
-        /* 309 */ "machines/amd64_sysv.mach:253 cond: slt.i64(load(m: mem), b: ri)\n",
-        /* 310 */ "machines/amd64_sysv.mach:252 cond: sle.i64(a: reg, b: src)\n",
-        /* 311 */ "machines/amd64_sysv.mach:253 cond: sle.i64(load(m: mem), b: ri)\n",
-        /* 312 */ "machines/amd64_sysv.mach:252 cond: sgt.i64(a: reg, b: src)\n",
-        /* 313 */ "machines/amd64_sysv.mach:253 cond: sgt.i64(load(m: mem), b: ri)\n",
-        /* 314 */ "machines/amd64_sysv.mach:252 cond: sge.i64(a: reg, b: src)\n",
-        /* 315 */ "machines/amd64_sysv.mach:253 cond: sge.i64(load(m: mem), b: ri)\n",
-        /* 316 */ "machines/amd64_sysv.mach:252 cond: ult.i64(a: reg, b: src)\n",
-        /* 317 */ "machines/amd64_sysv.mach:253 cond: ult.i64(load(m: mem), b: ri)\n",
-        /* 318 */ "machines/amd64_sysv.mach:252 cond: ule.i64(a: reg, b: src)\n",
-        /* 319 */ "machines/amd64_sysv.mach:253 cond: ule.i64(load(m: mem), b: ri)\n",
-        /* 320 */ "machines/amd64_sysv.mach:252 cond: ugt.i64(a: reg, b: src)\n",
-        /* 321 */ "machines/amd64_sysv.mach:253 cond: ugt.i64(load(m: mem), b: ri)\n",
-        /* 322 */ "machines/amd64_sysv.mach:252 cond: uge.i64(a: reg, b: src)\n",
-        /* 323 */ "machines/amd64_sysv.mach:253 cond: uge.i64(load(m: mem), b: ri)\n",
-        /* 324 */ "machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)\n",
-        /* 325 */ "machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)\n",
-        /* 326 */ "machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)\n",
-        /* 327 */ "machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)\n",
-        /* 328 */ "machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)\n",
-        /* 329 */ "machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)\n",
-        /* 330 */ "machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)\n",
-        /* 331 */ "machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)\n",
-        /* 332 */ "machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)\n",
-        /* 333 */ "machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)\n",
-        /* 334 */ "machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)\n",
-        /* 335 */ "machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)\n",
-        /* 336 */ "machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)\n",
-        /* 337 */ "machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)\n",
-        /* 338 */ "machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)\n",
-        /* 339 */ "machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)\n",
-        /* 340 */ "machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)\n",
-        /* 341 */ "machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)\n",
-        /* 342 */ "machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)\n",
-        /* 343 */ "machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)\n",
-        /* 344 */ "machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)\n",
-        /* 345 */ "machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)\n",
-        /* 346 */ "machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)\n",
-        /* 347 */ "machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)\n",
-        /* 348 */ "machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)\n",
-        /* 349 */ "machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)\n",
-        /* 350 */ "machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)\n",
-        /* 351 */ "machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)\n",
-        /* 352 */ "machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)\n",
-        /* 353 */ "machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)\n",
-        /* 354 */ "machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)\n",
-        /* 355 */ "machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)\n",
-        /* 356 */ "machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)\n",
-        /* 357 */ "machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)\n",
-        /* 358 */ "machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 359 */ "machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)\n",
-        /* 360 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 361 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 362 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 363 */ "machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))\n",
-        /* 364 */ "machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))\n",
-        /* 365 */ "machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))\n",
-        /* 366 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 367 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 368 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 369 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))\n",
-        /* 370 */ "machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))\n",
-        /* 371 */ "machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))\n",
-        /* 372 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 373 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 374 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 375 */ "machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))\n",
-        /* 376 */ "machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))\n",
-        /* 377 */ "machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))\n",
-        /* 378 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 379 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 380 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 381 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))\n",
-        /* 382 */ "machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))\n",
-        /* 383 */ "machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))\n",
-        /* 384 */ "machines/amd64_sysv.mach:269 reg: c: cond\n",
-        /* 385 */ "machines/amd64_sysv.mach:279 reg: load.f32(m: mem)\n",
-        /* 386 */ "machines/amd64_sysv.mach:280 stmt: store.f32(v: reg, m: mem)\n",
-        /* 387 */ "machines/amd64_sysv.mach:281 stmt: store.f32(c: const, m: mem)\n",
-        /* 388 */ "machines/amd64_sysv.mach:282 reg: c: const.f32\n",
-        /* 389 */ "machines/amd64_sysv.mach:283 reg: c: const.f32\n",
-        /* 390 */ "machines/amd64_sysv.mach:284 reg: bitcast.f32(a: reg)\n",
-        /* 391 */ "machines/amd64_sysv.mach:285 reg: bitcast.i32(a: reg)\n",
-        /* 392 */ "machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 393 */ "machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)\n",
-        /* 394 */ "machines/amd64_sysv.mach:288 reg: fsub.f32(a: reg, b: fsrc)\n",
-        /* 395 */ "machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 396 */ "machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)\n",
-        /* 397 */ "machines/amd64_sysv.mach:288 reg: fdiv.f32(a: reg, b: fsrc)\n",
-        /* 398 */ "machines/amd64_sysv.mach:290 reg: sqrt.f32(a: reg)\n",
-        /* 399 */ "machines/amd64_sysv.mach:291 reg: fneg.f32(a: reg)\n",
-        /* 400 */ "machines/amd64_sysv.mach:292 reg: fabs.f32(a: reg)\n",
-        /* 401 */ "machines/amd64_sysv.mach:295 cond: fgt.f32(a: reg, b: fsrc)\n",
-        /* 402 */ "machines/amd64_sysv.mach:296 cond: fge.f32(a: reg, b: fsrc)\n",
-        /* 403 */ "machines/amd64_sysv.mach:297 cond: flt.f32(a: fsrc, b: reg)\n",
-        /* 404 */ "machines/amd64_sysv.mach:298 cond: fle.f32(a: fsrc, b: reg)\n",
-        /* 405 */ "machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 406 */ "machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)\n",
-        /* 407 */ "machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 408 */ "machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)\n",
-        /* 409 */ "machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 410 */ "machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)\n",
-        /* 411 */ "machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 412 */ "machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)\n",
-        /* 413 */ "machines/amd64_sysv.mach:307 reg: s32tof.f32(a: rm)\n",
-        /* 414 */ "machines/amd64_sysv.mach:308 reg: f32tos.i32(a: fsrc)\n",
-        /* 415 */ "machines/amd64_sysv.mach:307 reg: s64tof.f32(a: rm)\n",
-        /* 416 */ "machines/amd64_sysv.mach:308 reg: f32tos.i64(a: fsrc)\n",
-        /* 417 */ "machines/amd64_sysv.mach:279 reg: load.f64(m: mem)\n",
-        /* 418 */ "machines/amd64_sysv.mach:280 stmt: store.f64(v: reg, m: mem)\n",
-        /* 419 */ "machines/amd64_sysv.mach:281 stmt: store.f64(c: const, m: mem)\n",
-        /* 420 */ "machines/amd64_sysv.mach:282 reg: c: const.f64\n",
-        /* 421 */ "machines/amd64_sysv.mach:283 reg: c: const.f64\n",
-        /* 422 */ "machines/amd64_sysv.mach:284 reg: bitcast.f64(a: reg)\n",
-        /* 423 */ "machines/amd64_sysv.mach:285 reg: bitcast.i64(a: reg)\n",
-        /* 424 */ "machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 425 */ "machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)\n",
-        /* 426 */ "machines/amd64_sysv.mach:288 reg: fsub.f64(a: reg, b: fsrc)\n",
-        /* 427 */ "machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 428 */ "machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)\n",
-        /* 429 */ "machines/amd64_sysv.mach:288 reg: fdiv.f64(a: reg, b: fsrc)\n",
-        /* 430 */ "machines/amd64_sysv.mach:290 reg: sqrt.f64(a: reg)\n",
-        /* 431 */ "machines/amd64_sysv.mach:291 reg: fneg.f64(a: reg)\n",
-        /* 432 */ "machines/amd64_sysv.mach:292 reg: fabs.f64(a: reg)\n",
-        /* 433 */ "machines/amd64_sysv.mach:295 cond: fgt.f64(a: reg, b: fsrc)\n",
-        /* 434 */ "machines/amd64_sysv.mach:296 cond: fge.f64(a: reg, b: fsrc)\n",
-        /* 435 */ "machines/amd64_sysv.mach:297 cond: flt.f64(a: fsrc, b: reg)\n",
-        /* 436 */ "machines/amd64_sysv.mach:298 cond: fle.f64(a: fsrc, b: reg)\n",
-        /* 437 */ "machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 438 */ "machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)\n",
-        /* 439 */ "machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 440 */ "machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)\n",
-        /* 441 */ "machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 442 */ "machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)\n",
-        /* 443 */ "machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 444 */ "machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)\n",
-        /* 445 */ "machines/amd64_sysv.mach:307 reg: s32tof.f64(a: rm)\n",
-        /* 446 */ "machines/amd64_sysv.mach:308 reg: f64tos.i32(a: fsrc)\n",
-        /* 447 */ "machines/amd64_sysv.mach:307 reg: s64tof.f64(a: rm)\n",
-        /* 448 */ "machines/amd64_sysv.mach:308 reg: f64tos.i64(a: fsrc)\n",
-        /* 449 */ "machines/amd64_sysv.mach:311 reg: fwiden(a: reg)\n",
-        /* 450 */ "machines/amd64_sysv.mach:312 reg: fnarrow(a: reg)\n",
-        /* 451 */ "machines/amd64_sysv.mach:319 stmt: branch(c: test)\n",
-        /* 452 */ "machines/amd64_sysv.mach:320 stmt: table(i: reg)\n",
-        /* 453 */ "machines/amd64_sysv.mach:322 stmt: invoke(f: symbol)\n",
-        /* 454 */ "machines/amd64_sysv.mach:323 stmt: invoke(f: rm)\n",
-        /* 455 */ "machines/amd64_sysv.mach:324 stmt: tailcall(f: symbol)\n",
-        /* 456 */ "machines/amd64_sysv.mach:325 stmt: tailcall(f: reg)\n",
-        /* 457 */ "machines/amd64_sysv.mach:326 stmt: setsp(a: reg)\n",
-        /* 458 */ "machines/amd64_sysv.mach:327 stmt: trap()\n",
-        /* 459 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
-        /* 460 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
-        /* 461 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
-        /* 462 */ "machines/amd64_sysv.mach:45 expand vaarg.f32(list)\n",
-        /* 463 */ "machines/amd64_sysv.mach:45 expand vaarg.f64(list)\n",
-        /* 464 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 465 */ "machines/common/fallbacks.mach:11 fallback abs(a)\n",
-        /* 466 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 467 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
-        /* 468 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 469 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
-        /* 470 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 471 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
-        /* 472 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 473 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 474 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 475 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 476 */ "machines/common/fallbacks.mach:58 fallback select.f32(c, a, b)\n",
-        /* 477 */ "machines/common/fallbacks.mach:58 fallback select.f64(c, a, b)\n",
-        /* 478 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 479 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 480 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 481 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 482 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 483 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
-        /* 484 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 485 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 486 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 487 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
-        /* 488 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
-        /* 489 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
-        /* 490 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
-        /* 491 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
-        /* 492 */ "machines/common/fallbacks.mach:102 fallback f32tou.i32(a)\n",
-        /* 493 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
-        /* 494 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
-        /* 495 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
-        /* 496 */ "machines/amd64_sysv.mach:343 peephole constant(t, n: s32); stq(gp(t), m)\n",
-        /* 497 */ "machines/amd64_sysv.mach:344 peephole constant(d, 0)\n",
-        /* 498 */ "machines/amd64_sysv.mach:345 peephole leaq(d, based(a, 0))\n",
-        /* 499 */ "machines/amd64_sysv.mach:346 peephole stq(gp(a), m); movq(d, memory(m))\n",
-        /* 500 */ "machines/amd64_sysv.mach:347 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
-        /* 501 */ "machines/amd64_sysv.mach:348 peephole movq(d, gp(d))\n",
-        /* 502 */ "machines/amd64_sysv.mach:351 peephole leal(d, based(d, n))\n",
-        /* 503 */ "machines/amd64_sysv.mach:352 peephole leal(d, indexed(d, b, 1, 0))\n",
-        /* 504 */ "machines/amd64_sysv.mach:353 peephole leal(d, indexed(a, d, 1, 0))\n",
-        /* 505 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
-        /* 506 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
-        /* 507 */ "machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
-        /* 508 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addl(d, gp(t))\n",
-        /* 509 */ "machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 510 */ "machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 511 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subl(d, gp(t))\n",
-        /* 512 */ "machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 513 */ "machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 514 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andl(d, gp(t))\n",
-        /* 515 */ "machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 516 */ "machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 517 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orl(d, gp(t))\n",
-        /* 518 */ "machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 519 */ "machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 520 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
-        /* 521 */ "machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 522 */ "machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 523 */ "machines/amd64_sysv.mach:351 peephole leaq(d, based(d, n))\n",
-        /* 524 */ "machines/amd64_sysv.mach:352 peephole leaq(d, indexed(d, b, 1, 0))\n",
-        /* 525 */ "machines/amd64_sysv.mach:353 peephole leaq(d, indexed(a, d, 1, 0))\n",
-        /* 526 */ "machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
-        /* 527 */ "machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
-        /* 528 */ "machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
-        /* 529 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addq(d, gp(t))\n",
-        /* 530 */ "machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 531 */ "machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 532 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subq(d, gp(t))\n",
-        /* 533 */ "machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 534 */ "machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 535 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andq(d, gp(t))\n",
-        /* 536 */ "machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 537 */ "machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 538 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orq(d, gp(t))\n",
-        /* 539 */ "machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 540 */ "machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 541 */ "machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
-        /* 542 */ "machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
-        /* 543 */ "machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
-        /* 544 */ "machines/amd64_sysv.mach:329 to copy gpr(d, s)\n",
-        /* 545 */ "machines/amd64_sysv.mach:330 to spill gpr(r, base, offset)\n",
-        /* 546 */ "machines/amd64_sysv.mach:331 to reload gpr(d, base, offset)\n",
-        /* 547 */ "machines/amd64_sysv.mach:332 to push gpr(r)\n",
-        /* 548 */ "machines/amd64_sysv.mach:333 to pop gpr(d)\n",
-        /* 549 */ "machines/amd64_sysv.mach:334 to copy xmm(d, s)\n",
-        /* 550 */ "machines/amd64_sysv.mach:335 to spill xmm(r, base, offset)\n",
-        /* 551 */ "machines/amd64_sysv.mach:336 to reload xmm(d, base, offset)\n",
-        /* 552 */ "machines/amd64_sysv.mach:337 to offset(d, base, n)\n",
-        /* 553 */ "machines/amd64_sysv.mach:338 to jump(target)\n",
-        /* 554 */ "machines/amd64_sysv.mach:339 to return()\n",
+        /* 0 */ "machines/amd64_sysv.mach:84 base: r: reg\n",
+        /* 1 */ "machines/amd64_sysv.mach:84 base: r: reg\n",
+        /* 2 */ "machines/amd64_sysv.mach:85 base: s: stack\n",
+        /* 3 */ "machines/amd64_sysv.mach:88 sum: b: base\n",
+        /* 4 */ "machines/amd64_sysv.mach:88 sum: b: base\n",
+        /* 5 */ "machines/amd64_sysv.mach:89 sum: s: symbol\n",
+        /* 6 */ "machines/amd64_sysv.mach:90 sum: add(b: base, o: const)\n",
+        /* 7 */ "machines/amd64_sysv.mach:90 sum: add(b: base, o: const)\n",
+        /* 8 */ "machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)\n",
+        /* 9 */ "machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)\n",
+        /* 10 */ "machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)\n",
+        /* 11 */ "machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)\n",
+        /* 12 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)\n",
+        /* 13 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)\n",
+        /* 14 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)\n",
+        /* 15 */ "machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)\n",
+        /* 16 */ "machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)\n",
+        /* 17 */ "machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)\n",
+        /* 18 */ "machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)\n",
+        /* 19 */ "machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)\n",
+        /* 20 */ "machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))\n",
+        /* 21 */ "machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))\n",
+        /* 22 */ "machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))\n",
+        /* 23 */ "machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))\n",
+        /* 24 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
+        /* 25 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
+        /* 26 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
+        /* 27 */ "machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)\n",
+        /* 28 */ "machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
+        /* 29 */ "machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
+        /* 30 */ "machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
+        /* 31 */ "machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))\n",
+        /* 32 */ "machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))\n",
+        /* 33 */ "machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))\n",
+        /* 34 */ "machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))\n",
+        /* 35 */ "machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))\n",
+        /* 36 */ "machines/amd64_sysv.mach:98 sum: add(shl(i: reg, n: scale), o: const)\n",
+        /* 37 */ "machines/amd64_sysv.mach:98 sum: add(shl(i: reg, n: scale), o: const)\n",
+        /* 38 */ "machines/amd64_sysv.mach:99 sum: shl(i: reg, 1)\n",
+        /* 39 */ "machines/amd64_sysv.mach:99 sum: shl(i: reg, 1)\n",
+        /* 40 */ "machines/amd64_sysv.mach:100 sum: mul(i: reg, c: by_lea)\n",
+        /* 41 */ "machines/amd64_sysv.mach:100 sum: mul(i: reg, c: by_lea)\n",
+        /* 42 */ "machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
+        /* 43 */ "machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
+        /* 44 */ "machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
+        /* 45 */ "machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))\n",
+        /* 46 */ "machines/amd64_sysv.mach:104 mem: s: sum.i64\n",
+        /* 47 */ "machines/amd64_sysv.mach:105 mem: s: tls\n",
+        /* 48 */ "machines/amd64_sysv.mach:108 rm: r: reg\n",
+        /* 49 */ "machines/amd64_sysv.mach:108 rm: r: reg\n",
+        /* 50 */ "machines/amd64_sysv.mach:109 ri: r: reg\n",
+        /* 51 */ "machines/amd64_sysv.mach:109 ri: r: reg\n",
+        /* 52 */ "machines/amd64_sysv.mach:110 src: x: rm\n",
+        /* 53 */ "machines/amd64_sysv.mach:110 src: x: rm\n",
+        /* 54 */ "machines/amd64_sysv.mach:111 fsrc: r: reg\n",
+        /* 55 */ "machines/amd64_sysv.mach:111 fsrc: r: reg\n",
+        /* 56 */ "machines/amd64_sysv.mach:113 rm: load.i32(m: mem)\n",
+        /* 57 */ "machines/amd64_sysv.mach:114 ri: c: const.i32\n",
+        /* 58 */ "machines/amd64_sysv.mach:115 src: c: const.i32\n",
+        /* 59 */ "machines/amd64_sysv.mach:113 rm: load.i64(m: mem)\n",
+        /* 60 */ "machines/amd64_sysv.mach:114 ri: c: const.i64\n",
+        /* 61 */ "machines/amd64_sysv.mach:115 src: c: const.i64\n",
+        /* 62 */ "machines/amd64_sysv.mach:118 fsrc: load.f32(m: mem)\n",
+        /* 63 */ "machines/amd64_sysv.mach:119 fsrc: c: const.f32\n",
+        /* 64 */ "machines/amd64_sysv.mach:118 fsrc: load.f64(m: mem)\n",
+        /* 65 */ "machines/amd64_sysv.mach:119 fsrc: c: const.f64\n",
+        /* 66 */ "machines/amd64_sysv.mach:125 reg: and(a: reg, 255)\n",
+        /* 67 */ "machines/amd64_sysv.mach:125 reg: and(a: reg, 255)\n",
+        /* 68 */ "machines/amd64_sysv.mach:126 reg: and(a: reg, 65535)\n",
+        /* 69 */ "machines/amd64_sysv.mach:126 reg: and(a: reg, 65535)\n",
+        /* 70 */ "machines/amd64_sysv.mach:144 reg: load.i32(m: mem)\n",
+        /* 71 */ "machines/amd64_sysv.mach:145 stmt: store.i32(v: ri, m: mem)\n",
+        /* 72 */ "machines/amd64_sysv.mach:146 reg: a: sum.i32\n",
+        /* 73 */ "machines/amd64_sysv.mach:147 reg: mul.i32(a: reg, b: rm)\n",
+        /* 74 */ "machines/amd64_sysv.mach:147 reg: mul.i32(a: reg, b: rm)\n",
+        /* 75 */ "machines/amd64_sysv.mach:148 reg: mul.i32(a: rm, c: s32)\n",
+        /* 76 */ "machines/amd64_sysv.mach:149 reg: mul.i32(a: reg, c: by_lea_shift)\n",
+        /* 77 */ "machines/amd64_sysv.mach:150 reg: neg.i32(a: reg)\n",
+        /* 78 */ "machines/amd64_sysv.mach:151 reg: abs.i32(a: reg)\n",
+        /* 79 */ "machines/amd64_sysv.mach:152 reg: xor.i32(a: reg, -1)\n",
+        /* 80 */ "machines/amd64_sysv.mach:153 reg: bswap.i32(a: reg)\n",
+        /* 81 */ "machines/amd64_sysv.mach:154 reg: select.i32(c: test, a: reg, b: reg)\n",
+        /* 82 */ "machines/amd64_sysv.mach:158 reg: add.i32(a: reg, b: src)\n",
+        /* 83 */ "machines/amd64_sysv.mach:158 reg: add.i32(a: reg, b: src)\n",
+        /* 84 */ "machines/amd64_sysv.mach:159 stmt: store.i32(add(load(m), b: ri), m: mem)\n",
+        /* 85 */ "machines/amd64_sysv.mach:159 stmt: store.i32(add(load(m), b: ri), m: mem)\n",
+        /* 86 */ "machines/amd64_sysv.mach:158 reg: sub.i32(a: reg, b: src)\n",
+        /* 87 */ "machines/amd64_sysv.mach:159 stmt: store.i32(sub(load(m), b: ri), m: mem)\n",
+        /* 88 */ "machines/amd64_sysv.mach:158 reg: and.i32(a: reg, b: src)\n",
+        /* 89 */ "machines/amd64_sysv.mach:158 reg: and.i32(a: reg, b: src)\n",
+        /* 90 */ "machines/amd64_sysv.mach:159 stmt: store.i32(and(load(m), b: ri), m: mem)\n",
+        /* 91 */ "machines/amd64_sysv.mach:159 stmt: store.i32(and(load(m), b: ri), m: mem)\n",
+        /* 92 */ "machines/amd64_sysv.mach:158 reg: or.i32(a: reg, b: src)\n",
+        /* 93 */ "machines/amd64_sysv.mach:158 reg: or.i32(a: reg, b: src)\n",
+        /* 94 */ "machines/amd64_sysv.mach:159 stmt: store.i32(or(load(m), b: ri), m: mem)\n",
+        /* 95 */ "machines/amd64_sysv.mach:159 stmt: store.i32(or(load(m), b: ri), m: mem)\n",
+        /* 96 */ "machines/amd64_sysv.mach:158 reg: xor.i32(a: reg, b: src)\n",
+        /* 97 */ "machines/amd64_sysv.mach:158 reg: xor.i32(a: reg, b: src)\n",
+        /* 98 */ "machines/amd64_sysv.mach:159 stmt: store.i32(xor(load(m), b: ri), m: mem)\n",
+        /* 99 */ "machines/amd64_sysv.mach:159 stmt: store.i32(xor(load(m), b: ri), m: mem)\n",
+        /* 100 */ "machines/amd64_sysv.mach:164 reg: shl.i32(a: reg, n: const)\n",
+        /* 101 */ "machines/amd64_sysv.mach:165 reg: shl.i32(a: reg, n: reg)\n",
+        /* 102 */ "machines/amd64_sysv.mach:164 reg: shr.i32(a: reg, n: const)\n",
+        /* 103 */ "machines/amd64_sysv.mach:165 reg: shr.i32(a: reg, n: reg)\n",
+        /* 104 */ "machines/amd64_sysv.mach:164 reg: sar.i32(a: reg, n: const)\n",
+        /* 105 */ "machines/amd64_sysv.mach:165 reg: sar.i32(a: reg, n: reg)\n",
+        /* 106 */ "machines/amd64_sysv.mach:164 reg: rotl.i32(a: reg, n: const)\n",
+        /* 107 */ "machines/amd64_sysv.mach:165 reg: rotl.i32(a: reg, n: reg)\n",
+        /* 108 */ "machines/amd64_sysv.mach:164 reg: rotr.i32(a: reg, n: const)\n",
+        /* 109 */ "machines/amd64_sysv.mach:165 reg: rotr.i32(a: reg, n: reg)\n",
+        /* 110 */ "machines/amd64_sysv.mach:171 reg: div.i32(a: reg, b: rm)\n",
+        /* 111 */ "machines/amd64_sysv.mach:172 reg: rem.i32(a: reg, b: rm)\n",
+        /* 112 */ "machines/amd64_sysv.mach:171 reg: udiv.i32(a: reg, b: rm)\n",
+        /* 113 */ "machines/amd64_sysv.mach:172 reg: urem.i32(a: reg, b: rm)\n",
+        /* 114 */ "machines/amd64_sysv.mach:176 reg: mulh.i32(a: reg, b: rm)\n",
+        /* 115 */ "machines/amd64_sysv.mach:176 reg: mulh.i32(a: reg, b: rm)\n",
+        /* 116 */ "machines/amd64_sysv.mach:176 reg: umulh.i32(a: reg, b: rm)\n",
+        /* 117 */ "machines/amd64_sysv.mach:176 reg: umulh.i32(a: reg, b: rm)\n",
+        /* 118 */ "machines/amd64_sysv.mach:180 reg: ctz.i32(a: reg)\n",
+        /* 119 */ "machines/amd64_sysv.mach:181 reg: clz.i32(a: reg)\n",
+        /* 120 */ "machines/amd64_sysv.mach:185 reg: cas.i32(m: mem, old: reg, new: reg)\n",
+        /* 121 */ "machines/amd64_sysv.mach:186 reg: atomic_load.i32(m: mem)\n",
+        /* 122 */ "machines/amd64_sysv.mach:187 stmt: atomic_store.i32(v: reg, m: mem)\n",
+        /* 123 */ "machines/amd64_sysv.mach:144 reg: load.i64(m: mem)\n",
+        /* 124 */ "machines/amd64_sysv.mach:145 stmt: store.i64(v: ri, m: mem)\n",
+        /* 125 */ "machines/amd64_sysv.mach:146 reg: a: sum.i64\n",
+        /* 126 */ "machines/amd64_sysv.mach:147 reg: mul.i64(a: reg, b: rm)\n",
+        /* 127 */ "machines/amd64_sysv.mach:147 reg: mul.i64(a: reg, b: rm)\n",
+        /* 128 */ "machines/amd64_sysv.mach:148 reg: mul.i64(a: rm, c: s32)\n",
+        /* 129 */ "machines/amd64_sysv.mach:149 reg: mul.i64(a: reg, c: by_lea_shift)\n",
+        /* 130 */ "machines/amd64_sysv.mach:150 reg: neg.i64(a: reg)\n",
+        /* 131 */ "machines/amd64_sysv.mach:151 reg: abs.i64(a: reg)\n",
+        /* 132 */ "machines/amd64_sysv.mach:152 reg: xor.i64(a: reg, -1)\n",
+        /* 133 */ "machines/amd64_sysv.mach:153 reg: bswap.i64(a: reg)\n",
+        /* 134 */ "machines/amd64_sysv.mach:154 reg: select.i64(c: test, a: reg, b: reg)\n",
+        /* 135 */ "machines/amd64_sysv.mach:158 reg: add.i64(a: reg, b: src)\n",
+        /* 136 */ "machines/amd64_sysv.mach:158 reg: add.i64(a: reg, b: src)\n",
+        /* 137 */ "machines/amd64_sysv.mach:159 stmt: store.i64(add(load(m), b: ri), m: mem)\n",
+        /* 138 */ "machines/amd64_sysv.mach:159 stmt: store.i64(add(load(m), b: ri), m: mem)\n",
+        /* 139 */ "machines/amd64_sysv.mach:158 reg: sub.i64(a: reg, b: src)\n",
+        /* 140 */ "machines/amd64_sysv.mach:159 stmt: store.i64(sub(load(m), b: ri), m: mem)\n",
+        /* 141 */ "machines/amd64_sysv.mach:158 reg: and.i64(a: reg, b: src)\n",
+        /* 142 */ "machines/amd64_sysv.mach:158 reg: and.i64(a: reg, b: src)\n",
+        /* 143 */ "machines/amd64_sysv.mach:159 stmt: store.i64(and(load(m), b: ri), m: mem)\n",
+        /* 144 */ "machines/amd64_sysv.mach:159 stmt: store.i64(and(load(m), b: ri), m: mem)\n",
+        /* 145 */ "machines/amd64_sysv.mach:158 reg: or.i64(a: reg, b: src)\n",
+        /* 146 */ "machines/amd64_sysv.mach:158 reg: or.i64(a: reg, b: src)\n",
+        /* 147 */ "machines/amd64_sysv.mach:159 stmt: store.i64(or(load(m), b: ri), m: mem)\n",
+        /* 148 */ "machines/amd64_sysv.mach:159 stmt: store.i64(or(load(m), b: ri), m: mem)\n",
+        /* 149 */ "machines/amd64_sysv.mach:158 reg: xor.i64(a: reg, b: src)\n",
+        /* 150 */ "machines/amd64_sysv.mach:158 reg: xor.i64(a: reg, b: src)\n",
+        /* 151 */ "machines/amd64_sysv.mach:159 stmt: store.i64(xor(load(m), b: ri), m: mem)\n",
+        /* 152 */ "machines/amd64_sysv.mach:159 stmt: store.i64(xor(load(m), b: ri), m: mem)\n",
+        /* 153 */ "machines/amd64_sysv.mach:164 reg: shl.i64(a: reg, n: const)\n",
+        /* 154 */ "machines/amd64_sysv.mach:165 reg: shl.i64(a: reg, n: reg)\n",
+        /* 155 */ "machines/amd64_sysv.mach:164 reg: shr.i64(a: reg, n: const)\n",
+        /* 156 */ "machines/amd64_sysv.mach:165 reg: shr.i64(a: reg, n: reg)\n",
+        /* 157 */ "machines/amd64_sysv.mach:164 reg: sar.i64(a: reg, n: const)\n",
+        /* 158 */ "machines/amd64_sysv.mach:165 reg: sar.i64(a: reg, n: reg)\n",
+        /* 159 */ "machines/amd64_sysv.mach:164 reg: rotl.i64(a: reg, n: const)\n",
+        /* 160 */ "machines/amd64_sysv.mach:165 reg: rotl.i64(a: reg, n: reg)\n",
+        /* 161 */ "machines/amd64_sysv.mach:164 reg: rotr.i64(a: reg, n: const)\n",
+        /* 162 */ "machines/amd64_sysv.mach:165 reg: rotr.i64(a: reg, n: reg)\n",
+        /* 163 */ "machines/amd64_sysv.mach:171 reg: div.i64(a: reg, b: rm)\n",
+        /* 164 */ "machines/amd64_sysv.mach:172 reg: rem.i64(a: reg, b: rm)\n",
+        /* 165 */ "machines/amd64_sysv.mach:171 reg: udiv.i64(a: reg, b: rm)\n",
+        /* 166 */ "machines/amd64_sysv.mach:172 reg: urem.i64(a: reg, b: rm)\n",
+        /* 167 */ "machines/amd64_sysv.mach:176 reg: mulh.i64(a: reg, b: rm)\n",
+        /* 168 */ "machines/amd64_sysv.mach:176 reg: mulh.i64(a: reg, b: rm)\n",
+        /* 169 */ "machines/amd64_sysv.mach:176 reg: umulh.i64(a: reg, b: rm)\n",
+        /* 170 */ "machines/amd64_sysv.mach:176 reg: umulh.i64(a: reg, b: rm)\n",
+        /* 171 */ "machines/amd64_sysv.mach:180 reg: ctz.i64(a: reg)\n",
+        /* 172 */ "machines/amd64_sysv.mach:181 reg: clz.i64(a: reg)\n",
+        /* 173 */ "machines/amd64_sysv.mach:185 reg: cas.i64(m: mem, old: reg, new: reg)\n",
+        /* 174 */ "machines/amd64_sysv.mach:186 reg: atomic_load.i64(m: mem)\n",
+        /* 175 */ "machines/amd64_sysv.mach:187 stmt: atomic_store.i64(v: reg, m: mem)\n",
+        /* 176 */ "machines/amd64_sysv.mach:189 stmt: fence()\n",
+        /* 177 */ "machines/amd64_sysv.mach:193 reg: c: const.i32\n",
+        /* 178 */ "machines/amd64_sysv.mach:194 reg: c: u32.i64\n",
+        /* 179 */ "machines/amd64_sysv.mach:195 reg: c: s32.i64\n",
+        /* 180 */ "machines/amd64_sysv.mach:196 reg: c: const.i64\n",
+        /* 181 */ "machines/amd64_sysv.mach:198 reg: s: got\n",
+        /* 182 */ "machines/amd64_sysv.mach:199 reg: s: tls\n",
+        /* 183 */ "machines/amd64_sysv.mach:200 reg: s: gottls\n",
+        /* 184 */ "machines/amd64_sysv.mach:208 reg: zext8(a: reg)\n",
+        /* 185 */ "machines/amd64_sysv.mach:208 reg: zext8(a: reg)\n",
+        /* 186 */ "machines/amd64_sysv.mach:209 reg: load8u(m: mem)\n",
+        /* 187 */ "machines/amd64_sysv.mach:209 reg: load8u(m: mem)\n",
+        /* 188 */ "machines/amd64_sysv.mach:210 reg: sext32(load8u(m: mem))\n",
+        /* 189 */ "machines/amd64_sysv.mach:211 reg: sext32(load8s(m: mem))\n",
+        /* 190 */ "machines/amd64_sysv.mach:213 reg: sext8.i32(a: reg)\n",
+        /* 191 */ "machines/amd64_sysv.mach:214 reg: load8s.i32(m: mem)\n",
+        /* 192 */ "machines/amd64_sysv.mach:213 reg: sext8.i64(a: reg)\n",
+        /* 193 */ "machines/amd64_sysv.mach:214 reg: load8s.i64(m: mem)\n",
+        /* 194 */ "machines/amd64_sysv.mach:216 stmt: store8(v: reg, m: mem)\n",
+        /* 195 */ "machines/amd64_sysv.mach:217 stmt: store8(c: const, m: mem)\n",
+        /* 196 */ "machines/amd64_sysv.mach:219 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
+        /* 197 */ "machines/amd64_sysv.mach:219 stmt: store8(add(load8u(m), b: reg), m: mem)\n",
+        /* 198 */ "machines/amd64_sysv.mach:220 stmt: store8(add(load8u(m), c: const), m: mem)\n",
+        /* 199 */ "machines/amd64_sysv.mach:219 stmt: store8(sub(load8u(m), b: reg), m: mem)\n",
+        /* 200 */ "machines/amd64_sysv.mach:220 stmt: store8(sub(load8u(m), c: const), m: mem)\n",
+        /* 201 */ "machines/amd64_sysv.mach:219 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
+        /* 202 */ "machines/amd64_sysv.mach:219 stmt: store8(and(load8u(m), b: reg), m: mem)\n",
+        /* 203 */ "machines/amd64_sysv.mach:220 stmt: store8(and(load8u(m), c: const), m: mem)\n",
+        /* 204 */ "machines/amd64_sysv.mach:219 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
+        /* 205 */ "machines/amd64_sysv.mach:219 stmt: store8(or(load8u(m), b: reg), m: mem)\n",
+        /* 206 */ "machines/amd64_sysv.mach:220 stmt: store8(or(load8u(m), c: const), m: mem)\n",
+        /* 207 */ "machines/amd64_sysv.mach:219 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
+        /* 208 */ "machines/amd64_sysv.mach:219 stmt: store8(xor(load8u(m), b: reg), m: mem)\n",
+        /* 209 */ "machines/amd64_sysv.mach:220 stmt: store8(xor(load8u(m), c: const), m: mem)\n",
+        /* 210 */ "machines/amd64_sysv.mach:208 reg: zext16(a: reg)\n",
+        /* 211 */ "machines/amd64_sysv.mach:208 reg: zext16(a: reg)\n",
+        /* 212 */ "machines/amd64_sysv.mach:209 reg: load16u(m: mem)\n",
+        /* 213 */ "machines/amd64_sysv.mach:209 reg: load16u(m: mem)\n",
+        /* 214 */ "machines/amd64_sysv.mach:210 reg: sext32(load16u(m: mem))\n",
+        /* 215 */ "machines/amd64_sysv.mach:211 reg: sext32(load16s(m: mem))\n",
+        /* 216 */ "machines/amd64_sysv.mach:213 reg: sext16.i32(a: reg)\n",
+        /* 217 */ "machines/amd64_sysv.mach:214 reg: load16s.i32(m: mem)\n",
+        /* 218 */ "machines/amd64_sysv.mach:213 reg: sext16.i64(a: reg)\n",
+        /* 219 */ "machines/amd64_sysv.mach:214 reg: load16s.i64(m: mem)\n",
+        /* 220 */ "machines/amd64_sysv.mach:216 stmt: store16(v: reg, m: mem)\n",
+        /* 221 */ "machines/amd64_sysv.mach:217 stmt: store16(c: const, m: mem)\n",
+        /* 222 */ "machines/amd64_sysv.mach:219 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
+        /* 223 */ "machines/amd64_sysv.mach:219 stmt: store16(add(load16u(m), b: reg), m: mem)\n",
+        /* 224 */ "machines/amd64_sysv.mach:220 stmt: store16(add(load16u(m), c: const), m: mem)\n",
+        /* 225 */ "machines/amd64_sysv.mach:219 stmt: store16(sub(load16u(m), b: reg), m: mem)\n",
+        /* 226 */ "machines/amd64_sysv.mach:220 stmt: store16(sub(load16u(m), c: const), m: mem)\n",
+        /* 227 */ "machines/amd64_sysv.mach:219 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
+        /* 228 */ "machines/amd64_sysv.mach:219 stmt: store16(and(load16u(m), b: reg), m: mem)\n",
+        /* 229 */ "machines/amd64_sysv.mach:220 stmt: store16(and(load16u(m), c: const), m: mem)\n",
+        /* 230 */ "machines/amd64_sysv.mach:219 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
+        /* 231 */ "machines/amd64_sysv.mach:219 stmt: store16(or(load16u(m), b: reg), m: mem)\n",
+        /* 232 */ "machines/amd64_sysv.mach:220 stmt: store16(or(load16u(m), c: const), m: mem)\n",
+        /* 233 */ "machines/amd64_sysv.mach:219 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
+        /* 234 */ "machines/amd64_sysv.mach:219 stmt: store16(xor(load16u(m), b: reg), m: mem)\n",
+        /* 235 */ "machines/amd64_sysv.mach:220 stmt: store16(xor(load16u(m), c: const), m: mem)\n",
+        /* 236 */ "machines/amd64_sysv.mach:224 reg: and.i64(a: reg, 4294967295)\n",
+        /* 237 */ "machines/amd64_sysv.mach:225 reg: shr.i32(bswap(load16u(m: mem)), 16)\n",
+        /* 238 */ "machines/amd64_sysv.mach:226 reg: trunc(a: reg)\n",
+        /* 239 */ "machines/amd64_sysv.mach:227 reg: sext32(a: rm)\n",
+        /* 240 */ "machines/amd64_sysv.mach:228 reg: zext32(a: reg)\n",
+        /* 241 */ "machines/amd64_sysv.mach:229 reg: zext32(a: reg)\n",
+        /* 242 */ "machines/amd64_sysv.mach:230 reg: load32s(m: mem)\n",
+        /* 243 */ "machines/amd64_sysv.mach:231 reg: load32u(m: mem)\n",
+        /* 244 */ "machines/amd64_sysv.mach:236 test: c: cond\n",
+        /* 245 */ "machines/amd64_sysv.mach:237 cond: ne(t: test, 0)\n",
+        /* 246 */ "machines/amd64_sysv.mach:237 cond: ne(t: test, 0)\n",
+        /* 247 */ "machines/amd64_sysv.mach:238 cond: eq(t: test, 0)\n",
+        /* 248 */ "machines/amd64_sysv.mach:238 cond: eq(t: test, 0)\n",
+        /* 249 */ "machines/amd64_sysv.mach:239 test: zext8(a: reg)\n",
+        /* 250 */ "machines/amd64_sysv.mach:239 test: zext8(a: reg)\n",
+        /* 251 */ "machines/amd64_sysv.mach:240 test: load8u(m: mem)\n",
+        /* 252 */ "machines/amd64_sysv.mach:240 test: load8u(m: mem)\n",
+        /* 253 */ "machines/amd64_sysv.mach:241 test: load16u(m: mem)\n",
+        /* 254 */ "machines/amd64_sysv.mach:241 test: load16u(m: mem)\n",
+        /* 255 */ "machines/amd64_sysv.mach:242 test: and(a: reg, c: u8)\n",
+        /* 256 */ "machines/amd64_sysv.mach:242 test: and(a: reg, c: u8)\n",
+        /* 257 */ "machines/amd64_sysv.mach:244 test: and(load8u(m: mem), c: u8)\n",
+        /* 258 */ "machines/amd64_sysv.mach:244 test: and(load8u(m: mem), c: u8)\n",
+        /* 259 */ "machines/amd64_sysv.mach:244 test: and(load16u(m: mem), c: u8)\n",
+        /* 260 */ "machines/amd64_sysv.mach:244 test: and(load16u(m: mem), c: u8)\n",
+        /* 261 */ "machines/amd64_sysv.mach:244 test: and(load(m: mem), c: u8)\n",
+        /* 262 */ "machines/amd64_sysv.mach:244 test: and(load(m: mem), c: u8)\n",
+        /* 263 */ "machines/amd64_sysv.mach:244 test: and(load32u(m: mem), c: u8)\n",
+        /* 264 */ "machines/amd64_sysv.mach:248 test: a: reg.i32\n",
+        /* 265 */ "machines/amd64_sysv.mach:249 test: load.i32(m: mem)\n",
+        /* 266 */ "machines/amd64_sysv.mach:250 test: and.i32(a: rm, b: ri)\n",
+        /* 267 */ "machines/amd64_sysv.mach:250 test: and.i32(a: rm, b: ri)\n",
+        /* 268 */ "machines/amd64_sysv.mach:251 test: and(shr.i32(a: reg, n: reg), 1)\n",
+        /* 269 */ "machines/amd64_sysv.mach:253 cond: slt.i32(a: reg, 0)\n",
+        /* 270 */ "machines/amd64_sysv.mach:253 cond: sle.i32(a: reg, 0)\n",
+        /* 271 */ "machines/amd64_sysv.mach:253 cond: sgt.i32(a: reg, 0)\n",
+        /* 272 */ "machines/amd64_sysv.mach:253 cond: sge.i32(a: reg, 0)\n",
+        /* 273 */ "machines/amd64_sysv.mach:256 cond: eq.i32(a: reg, b: src)\n",
+        /* 274 */ "machines/amd64_sysv.mach:256 cond: eq.i32(a: reg, b: src)\n",
+        /* 275 */ "machines/amd64_sysv.mach:257 cond: eq.i32(load(m: mem), b: ri)\n",
+        /* 276 */ "machines/amd64_sysv.mach:257 cond: eq.i32(load(m: mem), b: ri)\n",
+        /* 277 */ "machines/amd64_sysv.mach:256 cond: ne.i32(a: reg, b: src)\n",
+        /* 278 */ "machines/amd64_sysv.mach:256 cond: ne.i32(a: reg, b: src)\n",
+        /* 279 */ "machines/amd64_sysv.mach:257 cond: ne.i32(load(m: mem), b: ri)\n",
+        /* 280 */ "machines/amd64_sysv.mach:257 cond: ne.i32(load(m: mem), b: ri)\n",
+        /* 281 */ "machines/amd64_sysv.mach:256 cond: slt.i32(a: reg, b: src)\n",
+        /* 282 */ "machines/amd64_sysv.mach:257 cond: slt.i32(load(m: mem), b: ri)\n",
+        /* 283 */ "machines/amd64_sysv.mach:256 cond: sle.i32(a: reg, b: src)\n",
+        /* 284 */ "machines/amd64_sysv.mach:257 cond: sle.i32(load(m: mem), b: ri)\n",
+        /* 285 */ "machines/amd64_sysv.mach:256 cond: sgt.i32(a: reg, b: src)\n",
+        /* 286 */ "machines/amd64_sysv.mach:257 cond: sgt.i32(load(m: mem), b: ri)\n",
+        /* 287 */ "machines/amd64_sysv.mach:256 cond: sge.i32(a: reg, b: src)\n",
+        /* 288 */ "machines/amd64_sysv.mach:257 cond: sge.i32(load(m: mem), b: ri)\n",
+        /* 289 */ "machines/amd64_sysv.mach:256 cond: ult.i32(a: reg, b: src)\n",
+        /* 290 */ "machines/amd64_sysv.mach:257 cond: ult.i32(load(m: mem), b: ri)\n",
+        /* 291 */ "machines/amd64_sysv.mach:256 cond: ule.i32(a: reg, b: src)\n",
+        /* 292 */ "machines/amd64_sysv.mach:257 cond: ule.i32(load(m: mem), b: ri)\n",
+        /* 293 */ "machines/amd64_sysv.mach:256 cond: ugt.i32(a: reg, b: src)\n",
+        /* 294 */ "machines/amd64_sysv.mach:257 cond: ugt.i32(load(m: mem), b: ri)\n",
+        /* 295 */ "machines/amd64_sysv.mach:256 cond: uge.i32(a: reg, b: src)\n",
+        /* 296 */ "machines/amd64_sysv.mach:257 cond: uge.i32(load(m: mem), b: ri)\n",
+        /* 297 */ "machines/amd64_sysv.mach:248 test: a: reg.i64\n",
+        /* 298 */ "machines/amd64_sysv.mach:249 test: load.i64(m: mem)\n",
+        /* 299 */ "machines/amd64_sysv.mach:250 test: and.i64(a: rm, b: ri)\n",
+        /* 300 */ "machines/amd64_sysv.mach:250 test: and.i64(a: rm, b: ri)\n",
+        /* 301 */ "machines/amd64_sysv.mach:251 test: and(shr.i64(a: reg, n: reg), 1)\n",
+        /* 302 */ "machines/amd64_sysv.mach:253 cond: slt.i64(a: reg, 0)\n",
+        /* 303 */ "machines/amd64_sysv.mach:253 cond: sle.i64(a: reg, 0)\n",
+        /* 304 */ "machines/amd64_sysv.mach:253 cond: sgt.i64(a: reg, 0)\n",
+        /* 305 */ "machines/amd64_sysv.mach:253 cond: sge.i64(a: reg, 0)\n",
+        /* 306 */ "machines/amd64_sysv.mach:256 cond: eq.i64(a: reg, b: src)\n",
+        /* 307 */ "machines/amd64_sysv.mach:256 cond: eq.i64(a: reg, b: src)\n",
+        /* 308 */ "machines/amd64_sysv.mach:257 cond: eq.i64(load(m: mem), b: ri)\n",
+        /* 309 */ "machines/amd64_sysv.mach:257 cond: eq.i64(load(m: mem), b: ri)\n",
+        /* 310 */ "machines/amd64_sysv.mach:256 cond: ne.i64(a: reg, b: src)\n",
+        /* 311 */ "machines/amd64_sysv.mach:256 cond: ne.i64(a: reg, b: src)\n",
+        /* 312 */ "machines/amd64_sysv.mach:257 cond: ne.i64(load(m: mem), b: ri)\n",
+        /* 313 */ "machines/amd64_sysv.mach:257 cond: ne.i64(load(m: mem), b: ri)\n",
+        /* 314 */ "machines/amd64_sysv.mach:256 cond: slt.i64(a: reg, b: src)\n",
+        /* 315 */ "machines/amd64_sysv.mach:257 cond: slt.i64(load(m: mem), b: ri)\n",
+        /* 316 */ "machines/amd64_sysv.mach:256 cond: sle.i64(a: reg, b: src)\n",
+        /* 317 */ "machines/amd64_sysv.mach:257 cond: sle.i64(load(m: mem), b: ri)\n",
+        /* 318 */ "machines/amd64_sysv.mach:256 cond: sgt.i64(a: reg, b: src)\n",
+        /* 319 */ "machines/amd64_sysv.mach:257 cond: sgt.i64(load(m: mem), b: ri)\n",
+        /* 320 */ "machines/amd64_sysv.mach:256 cond: sge.i64(a: reg, b: src)\n",
+        /* 321 */ "machines/amd64_sysv.mach:257 cond: sge.i64(load(m: mem), b: ri)\n",
+        /* 322 */ "machines/amd64_sysv.mach:256 cond: ult.i64(a: reg, b: src)\n",
+        /* 323 */ "machines/amd64_sysv.mach:257 cond: ult.i64(load(m: mem), b: ri)\n",
+        /* 324 */ "machines/amd64_sysv.mach:256 cond: ule.i64(a: reg, b: src)\n",
+        /* 325 */ "machines/amd64_sysv.mach:257 cond: ule.i64(load(m: mem), b: ri)\n",
+        /* 326 */ "machines/amd64_sysv.mach:256 cond: ugt.i64(a: reg, b: src)\n",
+        /* 327 */ "machines/amd64_sysv.mach:257 cond: ugt.i64(load(m: mem), b: ri)\n",
+        /* 328 */ "machines/amd64_sysv.mach:256 cond: uge.i64(a: reg, b: src)\n",
+        /* 329 */ "machines/amd64_sysv.mach:257 cond: uge.i64(load(m: mem), b: ri)\n",
+        /* 330 */ "machines/amd64_sysv.mach:261 cond: eq(load8u(m: mem), n: u8)\n",
+        /* 331 */ "machines/amd64_sysv.mach:261 cond: eq(load8u(m: mem), n: u8)\n",
+        /* 332 */ "machines/amd64_sysv.mach:262 cond: eq(zext8(a: reg), n: u8)\n",
+        /* 333 */ "machines/amd64_sysv.mach:262 cond: eq(zext8(a: reg), n: u8)\n",
+        /* 334 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), n: u7)\n",
+        /* 335 */ "machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), n: u7)\n",
+        /* 336 */ "machines/amd64_sysv.mach:261 cond: ne(load8u(m: mem), n: u8)\n",
+        /* 337 */ "machines/amd64_sysv.mach:261 cond: ne(load8u(m: mem), n: u8)\n",
+        /* 338 */ "machines/amd64_sysv.mach:262 cond: ne(zext8(a: reg), n: u8)\n",
+        /* 339 */ "machines/amd64_sysv.mach:262 cond: ne(zext8(a: reg), n: u8)\n",
+        /* 340 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), n: u7)\n",
+        /* 341 */ "machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), n: u7)\n",
+        /* 342 */ "machines/amd64_sysv.mach:261 cond: slt(load8u(m: mem), n: u8)\n",
+        /* 343 */ "machines/amd64_sysv.mach:261 cond: slt(load8u(m: mem), n: u8)\n",
+        /* 344 */ "machines/amd64_sysv.mach:262 cond: slt(zext8(a: reg), n: u8)\n",
+        /* 345 */ "machines/amd64_sysv.mach:262 cond: slt(zext8(a: reg), n: u8)\n",
+        /* 346 */ "machines/amd64_sysv.mach:263 cond: slt(load16u(m: mem), n: u7)\n",
+        /* 347 */ "machines/amd64_sysv.mach:263 cond: slt(load16u(m: mem), n: u7)\n",
+        /* 348 */ "machines/amd64_sysv.mach:261 cond: sgt(load8u(m: mem), n: u8)\n",
+        /* 349 */ "machines/amd64_sysv.mach:261 cond: sgt(load8u(m: mem), n: u8)\n",
+        /* 350 */ "machines/amd64_sysv.mach:262 cond: sgt(zext8(a: reg), n: u8)\n",
+        /* 351 */ "machines/amd64_sysv.mach:262 cond: sgt(zext8(a: reg), n: u8)\n",
+        /* 352 */ "machines/amd64_sysv.mach:263 cond: sgt(load16u(m: mem), n: u7)\n",
+        /* 353 */ "machines/amd64_sysv.mach:263 cond: sgt(load16u(m: mem), n: u7)\n",
+        /* 354 */ "machines/amd64_sysv.mach:261 cond: ult(load8u(m: mem), n: u8)\n",
+        /* 355 */ "machines/amd64_sysv.mach:261 cond: ult(load8u(m: mem), n: u8)\n",
+        /* 356 */ "machines/amd64_sysv.mach:262 cond: ult(zext8(a: reg), n: u8)\n",
+        /* 357 */ "machines/amd64_sysv.mach:262 cond: ult(zext8(a: reg), n: u8)\n",
+        /* 358 */ "machines/amd64_sysv.mach:263 cond: ult(load16u(m: mem), n: u7)\n",
+        /* 359 */ "machines/amd64_sysv.mach:263 cond: ult(load16u(m: mem), n: u7)\n",
+        /* 360 */ "machines/amd64_sysv.mach:261 cond: ugt(load8u(m: mem), n: u8)\n",
+        /* 361 */ "machines/amd64_sysv.mach:261 cond: ugt(load8u(m: mem), n: u8)\n",
+        /* 362 */ "machines/amd64_sysv.mach:262 cond: ugt(zext8(a: reg), n: u8)\n",
+        /* 363 */ "machines/amd64_sysv.mach:262 cond: ugt(zext8(a: reg), n: u8)\n",
+        /* 364 */ "machines/amd64_sysv.mach:263 cond: ugt(load16u(m: mem), n: u7)\n",
+        /* 365 */ "machines/amd64_sysv.mach:263 cond: ugt(load16u(m: mem), n: u7)\n",
+        /* 366 */ "machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 367 */ "machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 368 */ "machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 369 */ "machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))\n",
+        /* 370 */ "machines/amd64_sysv.mach:268 cond: eq(load8u(m: mem), load8u(o: mem))\n",
+        /* 371 */ "machines/amd64_sysv.mach:268 cond: eq(load8u(m: mem), load8u(o: mem))\n",
+        /* 372 */ "machines/amd64_sysv.mach:269 cond: eq(zext8(a: reg), zext8(b: reg))\n",
+        /* 373 */ "machines/amd64_sysv.mach:269 cond: eq(zext8(a: reg), zext8(b: reg))\n",
+        /* 374 */ "machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 375 */ "machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 376 */ "machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 377 */ "machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))\n",
+        /* 378 */ "machines/amd64_sysv.mach:268 cond: eq(load16u(m: mem), load16u(o: mem))\n",
+        /* 379 */ "machines/amd64_sysv.mach:268 cond: eq(load16u(m: mem), load16u(o: mem))\n",
+        /* 380 */ "machines/amd64_sysv.mach:269 cond: eq(zext16(a: reg), zext16(b: reg))\n",
+        /* 381 */ "machines/amd64_sysv.mach:269 cond: eq(zext16(a: reg), zext16(b: reg))\n",
+        /* 382 */ "machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 383 */ "machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 384 */ "machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 385 */ "machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))\n",
+        /* 386 */ "machines/amd64_sysv.mach:268 cond: ne(load8u(m: mem), load8u(o: mem))\n",
+        /* 387 */ "machines/amd64_sysv.mach:268 cond: ne(load8u(m: mem), load8u(o: mem))\n",
+        /* 388 */ "machines/amd64_sysv.mach:269 cond: ne(zext8(a: reg), zext8(b: reg))\n",
+        /* 389 */ "machines/amd64_sysv.mach:269 cond: ne(zext8(a: reg), zext8(b: reg))\n",
+        /* 390 */ "machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 391 */ "machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 392 */ "machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 393 */ "machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))\n",
+        /* 394 */ "machines/amd64_sysv.mach:268 cond: ne(load16u(m: mem), load16u(o: mem))\n",
+        /* 395 */ "machines/amd64_sysv.mach:268 cond: ne(load16u(m: mem), load16u(o: mem))\n",
+        /* 396 */ "machines/amd64_sysv.mach:269 cond: ne(zext16(a: reg), zext16(b: reg))\n",
+        /* 397 */ "machines/amd64_sysv.mach:269 cond: ne(zext16(a: reg), zext16(b: reg))\n",
+        /* 398 */ "machines/amd64_sysv.mach:274 reg: c: cond\n",
+        /* 399 */ "machines/amd64_sysv.mach:284 reg: load.f32(m: mem)\n",
+        /* 400 */ "machines/amd64_sysv.mach:285 stmt: store.f32(v: reg, m: mem)\n",
+        /* 401 */ "machines/amd64_sysv.mach:286 stmt: store.f32(c: const, m: mem)\n",
+        /* 402 */ "machines/amd64_sysv.mach:287 reg: c: const.f32\n",
+        /* 403 */ "machines/amd64_sysv.mach:288 reg: c: const.f32\n",
+        /* 404 */ "machines/amd64_sysv.mach:289 reg: bitcast.f32(a: reg)\n",
+        /* 405 */ "machines/amd64_sysv.mach:290 reg: bitcast.i32(a: reg)\n",
+        /* 406 */ "machines/amd64_sysv.mach:293 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 407 */ "machines/amd64_sysv.mach:293 reg: fadd.f32(a: reg, b: fsrc)\n",
+        /* 408 */ "machines/amd64_sysv.mach:293 reg: fsub.f32(a: reg, b: fsrc)\n",
+        /* 409 */ "machines/amd64_sysv.mach:293 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 410 */ "machines/amd64_sysv.mach:293 reg: fmul.f32(a: reg, b: fsrc)\n",
+        /* 411 */ "machines/amd64_sysv.mach:293 reg: fdiv.f32(a: reg, b: fsrc)\n",
+        /* 412 */ "machines/amd64_sysv.mach:293 reg: lesser.f32(a: reg, b: fsrc)\n",
+        /* 413 */ "machines/amd64_sysv.mach:293 reg: greater.f32(a: reg, b: fsrc)\n",
+        /* 414 */ "machines/amd64_sysv.mach:295 reg: sqrt.f32(a: reg)\n",
+        /* 415 */ "machines/amd64_sysv.mach:296 reg: fneg.f32(a: reg)\n",
+        /* 416 */ "machines/amd64_sysv.mach:297 reg: fabs.f32(a: reg)\n",
+        /* 417 */ "machines/amd64_sysv.mach:300 cond: fgt.f32(a: reg, b: fsrc)\n",
+        /* 418 */ "machines/amd64_sysv.mach:301 cond: fge.f32(a: reg, b: fsrc)\n",
+        /* 419 */ "machines/amd64_sysv.mach:302 cond: flt.f32(a: fsrc, b: reg)\n",
+        /* 420 */ "machines/amd64_sysv.mach:303 cond: fle.f32(a: fsrc, b: reg)\n",
+        /* 421 */ "machines/amd64_sysv.mach:304 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 422 */ "machines/amd64_sysv.mach:304 cond: ford.f32(a: reg, b: fsrc)\n",
+        /* 423 */ "machines/amd64_sysv.mach:305 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 424 */ "machines/amd64_sysv.mach:305 cond: funo.f32(a: reg, b: fsrc)\n",
+        /* 425 */ "machines/amd64_sysv.mach:307 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 426 */ "machines/amd64_sysv.mach:307 cond: feq.f32(a: reg, b: fsrc)\n",
+        /* 427 */ "machines/amd64_sysv.mach:307 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 428 */ "machines/amd64_sysv.mach:307 cond: fne.f32(a: reg, b: fsrc)\n",
+        /* 429 */ "machines/amd64_sysv.mach:312 reg: s32tof.f32(a: rm)\n",
+        /* 430 */ "machines/amd64_sysv.mach:313 reg: f32tos.i32(a: fsrc)\n",
+        /* 431 */ "machines/amd64_sysv.mach:312 reg: s64tof.f32(a: rm)\n",
+        /* 432 */ "machines/amd64_sysv.mach:313 reg: f32tos.i64(a: fsrc)\n",
+        /* 433 */ "machines/amd64_sysv.mach:284 reg: load.f64(m: mem)\n",
+        /* 434 */ "machines/amd64_sysv.mach:285 stmt: store.f64(v: reg, m: mem)\n",
+        /* 435 */ "machines/amd64_sysv.mach:286 stmt: store.f64(c: const, m: mem)\n",
+        /* 436 */ "machines/amd64_sysv.mach:287 reg: c: const.f64\n",
+        /* 437 */ "machines/amd64_sysv.mach:288 reg: c: const.f64\n",
+        /* 438 */ "machines/amd64_sysv.mach:289 reg: bitcast.f64(a: reg)\n",
+        /* 439 */ "machines/amd64_sysv.mach:290 reg: bitcast.i64(a: reg)\n",
+        /* 440 */ "machines/amd64_sysv.mach:293 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 441 */ "machines/amd64_sysv.mach:293 reg: fadd.f64(a: reg, b: fsrc)\n",
+        /* 442 */ "machines/amd64_sysv.mach:293 reg: fsub.f64(a: reg, b: fsrc)\n",
+        /* 443 */ "machines/amd64_sysv.mach:293 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 444 */ "machines/amd64_sysv.mach:293 reg: fmul.f64(a: reg, b: fsrc)\n",
+        /* 445 */ "machines/amd64_sysv.mach:293 reg: fdiv.f64(a: reg, b: fsrc)\n",
+        /* 446 */ "machines/amd64_sysv.mach:293 reg: lesser.f64(a: reg, b: fsrc)\n",
+        /* 447 */ "machines/amd64_sysv.mach:293 reg: greater.f64(a: reg, b: fsrc)\n",
+        /* 448 */ "machines/amd64_sysv.mach:295 reg: sqrt.f64(a: reg)\n",
+        /* 449 */ "machines/amd64_sysv.mach:296 reg: fneg.f64(a: reg)\n",
+        /* 450 */ "machines/amd64_sysv.mach:297 reg: fabs.f64(a: reg)\n",
+        /* 451 */ "machines/amd64_sysv.mach:300 cond: fgt.f64(a: reg, b: fsrc)\n",
+        /* 452 */ "machines/amd64_sysv.mach:301 cond: fge.f64(a: reg, b: fsrc)\n",
+        /* 453 */ "machines/amd64_sysv.mach:302 cond: flt.f64(a: fsrc, b: reg)\n",
+        /* 454 */ "machines/amd64_sysv.mach:303 cond: fle.f64(a: fsrc, b: reg)\n",
+        /* 455 */ "machines/amd64_sysv.mach:304 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 456 */ "machines/amd64_sysv.mach:304 cond: ford.f64(a: reg, b: fsrc)\n",
+        /* 457 */ "machines/amd64_sysv.mach:305 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 458 */ "machines/amd64_sysv.mach:305 cond: funo.f64(a: reg, b: fsrc)\n",
+        /* 459 */ "machines/amd64_sysv.mach:307 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 460 */ "machines/amd64_sysv.mach:307 cond: feq.f64(a: reg, b: fsrc)\n",
+        /* 461 */ "machines/amd64_sysv.mach:307 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 462 */ "machines/amd64_sysv.mach:307 cond: fne.f64(a: reg, b: fsrc)\n",
+        /* 463 */ "machines/amd64_sysv.mach:312 reg: s32tof.f64(a: rm)\n",
+        /* 464 */ "machines/amd64_sysv.mach:313 reg: f64tos.i32(a: fsrc)\n",
+        /* 465 */ "machines/amd64_sysv.mach:312 reg: s64tof.f64(a: rm)\n",
+        /* 466 */ "machines/amd64_sysv.mach:313 reg: f64tos.i64(a: fsrc)\n",
+        /* 467 */ "machines/amd64_sysv.mach:316 reg: fwiden(a: reg)\n",
+        /* 468 */ "machines/amd64_sysv.mach:317 reg: fnarrow(a: reg)\n",
+        /* 469 */ "machines/amd64_sysv.mach:324 stmt: branch(c: test)\n",
+        /* 470 */ "machines/amd64_sysv.mach:325 stmt: table(i: reg)\n",
+        /* 471 */ "machines/amd64_sysv.mach:327 stmt: invoke(f: symbol)\n",
+        /* 472 */ "machines/amd64_sysv.mach:328 stmt: invoke(f: rm)\n",
+        /* 473 */ "machines/amd64_sysv.mach:329 stmt: tailcall(f: symbol)\n",
+        /* 474 */ "machines/amd64_sysv.mach:330 stmt: tailcall(f: reg)\n",
+        /* 475 */ "machines/amd64_sysv.mach:331 stmt: setsp(a: reg)\n",
+        /* 476 */ "machines/amd64_sysv.mach:332 stmt: trap()\n",
+        /* 477 */ "machines/amd64_sysv.mach:41 expand vastart(list)\n",
+        /* 478 */ "machines/amd64_sysv.mach:45 expand vaarg.i32(list)\n",
+        /* 479 */ "machines/amd64_sysv.mach:45 expand vaarg.i64(list)\n",
+        /* 480 */ "machines/amd64_sysv.mach:45 expand vaarg.f32(list)\n",
+        /* 481 */ "machines/amd64_sysv.mach:45 expand vaarg.f64(list)\n",
+        /* 482 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 483 */ "machines/common/fallbacks.mach:13 fallback smin(a, b)\n",
+        /* 484 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 485 */ "machines/common/fallbacks.mach:13 fallback smax(a, b)\n",
+        /* 486 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 487 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
+        /* 488 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 489 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
+        /* 490 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 491 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 492 */ "machines/common/fallbacks.mach:58 fallback select.f32(c, a, b)\n",
+        /* 493 */ "machines/common/fallbacks.mach:58 fallback select.f64(c, a, b)\n",
+        /* 494 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 495 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 496 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 497 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 498 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 499 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
+        /* 500 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 501 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 502 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 503 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
+        /* 504 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
+        /* 505 */ "machines/common/fallbacks.mach:96 fallback u32tof(a)\n",
+        /* 506 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
+        /* 507 */ "machines/common/fallbacks.mach:97 fallback u64tof(a)\n",
+        /* 508 */ "machines/common/fallbacks.mach:102 fallback f32tou.i32(a)\n",
+        /* 509 */ "machines/common/fallbacks.mach:103 fallback f32tou.i64(a)\n",
+        /* 510 */ "machines/common/fallbacks.mach:102 fallback f64tou.i32(a)\n",
+        /* 511 */ "machines/common/fallbacks.mach:103 fallback f64tou.i64(a)\n",
+        /* 512 */ "machines/amd64_sysv.mach:348 peephole constant(t, n: s32); stq(gp(t), m)\n",
+        /* 513 */ "machines/amd64_sysv.mach:349 peephole constant(d, 0)\n",
+        /* 514 */ "machines/amd64_sysv.mach:350 peephole leaq(d, based(a, 0))\n",
+        /* 515 */ "machines/amd64_sysv.mach:351 peephole stq(gp(a), m); movq(d, memory(m))\n",
+        /* 516 */ "machines/amd64_sysv.mach:352 peephole movq(d, memory(m)); movslq(d, gp(d))\n",
+        /* 517 */ "machines/amd64_sysv.mach:353 peephole movq(d, gp(d))\n",
+        /* 518 */ "machines/amd64_sysv.mach:356 peephole leal(d, based(d, n))\n",
+        /* 519 */ "machines/amd64_sysv.mach:357 peephole leal(d, indexed(d, b, 1, 0))\n",
+        /* 520 */ "machines/amd64_sysv.mach:358 peephole leal(d, indexed(a, d, 1, 0))\n",
+        /* 521 */ "machines/amd64_sysv.mach:361 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))\n",
+        /* 522 */ "machines/amd64_sysv.mach:362 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))\n",
+        /* 523 */ "machines/amd64_sysv.mach:363 peephole movq(t, memory(m)); cmpl(gp(t), number(n))\n",
+        /* 524 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); addl(d, gp(t))\n",
+        /* 525 */ "machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 526 */ "machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 527 */ "machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 528 */ "machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 529 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); subl(d, gp(t))\n",
+        /* 530 */ "machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 531 */ "machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 532 */ "machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 533 */ "machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 534 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); andl(d, gp(t))\n",
+        /* 535 */ "machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 536 */ "machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 537 */ "machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 538 */ "machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 539 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); orl(d, gp(t))\n",
+        /* 540 */ "machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 541 */ "machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 542 */ "machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 543 */ "machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 544 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); xorl(d, gp(t))\n",
+        /* 545 */ "machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 546 */ "machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 547 */ "machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 548 */ "machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 549 */ "machines/amd64_sysv.mach:356 peephole leaq(d, based(d, n))\n",
+        /* 550 */ "machines/amd64_sysv.mach:357 peephole leaq(d, indexed(d, b, 1, 0))\n",
+        /* 551 */ "machines/amd64_sysv.mach:358 peephole leaq(d, indexed(a, d, 1, 0))\n",
+        /* 552 */ "machines/amd64_sysv.mach:361 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))\n",
+        /* 553 */ "machines/amd64_sysv.mach:362 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))\n",
+        /* 554 */ "machines/amd64_sysv.mach:363 peephole movq(t, memory(m)); cmpq(gp(t), number(n))\n",
+        /* 555 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); addq(d, gp(t))\n",
+        /* 556 */ "machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 557 */ "machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 558 */ "machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 559 */ "machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 560 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); subq(d, gp(t))\n",
+        /* 561 */ "machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 562 */ "machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 563 */ "machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 564 */ "machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 565 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); andq(d, gp(t))\n",
+        /* 566 */ "machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 567 */ "machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 568 */ "machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 569 */ "machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 570 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); orq(d, gp(t))\n",
+        /* 571 */ "machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 572 */ "machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 573 */ "machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 574 */ "machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 575 */ "machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); xorq(d, gp(t))\n",
+        /* 576 */ "machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)\n",
+        /* 577 */ "machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)\n",
+        /* 578 */ "machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)\n",
+        /* 579 */ "machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)\n",
+        /* 580 */ "machines/amd64_sysv.mach:334 to copy gpr(d, s)\n",
+        /* 581 */ "machines/amd64_sysv.mach:335 to spill gpr(r, base, offset)\n",
+        /* 582 */ "machines/amd64_sysv.mach:336 to reload gpr(d, base, offset)\n",
+        /* 583 */ "machines/amd64_sysv.mach:337 to push gpr(r)\n",
+        /* 584 */ "machines/amd64_sysv.mach:338 to pop gpr(d)\n",
+        /* 585 */ "machines/amd64_sysv.mach:339 to copy xmm(d, s)\n",
+        /* 586 */ "machines/amd64_sysv.mach:340 to spill xmm(r, base, offset)\n",
+        /* 587 */ "machines/amd64_sysv.mach:341 to reload xmm(d, base, offset)\n",
+        /* 588 */ "machines/amd64_sysv.mach:342 to offset(d, base, n)\n",
+        /* 589 */ "machines/amd64_sysv.mach:343 to jump(target)\n",
+        /* 590 */ "machines/amd64_sysv.mach:344 to return()\n",
     ),
     expand,
     label,
@@ -931,76 +971,76 @@ const INST_xorq_to: u16 = 31;
 const INST_movl: u16 = 32;
 const INST_leal: u16 = 33;
 const INST_imull: u16 = 34;
-const INST_cmovl: u16 = 35;
-const INST_addl: u16 = 36;
-const INST_subl: u16 = 37;
-const INST_andl: u16 = 38;
-const INST_orl: u16 = 39;
-const INST_xorl: u16 = 40;
-const INST_shll: u16 = 41;
-const INST_shll_cl: u16 = 42;
-const INST_shrl: u16 = 43;
-const INST_shrl_cl: u16 = 44;
-const INST_sarl: u16 = 45;
-const INST_sarl_cl: u16 = 46;
-const INST_roll: u16 = 47;
-const INST_roll_cl: u16 = 48;
-const INST_rorl: u16 = 49;
-const INST_rorl_cl: u16 = 50;
-const INST_idivl: u16 = 51;
-const INST_idivl_rem: u16 = 52;
-const INST_divl: u16 = 53;
-const INST_divl_rem: u16 = 54;
-const INST_mulhl: u16 = 55;
-const INST_umulhl: u16 = 56;
-const INST_cmpxchgl: u16 = 57;
-const INST_movq: u16 = 58;
-const INST_leaq: u16 = 59;
-const INST_imulq: u16 = 60;
-const INST_cmovq: u16 = 61;
-const INST_addq: u16 = 62;
-const INST_subq: u16 = 63;
-const INST_andq: u16 = 64;
-const INST_orq: u16 = 65;
-const INST_xorq: u16 = 66;
-const INST_shlq: u16 = 67;
-const INST_shlq_cl: u16 = 68;
-const INST_shrq: u16 = 69;
-const INST_shrq_cl: u16 = 70;
-const INST_sarq: u16 = 71;
-const INST_sarq_cl: u16 = 72;
-const INST_rolq: u16 = 73;
-const INST_rolq_cl: u16 = 74;
-const INST_rorq: u16 = 75;
-const INST_rorq_cl: u16 = 76;
-const INST_idivq: u16 = 77;
-const INST_idivq_rem: u16 = 78;
-const INST_divq: u16 = 79;
-const INST_divq_rem: u16 = 80;
-const INST_mulhq: u16 = 81;
-const INST_umulhq: u16 = 82;
-const INST_cmpxchgq: u16 = 83;
-const INST_zero: u16 = 84;
-const INST_constant: u16 = 85;
-const INST_movzb: u16 = 86;
-const INST_movsbl: u16 = 87;
-const INST_movsbq: u16 = 88;
-const INST_movzw: u16 = 89;
-const INST_movswl: u16 = 90;
-const INST_movswq: u16 = 91;
-const INST_movslq: u16 = 92;
-const INST_set: u16 = 93;
-const INST_movaps: u16 = 94;
-const INST_movss: u16 = 95;
-const INST_stss: u16 = 96;
-const INST_ucomiss: u16 = 97;
-const INST_movsd: u16 = 98;
-const INST_stsd: u16 = 99;
-const INST_ucomisd: u16 = 100;
-const INST_jcc: u16 = 101;
-const INST_jump_to: u16 = 102;
-const INST_103: u16 = 103;
-const INST_104: u16 = 104;
+const INST_negl: u16 = 35;
+const INST_cmovl: u16 = 36;
+const INST_addl: u16 = 37;
+const INST_subl: u16 = 38;
+const INST_andl: u16 = 39;
+const INST_orl: u16 = 40;
+const INST_xorl: u16 = 41;
+const INST_shll: u16 = 42;
+const INST_shll_cl: u16 = 43;
+const INST_shrl: u16 = 44;
+const INST_shrl_cl: u16 = 45;
+const INST_sarl: u16 = 46;
+const INST_sarl_cl: u16 = 47;
+const INST_roll: u16 = 48;
+const INST_roll_cl: u16 = 49;
+const INST_rorl: u16 = 50;
+const INST_rorl_cl: u16 = 51;
+const INST_idivl: u16 = 52;
+const INST_idivl_rem: u16 = 53;
+const INST_divl: u16 = 54;
+const INST_divl_rem: u16 = 55;
+const INST_mulhl: u16 = 56;
+const INST_umulhl: u16 = 57;
+const INST_cmpxchgl: u16 = 58;
+const INST_movq: u16 = 59;
+const INST_leaq: u16 = 60;
+const INST_imulq: u16 = 61;
+const INST_negq: u16 = 62;
+const INST_cmovq: u16 = 63;
+const INST_addq: u16 = 64;
+const INST_subq: u16 = 65;
+const INST_andq: u16 = 66;
+const INST_orq: u16 = 67;
+const INST_xorq: u16 = 68;
+const INST_shlq: u16 = 69;
+const INST_shlq_cl: u16 = 70;
+const INST_shrq: u16 = 71;
+const INST_shrq_cl: u16 = 72;
+const INST_sarq: u16 = 73;
+const INST_sarq_cl: u16 = 74;
+const INST_rolq: u16 = 75;
+const INST_rolq_cl: u16 = 76;
+const INST_rorq: u16 = 77;
+const INST_rorq_cl: u16 = 78;
+const INST_idivq: u16 = 79;
+const INST_idivq_rem: u16 = 80;
+const INST_divq: u16 = 81;
+const INST_divq_rem: u16 = 82;
+const INST_mulhq: u16 = 83;
+const INST_umulhq: u16 = 84;
+const INST_cmpxchgq: u16 = 85;
+const INST_zero: u16 = 86;
+const INST_constant: u16 = 87;
+const INST_movzb: u16 = 88;
+const INST_movsbl: u16 = 89;
+const INST_movsbq: u16 = 90;
+const INST_movzw: u16 = 91;
+const INST_movswl: u16 = 92;
+const INST_movswq: u16 = 93;
+const INST_movslq: u16 = 94;
+const INST_set: u16 = 95;
+const INST_movaps: u16 = 96;
+const INST_movss: u16 = 97;
+const INST_stss: u16 = 98;
+const INST_ucomiss: u16 = 99;
+const INST_movsd: u16 = 100;
+const INST_stsd: u16 = 101;
+const INST_ucomisd: u16 = 102;
+const INST_jcc: u16 = 103;
+const INST_jump_to: u16 = 104;
 const INST_105: u16 = 105;
 const INST_106: u16 = 106;
 const INST_107: u16 = 107;
@@ -1060,6 +1100,10 @@ const INST_160: u16 = 160;
 const INST_161: u16 = 161;
 const INST_162: u16 = 162;
 const INST_163: u16 = 163;
+const INST_164: u16 = 164;
+const INST_165: u16 = 165;
+const INST_166: u16 = 166;
+const INST_167: u16 = 167;
 
 #[inline(never)]
 fn emit(code: &mut Code, index: u16, args: &[Operand; 0]) -> Operand {
@@ -1378,6 +1422,8 @@ fn form_Use1(code: &mut Code, index: u16, args: &[Operand; 1]) -> Operand {
 #[inline]
 fn fn_s32(n: i64, bits: i64) -> i64 { i64::from(n >= (-2147483648i64) && n <= 2147483647i64) }
 #[inline]
+fn fn_s16(n: i64, bits: i64) -> i64 { i64::from(n >= (-32768i64) && n <= 32767i64) }
+#[inline]
 fn fn_u32(n: i64, bits: i64) -> i64 { i64::from(n >= 0i64 && n <= 4294967295i64) }
 #[inline]
 fn fn_u8(n: i64, bits: i64) -> i64 { i64::from(n >= 0i64 && n <= 255i64) }
@@ -1421,6 +1467,8 @@ fn cost(op: Op, ty: Type) -> Option<u32> {
         (Op::Urem, Type::I64) => Some(20),
         (Op::Neg, Type::I32) => Some(1),
         (Op::Neg, Type::I64) => Some(1),
+        (Op::Abs, Type::I32) => Some(2),
+        (Op::Abs, Type::I64) => Some(2),
         (Op::And, Type::I32) => Some(1),
         (Op::And, Type::I64) => Some(1),
         (Op::Or, Type::I32) => Some(1),
@@ -1455,6 +1503,10 @@ fn cost(op: Op, ty: Type) -> Option<u32> {
         (Op::Fneg, Type::F64) => Some(4),
         (Op::Fabs, Type::F32) => Some(4),
         (Op::Fabs, Type::F64) => Some(4),
+        (Op::Lesser, Type::F32) => Some(2),
+        (Op::Lesser, Type::F64) => Some(2),
+        (Op::Greater, Type::F32) => Some(2),
+        (Op::Greater, Type::F64) => Some(2),
         (Op::Sqrt, Type::F32) => Some(15),
         (Op::Sqrt, Type::F64) => Some(15),
         (Op::Eq, Type::I32) => Some(3),
@@ -1563,8 +1615,6 @@ fn cost(op: Op, ty: Type) -> Option<u32> {
 
 pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
     match (inst.op, function.controlling_type(&inst)) {
-        (Op::Abs, Type::I32) => expand_abs_i32(function, inst, cx),
-        (Op::Abs, Type::I64) => expand_abs_i64(function, inst, cx),
         (Op::Smin, Type::I32) => expand_smin_i32(function, inst, cx),
         (Op::Smin, Type::I64) => expand_smin_i64(function, inst, cx),
         (Op::Smax, Type::I32) => expand_smax_i32(function, inst, cx),
@@ -1605,44 +1655,12 @@ pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
 }
 
 #[inline(never)]
-fn expand_abs_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
-    // machines/common/fallbacks.mach:11 fallback abs(a)
-    {
-        let a = inst.arg(0);
-        cx.fired(464);
-        let _t2 = function.constant(Type::I32, 31i64);
-        let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I32, &[a, _t2], inst.origin));
-        let sign = _t3;
-        let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[a, sign], inst.origin));
-        let _t6 = cx.emit(function, Inst::new(Op::Sub, Type::I32, &[_t5, sign], inst.origin));
-        return Some(_t6);
-    }
-    None
-}
-
-#[inline(never)]
-fn expand_abs_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
-    // machines/common/fallbacks.mach:11 fallback abs(a)
-    {
-        let a = inst.arg(0);
-        cx.fired(465);
-        let _t2 = function.constant(Type::I32, 63i64);
-        let _t3 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t2], inst.origin));
-        let sign = _t3;
-        let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I64, &[a, sign], inst.origin));
-        let _t6 = cx.emit(function, Inst::new(Op::Sub, Type::I64, &[_t5, sign], inst.origin));
-        return Some(_t6);
-    }
-    None
-}
-
-#[inline(never)]
 fn expand_smin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
     // machines/common/fallbacks.mach:13 fallback smin(a, b)
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(466);
+        cx.fired(482);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1656,7 +1674,7 @@ fn expand_smin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(467);
+        cx.fired(483);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1670,7 +1688,7 @@ fn expand_smax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(468);
+        cx.fired(484);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1684,7 +1702,7 @@ fn expand_smax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(469);
+        cx.fired(485);
         let _t3 = cx.emit(function, Inst::new(Op::Sgt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1698,7 +1716,7 @@ fn expand_umin_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(470);
+        cx.fired(486);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1712,7 +1730,7 @@ fn expand_umin_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(471);
+        cx.fired(487);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1726,7 +1744,7 @@ fn expand_umax_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(472);
+        cx.fired(488);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1740,7 +1758,7 @@ fn expand_umax_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(473);
+        cx.fired(489);
         let _t3 = cx.emit(function, Inst::new(Op::Ugt, Type::I32, &[a, b], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[_t3, a, b], inst.origin));
         return Some(_t4);
@@ -1753,7 +1771,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(474);
+        cx.fired(490);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1787,7 +1805,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(475);
+        cx.fired(491);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, 6148914691236517205i64);
@@ -1822,7 +1840,7 @@ fn expand_copysign_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(478);
+        cx.fired(494);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
@@ -1841,7 +1859,7 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(479);
+        cx.fired(495);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
@@ -1861,7 +1879,7 @@ fn expand_fma_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(483);
+        cx.fired(499);
         let _t4 = cx.call(function, 4 /* fmaf */, &[a, b, c], Type::F32, inst.origin);
         return Some(_t4);
     }
@@ -1875,7 +1893,7 @@ fn expand_fma_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(487);
+        cx.fired(503);
         let _t4 = cx.call(function, 9 /* fma */, &[a, b, c], Type::F64, inst.origin);
         return Some(_t4);
     }
@@ -1887,7 +1905,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(480);
+        cx.fired(496);
         let _t2 = cx.call(function, 1 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1899,7 +1917,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(484);
+        cx.fired(500);
         let _t2 = cx.call(function, 6 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1911,7 +1929,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(481);
+        cx.fired(497);
         let _t2 = cx.call(function, 2 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1923,7 +1941,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(485);
+        cx.fired(501);
         let _t2 = cx.call(function, 7 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1935,7 +1953,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(482);
+        cx.fired(498);
         let _t2 = cx.call(function, 3 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1947,7 +1965,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(486);
+        cx.fired(502);
         let _t2 = cx.call(function, 8 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1961,7 +1979,7 @@ fn expand_select_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(476);
+        cx.fired(492);
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I32, &[c, _t4, _t5], inst.origin));
@@ -1978,7 +1996,7 @@ fn expand_select_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         let c = inst.arg(0);
         let a = inst.arg(1);
         let b = inst.arg(2);
-        cx.fired(477);
+        cx.fired(493);
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[a], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
         let _t6 = cx.emit(function, Inst::new(Op::Select, Type::I64, &[c, _t4, _t5], inst.origin));
@@ -1993,7 +2011,7 @@ fn expand_f32tou_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:102 fallback f32tou.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(492);
+        cx.fired(508);
         let _t2 = cx.emit(function, Inst::new(Op::F32tos, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2006,7 +2024,7 @@ fn expand_f32tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:103 fallback f32tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(493);
+        cx.fired(509);
         let _t2 = function.constant(Type::F32, 1593835520i64);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::F32tos, Type::I64, &[a], inst.origin));
@@ -2026,7 +2044,7 @@ fn expand_f64tou_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:102 fallback f64tou.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(494);
+        cx.fired(510);
         let _t2 = cx.emit(function, Inst::new(Op::F64tos, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2039,7 +2057,7 @@ fn expand_f64tou_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:103 fallback f64tou.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(495);
+        cx.fired(511);
         let _t2 = function.constant(Type::F64, 4890909195324358656i64);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::F64tos, Type::I64, &[a], inst.origin));
@@ -2059,7 +2077,7 @@ fn expand_u32tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:96 fallback u32tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(488);
+        cx.fired(504);
         let _t2 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::S64tof, Type::F32, &[_t2], inst.origin));
         return Some(_t3);
@@ -2072,7 +2090,7 @@ fn expand_u32tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:96 fallback u32tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(489);
+        cx.fired(505);
         let _t2 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::S64tof, Type::F64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2085,7 +2103,7 @@ fn expand_u64tof_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:97 fallback u64tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(490);
+        cx.fired(506);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, _t2], inst.origin));
         let large = _t3;
@@ -2110,7 +2128,7 @@ fn expand_u64tof_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:97 fallback u64tof(a)
     {
         let a = inst.arg(0);
-        cx.fired(491);
+        cx.fired(507);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, _t2], inst.origin));
         let large = _t3;
@@ -2135,7 +2153,7 @@ fn expand_vastart_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/amd64_sysv.mach:41 expand vastart(list)
     {
         let list = inst.arg(0);
-        cx.fired(459);
+        cx.fired(477);
         let _t2 = cx.emit(function, Inst::new(Op::VaIntegers, Type::I32, &[], inst.origin));
         let _t3 = function.constant(Type::I32, 3i64);
         let _t4 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[_t2, _t3], inst.origin));
@@ -2166,7 +2184,7 @@ fn expand_vaarg_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.i32(list)
     {
         let list = inst.arg(0);
-        cx.fired(460);
+        cx.fired(478);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2207,7 +2225,7 @@ fn expand_vaarg_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.i64(list)
     {
         let list = inst.arg(0);
-        cx.fired(461);
+        cx.fired(479);
         let _t2 = function.constant(Type::I64, 0i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2248,7 +2266,7 @@ fn expand_vaarg_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.f32(list)
     {
         let list = inst.arg(0);
-        cx.fired(462);
+        cx.fired(480);
         let _t2 = function.constant(Type::I64, 4i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2289,7 +2307,7 @@ fn expand_vaarg_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/amd64_sysv.mach:45 expand vaarg.f64(list)
     {
         let list = inst.arg(0);
-        cx.fired(463);
+        cx.fired(481);
         let _t2 = function.constant(Type::I64, 4i64);
         let _t3 = cx.emit(function, Inst::new(Op::Add, Type::I64, &[list, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[_t3], inst.origin));
@@ -2353,6 +2371,8 @@ fn label(tree: &mut Forest, node: NodeId) {
         (Op::Urem, Type::I64) => label_urem_i64(tree, node, best),
         (Op::Neg, Type::I32) => label_neg_i32(tree, node, best),
         (Op::Neg, Type::I64) => label_neg_i64(tree, node, best),
+        (Op::Abs, Type::I32) => label_abs_i32(tree, node, best),
+        (Op::Abs, Type::I64) => label_abs_i64(tree, node, best),
         (Op::And, Type::I32) => label_and_i32(tree, node, best),
         (Op::And, Type::I64) => label_and_i64(tree, node, best),
         (Op::Or, Type::I32) => label_or_i32(tree, node, best),
@@ -2387,6 +2407,10 @@ fn label(tree: &mut Forest, node: NodeId) {
         (Op::Fneg, Type::F64) => label_fneg_f64(tree, node, best),
         (Op::Fabs, Type::F32) => label_fabs_f32(tree, node, best),
         (Op::Fabs, Type::F64) => label_fabs_f64(tree, node, best),
+        (Op::Lesser, Type::F32) => label_lesser_f32(tree, node, best),
+        (Op::Lesser, Type::F64) => label_lesser_f64(tree, node, best),
+        (Op::Greater, Type::F32) => label_greater_f32(tree, node, best),
+        (Op::Greater, Type::F64) => label_greater_f64(tree, node, best),
         (Op::Sqrt, Type::F32) => label_sqrt_f32(tree, node, best),
         (Op::Sqrt, Type::F64) => label_sqrt_f64(tree, node, best),
         (Op::Eq, Type::I32) => label_eq_i32(tree, node, best),
@@ -2494,60 +2518,60 @@ fn label(tree: &mut Forest, node: NodeId) {
     match tree.result(node) {
         Type::I32 => loop {
             let mut improved = false;
-            // machines/amd64_sysv.mach:87 sum: b: base
+            // machines/amd64_sysv.mach:88 sum: b: base
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 3);
-            // machines/amd64_sysv.mach:143 reg: a: sum.i32
-            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 68);
-            // machines/amd64_sysv.mach:269 reg: c: cond
-            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 384);
-            // machines/amd64_sysv.mach:83 base: r: reg
+            // machines/amd64_sysv.mach:146 reg: a: sum.i32
+            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 72);
+            // machines/amd64_sysv.mach:274 reg: c: cond
+            improved |= best.offer(GOAL_reg, 20 + best.cost(GOAL_cond), 398);
+            // machines/amd64_sysv.mach:84 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 0);
-            // machines/amd64_sysv.mach:87 sum: b: base
+            // machines/amd64_sysv.mach:88 sum: b: base
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 3);
-            // machines/amd64_sysv.mach:106 rm: r: reg
-            improved |= best.offer(GOAL_rm, 0 + best.cost(GOAL_reg), 44);
-            // machines/amd64_sysv.mach:107 ri: r: reg
-            improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 46);
-            // machines/amd64_sysv.mach:108 src: x: rm
-            improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 48);
-            // machines/amd64_sysv.mach:232 test: c: cond
-            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 238);
-            // machines/amd64_sysv.mach:244 test: a: reg.i32
-            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 258);
+            // machines/amd64_sysv.mach:108 rm: r: reg
+            improved |= best.offer(GOAL_rm, 0 + best.cost(GOAL_reg), 48);
+            // machines/amd64_sysv.mach:109 ri: r: reg
+            improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 50);
+            // machines/amd64_sysv.mach:110 src: x: rm
+            improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 52);
+            // machines/amd64_sysv.mach:236 test: c: cond
+            improved |= best.offer(GOAL_test, 0 + best.cost(GOAL_cond), 244);
+            // machines/amd64_sysv.mach:248 test: a: reg.i32
+            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 264);
             break;
         },
         Type::I64 => loop {
             let mut improved = false;
-            // machines/amd64_sysv.mach:87 sum: b: base
+            // machines/amd64_sysv.mach:88 sum: b: base
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 4);
-            // machines/amd64_sysv.mach:143 reg: a: sum.i64
-            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 120);
-            // machines/amd64_sysv.mach:83 base: r: reg
+            // machines/amd64_sysv.mach:146 reg: a: sum.i64
+            improved |= best.offer(GOAL_reg, 8 + best.cost(GOAL_sum), 125);
+            // machines/amd64_sysv.mach:84 base: r: reg
             improved |= best.offer(GOAL_base, 0 + best.cost(GOAL_reg), 1);
-            // machines/amd64_sysv.mach:87 sum: b: base
+            // machines/amd64_sysv.mach:88 sum: b: base
             improved |= best.offer(GOAL_sum, 0 + best.cost(GOAL_base), 4);
-            // machines/amd64_sysv.mach:102 mem: s: sum.i64
-            improved |= best.offer(GOAL_mem, 0 + best.cost(GOAL_sum), 42);
-            // machines/amd64_sysv.mach:106 rm: r: reg
-            improved |= best.offer(GOAL_rm, 0 + best.cost(GOAL_reg), 45);
-            // machines/amd64_sysv.mach:107 ri: r: reg
-            improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 47);
-            // machines/amd64_sysv.mach:108 src: x: rm
-            improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 49);
-            // machines/amd64_sysv.mach:244 test: a: reg.i64
-            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 291);
+            // machines/amd64_sysv.mach:104 mem: s: sum.i64
+            improved |= best.offer(GOAL_mem, 0 + best.cost(GOAL_sum), 46);
+            // machines/amd64_sysv.mach:108 rm: r: reg
+            improved |= best.offer(GOAL_rm, 0 + best.cost(GOAL_reg), 49);
+            // machines/amd64_sysv.mach:109 ri: r: reg
+            improved |= best.offer(GOAL_ri, 0 + best.cost(GOAL_reg), 51);
+            // machines/amd64_sysv.mach:110 src: x: rm
+            improved |= best.offer(GOAL_src, 0 + best.cost(GOAL_rm), 53);
+            // machines/amd64_sysv.mach:248 test: a: reg.i64
+            improved |= best.offer(GOAL_test, 10 + best.cost(GOAL_reg), 297);
             break;
         },
         Type::F32 => loop {
             let mut improved = false;
-            // machines/amd64_sysv.mach:109 fsrc: r: reg
-            improved |= best.offer(GOAL_fsrc, 0 + best.cost(GOAL_reg), 50);
+            // machines/amd64_sysv.mach:111 fsrc: r: reg
+            improved |= best.offer(GOAL_fsrc, 0 + best.cost(GOAL_reg), 54);
             break;
         },
         Type::F64 => loop {
             let mut improved = false;
-            // machines/amd64_sysv.mach:109 fsrc: r: reg
-            improved |= best.offer(GOAL_fsrc, 0 + best.cost(GOAL_reg), 51);
+            // machines/amd64_sysv.mach:111 fsrc: r: reg
+            improved |= best.offer(GOAL_fsrc, 0 + best.cost(GOAL_reg), 55);
             break;
         },
         _ => {}
@@ -2557,1526 +2581,1586 @@ fn label(tree: &mut Forest, node: NodeId) {
 
 #[inline(never)]
 fn label_const_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:112 ri: c: const.i32
-    if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_ri, 0, 53); }
-    // machines/amd64_sysv.mach:113 src: c: const.i32
-    if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_src, 0, 54); }
-    // machines/amd64_sysv.mach:189 reg: c: const.i32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 10, 171); }
+    // machines/amd64_sysv.mach:114 ri: c: const.i32
+    if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_ri, 0, 57); }
+    // machines/amd64_sysv.mach:115 src: c: const.i32
+    if let Some(c) = tree.constant(node) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_src, 0, 58); }
+    // machines/amd64_sysv.mach:193 reg: c: const.i32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 10, 177); }
 }
 
 #[inline(never)]
 fn label_const_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:112 ri: c: const.i64
-    if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_ri, 0, 56); }
-    // machines/amd64_sysv.mach:113 src: c: const.i64
-    if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_src, 0, 57); }
-    // machines/amd64_sysv.mach:190 reg: c: u32.i64
-    if let Some(c) = tree.constant(node) && fn_u32(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 172); }
-    // machines/amd64_sysv.mach:191 reg: c: s32.i64
-    if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 173); }
-    // machines/amd64_sysv.mach:192 reg: c: const.i64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 15, 174); }
+    // machines/amd64_sysv.mach:114 ri: c: const.i64
+    if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_ri, 0, 60); }
+    // machines/amd64_sysv.mach:115 src: c: const.i64
+    if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_src, 0, 61); }
+    // machines/amd64_sysv.mach:194 reg: c: u32.i64
+    if let Some(c) = tree.constant(node) && fn_u32(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 178); }
+    // machines/amd64_sysv.mach:195 reg: c: s32.i64
+    if let Some(c) = tree.constant(node) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 10, 179); }
+    // machines/amd64_sysv.mach:196 reg: c: const.i64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 15, 180); }
 }
 
 #[inline(never)]
 fn label_const_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:117 fsrc: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 59); }
-    // machines/amd64_sysv.mach:282 reg: c: const.f32
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 388); }
-    // machines/amd64_sysv.mach:283 reg: c: const.f32
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 389); }
+    // machines/amd64_sysv.mach:119 fsrc: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 63); }
+    // machines/amd64_sysv.mach:287 reg: c: const.f32
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 402); }
+    // machines/amd64_sysv.mach:288 reg: c: const.f32
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 403); }
 }
 
 #[inline(never)]
 fn label_const_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:117 fsrc: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 61); }
-    // machines/amd64_sysv.mach:282 reg: c: const.f64
-    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 420); }
-    // machines/amd64_sysv.mach:283 reg: c: const.f64
-    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 421); }
+    // machines/amd64_sysv.mach:119 fsrc: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_fsrc, 20, 65); }
+    // machines/amd64_sysv.mach:287 reg: c: const.f64
+    if let Some(c) = tree.constant(node) && c == 0i64 { best.offer(GOAL_reg, 10, 436); }
+    // machines/amd64_sysv.mach:288 reg: c: const.f64
+    if let Some(c) = tree.constant(node) { best.offer(GOAL_reg, 30, 437); }
 }
 
 #[inline(never)]
 fn label_addr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:88 sum: s: symbol
+    // machines/amd64_sysv.mach:89 sum: s: symbol
     { best.offer(GOAL_sum, 0, 5); }
 }
 
 #[inline(never)]
 fn label_add_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:89 sum: add(b: base, o: const)
+    // machines/amd64_sysv.mach:90 sum: add(b: base, o: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 0 + tree.cost(_n0, GOAL_base), 6); }
-    // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+    // machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n1, GOAL_reg), 8); }
-    // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+    // machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_base), 9); }
-    // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+    // machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n2, GOAL_reg), 12); }
-    // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+    // machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_base), 13); }
-    // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+    // machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n4, GOAL_reg), 16); }
-    // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+    // machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_base), 17); }
-    // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 20); }
-    // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 21); }
-    // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+    // machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Shl, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(n) = tree.constant(_n4) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n3, GOAL_reg), 24); }
-    // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+    // machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n5, GOAL_base), 25); }
-    // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n5, GOAL_reg), 28); }
-    // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Add, Type::I32) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_base), 29); }
-    // machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost(_n1, GOAL_reg), 32); }
-    // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 38); }
-    // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 39); }
-    // machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 77); }
-    // machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 78); }
+    // machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I32) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Add, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(o) = tree.constant(_n4) && let _n6 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n6) && fn_s16(o, 32i64) != 0 && fn_scale(n, 32i64) != 0 && fn_s32(numbers::shl(o, n), 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n3, GOAL_reg), 32); }
+    // machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Add, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n5) && let _n7 = tree.kid(node, 1) && fn_s16(o, 32i64) != 0 && fn_scale(n, 32i64) != 0 && fn_s32(numbers::shl(o, n), 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n7, GOAL_base), 33); }
+    // machines/amd64_sysv.mach:98 sum: add(shl(i: reg, n: scale), o: const)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 32i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost(_n1, GOAL_reg), 36); }
+    // machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 42); }
+    // machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 32i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 43); }
+    // machines/amd64_sysv.mach:158 reg: add.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 82); }
+    // machines/amd64_sysv.mach:158 reg: add.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 83); }
 }
 
 #[inline(never)]
 fn label_add_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:89 sum: add(b: base, o: const)
+    // machines/amd64_sysv.mach:90 sum: add(b: base, o: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(o) = tree.constant(_n1) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 0 + tree.cost(_n0, GOAL_base), 7); }
-    // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+    // machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n1, GOAL_reg), 10); }
-    // machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+    // machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_base), 11); }
-    // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+    // machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n2, GOAL_reg), 14); }
-    // machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+    // machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_base), 15); }
-    // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+    // machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n4, GOAL_reg), 18); }
-    // machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+    // machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg) + tree.cost(_n2, GOAL_base), 19); }
-    // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 22); }
-    // machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_scale(n, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 23); }
-    // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+    // machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Shl, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(n) = tree.constant(_n4) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n3, GOAL_reg), 26); }
-    // machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+    // machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let _n6 = tree.kid(node, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n5, GOAL_base), 27); }
-    // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(o) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Shl, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(n) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_base) + tree.cost(_n5, GOAL_reg), 30); }
-    // machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+    // machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && tree.is(_n4, Op::Add, Type::I64) && let _n5 = tree.kid(_n4, 0) && let _n6 = tree.kid(_n4, 1) && let Some(o) = tree.constant(_n6) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n1, GOAL_reg) + tree.cost(_n5, GOAL_base), 31); }
-    // machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost(_n1, GOAL_reg), 33); }
-    // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 40); }
-    // machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 41); }
-    // machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 129); }
-    // machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 130); }
+    // machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Shl, Type::I64) && let _n2 = tree.kid(_n1, 0) && tree.is(_n2, Op::Add, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(_n2, 1) && let Some(o) = tree.constant(_n4) && let _n6 = tree.kid(_n1, 1) && let Some(n) = tree.constant(_n6) && fn_s16(o, 64i64) != 0 && fn_scale(n, 32i64) != 0 && fn_s32(numbers::shl(o, n), 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_base) + tree.cost(_n3, GOAL_reg), 34); }
+    // machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Add, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(o) = tree.constant(_n3) && let _n5 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n5) && let _n7 = tree.kid(node, 1) && fn_s16(o, 64i64) != 0 && fn_scale(n, 32i64) != 0 && fn_s32(numbers::shl(o, n), 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n2, GOAL_reg) + tree.cost(_n7, GOAL_base), 35); }
+    // machines/amd64_sysv.mach:98 sum: add(shl(i: reg, n: scale), o: const)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shl, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(n) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && let Some(o) = tree.constant(_n4) && fn_scale(n, 32i64) != 0 && fn_s32(o, 64i64) != 0 { best.offer(GOAL_sum, 3 + tree.cost(_n1, GOAL_reg), 37); }
+    // machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Mul, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n1, 1) && let Some(c) = tree.constant(_n3) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n0, GOAL_base) + tree.cost(_n2, GOAL_reg), 44); }
+    // machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Mul, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n2) && let _n4 = tree.kid(node, 1) && fn_by_lea_index(c, 64i64) != 0 { best.offer(GOAL_sum, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_base), 45); }
+    // machines/amd64_sysv.mach:158 reg: add.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 135); }
+    // machines/amd64_sysv.mach:158 reg: add.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 136); }
 }
 
 #[inline(never)]
 fn label_sub_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:154 reg: sub.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 81); }
+    // machines/amd64_sysv.mach:158 reg: sub.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 86); }
 }
 
 #[inline(never)]
 fn label_sub_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:154 reg: sub.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 133); }
+    // machines/amd64_sysv.mach:158 reg: sub.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 139); }
 }
 
 #[inline(never)]
 fn label_mul_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 36); }
-    // machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 69); }
-    // machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 70); }
-    // machines/amd64_sysv.mach:145 reg: mul.i32(a: rm, c: s32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm), 71); }
-    // machines/amd64_sysv.mach:146 reg: mul.i32(a: reg, c: by_lea_shift)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 32i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost(_n0, GOAL_reg), 72); }
+    // machines/amd64_sysv.mach:100 sum: mul(i: reg, c: by_lea)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 32i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 40); }
+    // machines/amd64_sysv.mach:147 reg: mul.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 73); }
+    // machines/amd64_sysv.mach:147 reg: mul.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 74); }
+    // machines/amd64_sysv.mach:148 reg: mul.i32(a: rm, c: s32)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm), 75); }
+    // machines/amd64_sysv.mach:149 reg: mul.i32(a: reg, c: by_lea_shift)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 32i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost(_n0, GOAL_reg), 76); }
 }
 
 #[inline(never)]
 fn label_mul_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 37); }
-    // machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 121); }
-    // machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 122); }
-    // machines/amd64_sysv.mach:145 reg: mul.i64(a: rm, c: s32)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm), 123); }
-    // machines/amd64_sysv.mach:146 reg: mul.i64(a: reg, c: by_lea_shift)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 64i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost(_n0, GOAL_reg), 124); }
+    // machines/amd64_sysv.mach:100 sum: mul(i: reg, c: by_lea)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea(c, 64i64) != 0 { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 41); }
+    // machines/amd64_sysv.mach:147 reg: mul.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 126); }
+    // machines/amd64_sysv.mach:147 reg: mul.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 127); }
+    // machines/amd64_sysv.mach:148 reg: mul.i64(a: rm, c: s32)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_rm), 128); }
+    // machines/amd64_sysv.mach:149 reg: mul.i64(a: reg, c: by_lea_shift)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_by_lea_shift(c, 64i64) != 0 { best.offer(GOAL_reg, 19 + tree.cost(_n0, GOAL_reg), 129); }
 }
 
 #[inline(never)]
 fn label_mulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 109); }
-    // machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 110); }
+    // machines/amd64_sysv.mach:176 reg: mulh.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 114); }
+    // machines/amd64_sysv.mach:176 reg: mulh.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 115); }
 }
 
 #[inline(never)]
 fn label_mulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 161); }
-    // machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 162); }
+    // machines/amd64_sysv.mach:176 reg: mulh.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 167); }
+    // machines/amd64_sysv.mach:176 reg: mulh.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 168); }
 }
 
 #[inline(never)]
 fn label_umulh_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 111); }
-    // machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 112); }
+    // machines/amd64_sysv.mach:176 reg: umulh.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 116); }
+    // machines/amd64_sysv.mach:176 reg: umulh.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 117); }
 }
 
 #[inline(never)]
 fn label_umulh_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 163); }
-    // machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 164); }
+    // machines/amd64_sysv.mach:176 reg: umulh.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 169); }
+    // machines/amd64_sysv.mach:176 reg: umulh.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_reg), 170); }
 }
 
 #[inline(never)]
 fn label_div_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 105); }
+    // machines/amd64_sysv.mach:171 reg: div.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 110); }
 }
 
 #[inline(never)]
 fn label_div_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 157); }
+    // machines/amd64_sysv.mach:171 reg: div.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 163); }
 }
 
 #[inline(never)]
 fn label_udiv_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 107); }
+    // machines/amd64_sysv.mach:171 reg: udiv.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 112); }
 }
 
 #[inline(never)]
 fn label_udiv_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 159); }
+    // machines/amd64_sysv.mach:171 reg: udiv.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 165); }
 }
 
 #[inline(never)]
 fn label_rem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 106); }
+    // machines/amd64_sysv.mach:172 reg: rem.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 111); }
 }
 
 #[inline(never)]
 fn label_rem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 158); }
+    // machines/amd64_sysv.mach:172 reg: rem.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 164); }
 }
 
 #[inline(never)]
 fn label_urem_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 108); }
+    // machines/amd64_sysv.mach:172 reg: urem.i32(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 113); }
 }
 
 #[inline(never)]
 fn label_urem_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 160); }
+    // machines/amd64_sysv.mach:172 reg: urem.i64(a: reg, b: rm)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_rm), 166); }
 }
 
 #[inline(never)]
 fn label_neg_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:147 reg: neg.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 73); }
+    // machines/amd64_sysv.mach:150 reg: neg.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 77); }
 }
 
 #[inline(never)]
 fn label_neg_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:147 reg: neg.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 125); }
+    // machines/amd64_sysv.mach:150 reg: neg.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 130); }
+}
+
+#[inline(never)]
+fn label_abs_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:151 reg: abs.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 78); }
+}
+
+#[inline(never)]
+fn label_abs_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:151 reg: abs.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 131); }
 }
 
 #[inline(never)]
 fn label_and_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 62); }
-    // machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 64); }
-    // machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 83); }
-    // machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 84); }
-    // machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 249); }
-    // machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 251); }
-    // machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 253); }
-    // machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 255); }
-    // machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 260); }
-    // machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 261); }
-    // machines/amd64_sysv.mach:247 test: and(shr.i32(a: reg, n: reg), 1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 262); }
+    // machines/amd64_sysv.mach:125 reg: and(a: reg, 255)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 66); }
+    // machines/amd64_sysv.mach:126 reg: and(a: reg, 65535)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 68); }
+    // machines/amd64_sysv.mach:158 reg: and.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 88); }
+    // machines/amd64_sysv.mach:158 reg: and.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 89); }
+    // machines/amd64_sysv.mach:242 test: and(a: reg, c: u8)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 255); }
+    // machines/amd64_sysv.mach:244 test: and(load8u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 257); }
+    // machines/amd64_sysv.mach:244 test: and(load16u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 259); }
+    // machines/amd64_sysv.mach:244 test: and(load(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 32i64) != 0 && fn_s32(c, 32i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 261); }
+    // machines/amd64_sysv.mach:250 test: and.i32(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 266); }
+    // machines/amd64_sysv.mach:250 test: and.i32(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 267); }
+    // machines/amd64_sysv.mach:251 test: and(shr.i32(a: reg, n: reg), 1)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 268); }
 }
 
 #[inline(never)]
 fn label_and_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 63); }
-    // machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 65); }
-    // machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 135); }
-    // machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 136); }
-    // machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(4294967295) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 230); }
-    // machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 250); }
-    // machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 252); }
-    // machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 254); }
-    // machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 256); }
-    // machines/amd64_sysv.mach:240 test: and(load32u(m: mem), c: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 257); }
-    // machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 293); }
-    // machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 294); }
-    // machines/amd64_sysv.mach:247 test: and(shr.i64(a: reg, n: reg), 1)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 295); }
+    // machines/amd64_sysv.mach:125 reg: and(a: reg, 255)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(255) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 67); }
+    // machines/amd64_sysv.mach:126 reg: and(a: reg, 65535)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(65535) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 69); }
+    // machines/amd64_sysv.mach:158 reg: and.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 141); }
+    // machines/amd64_sysv.mach:158 reg: and.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 142); }
+    // machines/amd64_sysv.mach:224 reg: and.i64(a: reg, 4294967295)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(4294967295) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 236); }
+    // machines/amd64_sysv.mach:242 test: and(a: reg, c: u8)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(c) = tree.constant(_n1) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 256); }
+    // machines/amd64_sysv.mach:244 test: and(load8u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 258); }
+    // machines/amd64_sysv.mach:244 test: and(load16u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 260); }
+    // machines/amd64_sysv.mach:244 test: and(load(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 262); }
+    // machines/amd64_sysv.mach:244 test: and(load32u(m: mem), c: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load32u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(c) = tree.constant(_n2) && fn_u8(c, 64i64) != 0 && fn_s32(c, 64i64) != 0 { best.offer(GOAL_test, 30 + tree.cost(_n1, GOAL_mem), 263); }
+    // machines/amd64_sysv.mach:250 test: and.i64(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_rm) + tree.cost(_n1, GOAL_ri), 299); }
+    // machines/amd64_sysv.mach:250 test: and.i64(a: rm, b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_rm), 300); }
+    // machines/amd64_sysv.mach:251 test: and(shr.i64(a: reg, n: reg), 1)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Shr, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(1) { best.offer(GOAL_test, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 301); }
 }
 
 #[inline(never)]
 fn label_or_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 87); }
-    // machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 88); }
+    // machines/amd64_sysv.mach:158 reg: or.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 92); }
+    // machines/amd64_sysv.mach:158 reg: or.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 93); }
 }
 
 #[inline(never)]
 fn label_or_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 139); }
-    // machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 140); }
+    // machines/amd64_sysv.mach:158 reg: or.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 145); }
+    // machines/amd64_sysv.mach:158 reg: or.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 146); }
 }
 
 #[inline(never)]
 fn label_xor_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:148 reg: xor.i32(a: reg, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost(_n0, GOAL_reg), 74); }
-    // machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 91); }
-    // machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 92); }
+    // machines/amd64_sysv.mach:152 reg: xor.i32(a: reg, -1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost(_n0, GOAL_reg), 79); }
+    // machines/amd64_sysv.mach:158 reg: xor.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 96); }
+    // machines/amd64_sysv.mach:158 reg: xor.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 97); }
 }
 
 #[inline(never)]
 fn label_xor_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:148 reg: xor.i64(a: reg, -1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost(_n0, GOAL_reg), 126); }
-    // machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 143); }
-    // machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 144); }
+    // machines/amd64_sysv.mach:152 reg: xor.i64(a: reg, -1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(-1) { best.offer(GOAL_reg, 9 + tree.cost(_n0, GOAL_reg), 132); }
+    // machines/amd64_sysv.mach:158 reg: xor.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 149); }
+    // machines/amd64_sysv.mach:158 reg: xor.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 150); }
 }
 
 #[inline(never)]
 fn label_shl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 34); }
-    // machines/amd64_sysv.mach:160 reg: shl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 95); }
-    // machines/amd64_sysv.mach:161 reg: shl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 96); }
+    // machines/amd64_sysv.mach:99 sum: shl(i: reg, 1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 38); }
+    // machines/amd64_sysv.mach:164 reg: shl.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 100); }
+    // machines/amd64_sysv.mach:165 reg: shl.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 101); }
 }
 
 #[inline(never)]
 fn label_shl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 35); }
-    // machines/amd64_sysv.mach:160 reg: shl.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 147); }
-    // machines/amd64_sysv.mach:161 reg: shl.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 148); }
-}
-
-#[inline(never)]
-fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: shr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 97); }
-    // machines/amd64_sysv.mach:161 reg: shr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 98); }
-    // machines/amd64_sysv.mach:221 reg: shr.i32(bswap(load16u(m: mem)), 16)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(16) { best.offer(GOAL_reg, 40 + tree.cost(_n2, GOAL_mem), 231); }
-}
-
-#[inline(never)]
-fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: shr.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 149); }
-    // machines/amd64_sysv.mach:161 reg: shr.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 150); }
-}
-
-#[inline(never)]
-fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: sar.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 99); }
-    // machines/amd64_sysv.mach:161 reg: sar.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 100); }
-}
-
-#[inline(never)]
-fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: sar.i64(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 151); }
-    // machines/amd64_sysv.mach:161 reg: sar.i64(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 152); }
-}
-
-#[inline(never)]
-fn label_rotl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: rotl.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 101); }
-    // machines/amd64_sysv.mach:161 reg: rotl.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 102); }
-}
-
-#[inline(never)]
-fn label_rotl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: rotl.i64(a: reg, n: const)
+    // machines/amd64_sysv.mach:99 sum: shl(i: reg, 1)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(1) { best.offer(GOAL_sum, 1 + tree.cost(_n0, GOAL_reg), 39); }
+    // machines/amd64_sysv.mach:164 reg: shl.i64(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 153); }
-    // machines/amd64_sysv.mach:161 reg: rotl.i64(a: reg, n: reg)
+    // machines/amd64_sysv.mach:165 reg: shl.i64(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 154); }
 }
 
 #[inline(never)]
-fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: rotr.i32(a: reg, n: const)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 103); }
-    // machines/amd64_sysv.mach:161 reg: rotr.i32(a: reg, n: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 104); }
+fn label_shr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: shr.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 102); }
+    // machines/amd64_sysv.mach:165 reg: shr.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 103); }
+    // machines/amd64_sysv.mach:225 reg: shr.i32(bswap(load16u(m: mem)), 16)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Bswap, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(node, 1) && tree.constant(_n3) == Some(16) { best.offer(GOAL_reg, 40 + tree.cost(_n2, GOAL_mem), 237); }
 }
 
 #[inline(never)]
-fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:160 reg: rotr.i64(a: reg, n: const)
+fn label_shr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: shr.i64(a: reg, n: const)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 155); }
-    // machines/amd64_sysv.mach:161 reg: rotr.i64(a: reg, n: reg)
+    // machines/amd64_sysv.mach:165 reg: shr.i64(a: reg, n: reg)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 156); }
 }
 
 #[inline(never)]
+fn label_sar_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: sar.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 104); }
+    // machines/amd64_sysv.mach:165 reg: sar.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 105); }
+}
+
+#[inline(never)]
+fn label_sar_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: sar.i64(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 157); }
+    // machines/amd64_sysv.mach:165 reg: sar.i64(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 158); }
+}
+
+#[inline(never)]
+fn label_rotl_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: rotl.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 106); }
+    // machines/amd64_sysv.mach:165 reg: rotl.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 107); }
+}
+
+#[inline(never)]
+fn label_rotl_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: rotl.i64(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 159); }
+    // machines/amd64_sysv.mach:165 reg: rotl.i64(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 160); }
+}
+
+#[inline(never)]
+fn label_rotr_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: rotr.i32(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 108); }
+    // machines/amd64_sysv.mach:165 reg: rotr.i32(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 109); }
+}
+
+#[inline(never)]
+fn label_rotr_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:164 reg: rotr.i64(a: reg, n: const)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let Some(n) = tree.constant(_n1) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 161); }
+    // machines/amd64_sysv.mach:165 reg: rotr.i64(a: reg, n: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 15 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_reg), 162); }
+}
+
+#[inline(never)]
 fn label_clz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 114); }
+    // machines/amd64_sysv.mach:181 reg: clz.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 119); }
 }
 
 #[inline(never)]
 fn label_clz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 166); }
+    // machines/amd64_sysv.mach:181 reg: clz.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 172); }
 }
 
 #[inline(never)]
 fn label_ctz_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 113); }
+    // machines/amd64_sysv.mach:180 reg: ctz.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 118); }
 }
 
 #[inline(never)]
 fn label_ctz_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 165); }
+    // machines/amd64_sysv.mach:180 reg: ctz.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 171); }
 }
 
 #[inline(never)]
 fn label_bswap_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:149 reg: bswap.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 75); }
+    // machines/amd64_sysv.mach:153 reg: bswap.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 80); }
 }
 
 #[inline(never)]
 fn label_bswap_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:149 reg: bswap.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 127); }
+    // machines/amd64_sysv.mach:153 reg: bswap.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 133); }
 }
 
 #[inline(never)]
 fn label_fadd_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 392); }
-    // machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 393); }
+    // machines/amd64_sysv.mach:293 reg: fadd.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 406); }
+    // machines/amd64_sysv.mach:293 reg: fadd.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 407); }
 }
 
 #[inline(never)]
 fn label_fadd_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 424); }
-    // machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 425); }
+    // machines/amd64_sysv.mach:293 reg: fadd.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 440); }
+    // machines/amd64_sysv.mach:293 reg: fadd.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 441); }
 }
 
 #[inline(never)]
 fn label_fsub_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fsub.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 394); }
+    // machines/amd64_sysv.mach:293 reg: fsub.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 408); }
 }
 
 #[inline(never)]
 fn label_fsub_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fsub.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 426); }
+    // machines/amd64_sysv.mach:293 reg: fsub.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 442); }
 }
 
 #[inline(never)]
 fn label_fmul_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 395); }
-    // machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 396); }
+    // machines/amd64_sysv.mach:293 reg: fmul.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 409); }
+    // machines/amd64_sysv.mach:293 reg: fmul.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 410); }
 }
 
 #[inline(never)]
 fn label_fmul_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 427); }
-    // machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 428); }
+    // machines/amd64_sysv.mach:293 reg: fmul.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 443); }
+    // machines/amd64_sysv.mach:293 reg: fmul.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 444); }
 }
 
 #[inline(never)]
 fn label_fdiv_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fdiv.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 397); }
+    // machines/amd64_sysv.mach:293 reg: fdiv.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 411); }
 }
 
 #[inline(never)]
 fn label_fdiv_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:288 reg: fdiv.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 429); }
+    // machines/amd64_sysv.mach:293 reg: fdiv.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 120 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 445); }
 }
 
 #[inline(never)]
 fn label_fneg_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 reg: fneg.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 399); }
+    // machines/amd64_sysv.mach:296 reg: fneg.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 415); }
 }
 
 #[inline(never)]
 fn label_fneg_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:291 reg: fneg.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 431); }
+    // machines/amd64_sysv.mach:296 reg: fneg.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 449); }
 }
 
 #[inline(never)]
 fn label_fabs_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:292 reg: fabs.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 400); }
+    // machines/amd64_sysv.mach:297 reg: fabs.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 416); }
 }
 
 #[inline(never)]
 fn label_fabs_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:292 reg: fabs.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 432); }
+    // machines/amd64_sysv.mach:297 reg: fabs.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_reg), 450); }
+}
+
+#[inline(never)]
+fn label_lesser_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:293 reg: lesser.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 412); }
+}
+
+#[inline(never)]
+fn label_lesser_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:293 reg: lesser.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 446); }
+}
+
+#[inline(never)]
+fn label_greater_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:293 reg: greater.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 413); }
+}
+
+#[inline(never)]
+fn label_greater_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:293 reg: greater.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 447); }
 }
 
 #[inline(never)]
 fn label_sqrt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 reg: sqrt.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 398); }
+    // machines/amd64_sysv.mach:295 reg: sqrt.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 414); }
 }
 
 #[inline(never)]
 fn label_sqrt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:290 reg: sqrt.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 430); }
+    // machines/amd64_sysv.mach:295 reg: sqrt.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 150 + tree.cost(_n0, GOAL_reg), 448); }
 }
 
 #[inline(never)]
 fn label_eq_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 241); }
-    // machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 267); }
-    // machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 268); }
-    // machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 269); }
-    // machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 270); }
-    // machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 324); }
-    // machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 326); }
-    // machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 328); }
-    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 360); }
-    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 361); }
-    // machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 364); }
-    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 366); }
-    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 367); }
-    // machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 370); }
+    // machines/amd64_sysv.mach:238 cond: eq(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 247); }
+    // machines/amd64_sysv.mach:256 cond: eq.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 273); }
+    // machines/amd64_sysv.mach:256 cond: eq.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 274); }
+    // machines/amd64_sysv.mach:257 cond: eq.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 275); }
+    // machines/amd64_sysv.mach:257 cond: eq.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 276); }
+    // machines/amd64_sysv.mach:261 cond: eq(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 330); }
+    // machines/amd64_sysv.mach:262 cond: eq(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 332); }
+    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 334); }
+    // machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 366); }
+    // machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 367); }
+    // machines/amd64_sysv.mach:268 cond: eq(load8u(m: mem), load8u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 370); }
+    // machines/amd64_sysv.mach:269 cond: eq(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 372); }
+    // machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 374); }
+    // machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 375); }
+    // machines/amd64_sysv.mach:268 cond: eq(load16u(m: mem), load16u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 378); }
+    // machines/amd64_sysv.mach:269 cond: eq(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 380); }
 }
 
 #[inline(never)]
 fn label_eq_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 242); }
-    // machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 300); }
-    // machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 301); }
-    // machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 302); }
-    // machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 303); }
-    // machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 325); }
-    // machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 327); }
-    // machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 329); }
-    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 362); }
-    // machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 363); }
-    // machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 365); }
-    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 368); }
-    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 369); }
-    // machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 371); }
+    // machines/amd64_sysv.mach:238 cond: eq(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 248); }
+    // machines/amd64_sysv.mach:256 cond: eq.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 306); }
+    // machines/amd64_sysv.mach:256 cond: eq.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 307); }
+    // machines/amd64_sysv.mach:257 cond: eq.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 308); }
+    // machines/amd64_sysv.mach:257 cond: eq.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 309); }
+    // machines/amd64_sysv.mach:261 cond: eq(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 331); }
+    // machines/amd64_sysv.mach:262 cond: eq(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 333); }
+    // machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 335); }
+    // machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 368); }
+    // machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 369); }
+    // machines/amd64_sysv.mach:268 cond: eq(load8u(m: mem), load8u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 371); }
+    // machines/amd64_sysv.mach:269 cond: eq(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 373); }
+    // machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 376); }
+    // machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 377); }
+    // machines/amd64_sysv.mach:268 cond: eq(load16u(m: mem), load16u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 379); }
+    // machines/amd64_sysv.mach:269 cond: eq(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 381); }
 }
 
 #[inline(never)]
 fn label_ne_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 239); }
-    // machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 271); }
-    // machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 272); }
-    // machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 273); }
-    // machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 274); }
-    // machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 330); }
-    // machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 332); }
-    // machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 334); }
-    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 372); }
-    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 373); }
-    // machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 376); }
-    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 378); }
-    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 379); }
-    // machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 382); }
+    // machines/amd64_sysv.mach:237 cond: ne(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 245); }
+    // machines/amd64_sysv.mach:256 cond: ne.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 277); }
+    // machines/amd64_sysv.mach:256 cond: ne.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 278); }
+    // machines/amd64_sysv.mach:257 cond: ne.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 279); }
+    // machines/amd64_sysv.mach:257 cond: ne.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 280); }
+    // machines/amd64_sysv.mach:261 cond: ne(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 336); }
+    // machines/amd64_sysv.mach:262 cond: ne(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 338); }
+    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 340); }
+    // machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 382); }
+    // machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 383); }
+    // machines/amd64_sysv.mach:268 cond: ne(load8u(m: mem), load8u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 386); }
+    // machines/amd64_sysv.mach:269 cond: ne(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 388); }
+    // machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 390); }
+    // machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 391); }
+    // machines/amd64_sysv.mach:268 cond: ne(load16u(m: mem), load16u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 394); }
+    // machines/amd64_sysv.mach:269 cond: ne(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I32) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 396); }
 }
 
 #[inline(never)]
 fn label_ne_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 240); }
-    // machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 304); }
-    // machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 305); }
-    // machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 306); }
-    // machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 307); }
-    // machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 331); }
-    // machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 333); }
-    // machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 335); }
-    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 374); }
-    // machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 375); }
-    // machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 377); }
-    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 380); }
-    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 381); }
-    // machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 383); }
+    // machines/amd64_sysv.mach:237 cond: ne(t: test, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 0 + tree.cost(_n0, GOAL_test), 246); }
+    // machines/amd64_sysv.mach:256 cond: ne.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 310); }
+    // machines/amd64_sysv.mach:256 cond: ne.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_src) + tree.cost(_n1, GOAL_reg), 311); }
+    // machines/amd64_sysv.mach:257 cond: ne.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 312); }
+    // machines/amd64_sysv.mach:257 cond: ne.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_ri) + tree.cost(_n2, GOAL_mem), 313); }
+    // machines/amd64_sysv.mach:261 cond: ne(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 337); }
+    // machines/amd64_sysv.mach:262 cond: ne(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 339); }
+    // machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 341); }
+    // machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 384); }
+    // machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 385); }
+    // machines/amd64_sysv.mach:268 cond: ne(load8u(m: mem), load8u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load8u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 387); }
+    // machines/amd64_sysv.mach:269 cond: ne(zext8(a: reg), zext8(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext8, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 389); }
+    // machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_reg), 392); }
+    // machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_mem), 393); }
+    // machines/amd64_sysv.mach:268 cond: ne(load16u(m: mem), load16u(o: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Load16u, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 60 + tree.cost(_n1, GOAL_mem) + tree.cost(_n3, GOAL_mem), 395); }
+    // machines/amd64_sysv.mach:269 cond: ne(zext16(a: reg), zext16(b: reg))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext16, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && tree.is(_n2, Op::Zext16, Type::I64) && let _n3 = tree.kid(_n2, 0) { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg) + tree.cost(_n3, GOAL_reg), 397); }
 }
 
 #[inline(never)]
 fn label_slt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: slt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 263); }
-    // machines/amd64_sysv.mach:252 cond: slt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 275); }
-    // machines/amd64_sysv.mach:253 cond: slt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 276); }
-    // machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 336); }
-    // machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 338); }
-    // machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 340); }
-}
-
-#[inline(never)]
-fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: slt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 296); }
-    // machines/amd64_sysv.mach:252 cond: slt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 308); }
-    // machines/amd64_sysv.mach:253 cond: slt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 309); }
-    // machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 337); }
-    // machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 339); }
-    // machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 341); }
-}
-
-#[inline(never)]
-fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: sle.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 264); }
-    // machines/amd64_sysv.mach:252 cond: sle.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 277); }
-    // machines/amd64_sysv.mach:253 cond: sle.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 278); }
-}
-
-#[inline(never)]
-fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: sle.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 297); }
-    // machines/amd64_sysv.mach:252 cond: sle.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 310); }
-    // machines/amd64_sysv.mach:253 cond: sle.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 311); }
-}
-
-#[inline(never)]
-fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: sgt.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 265); }
-    // machines/amd64_sysv.mach:252 cond: sgt.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 279); }
-    // machines/amd64_sysv.mach:253 cond: sgt.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 280); }
-    // machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
+    // machines/amd64_sysv.mach:253 cond: slt.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 269); }
+    // machines/amd64_sysv.mach:256 cond: slt.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 281); }
+    // machines/amd64_sysv.mach:257 cond: slt.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 282); }
+    // machines/amd64_sysv.mach:261 cond: slt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 342); }
-    // machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:262 cond: slt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 344); }
-    // machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:263 cond: slt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 346); }
 }
 
 #[inline(never)]
-fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: sgt.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 298); }
-    // machines/amd64_sysv.mach:252 cond: sgt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 312); }
-    // machines/amd64_sysv.mach:253 cond: sgt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 313); }
-    // machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
+fn label_slt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: slt.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 302); }
+    // machines/amd64_sysv.mach:256 cond: slt.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 314); }
+    // machines/amd64_sysv.mach:257 cond: slt.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 315); }
+    // machines/amd64_sysv.mach:261 cond: slt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 343); }
-    // machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:262 cond: slt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 345); }
-    // machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:263 cond: slt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 347); }
 }
 
 #[inline(never)]
-fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: sge.i32(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 266); }
-    // machines/amd64_sysv.mach:252 cond: sge.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 281); }
-    // machines/amd64_sysv.mach:253 cond: sge.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 282); }
-}
-
-#[inline(never)]
-fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:249 cond: sge.i64(a: reg, 0)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 299); }
-    // machines/amd64_sysv.mach:252 cond: sge.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 314); }
-    // machines/amd64_sysv.mach:253 cond: sge.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 315); }
-}
-
-#[inline(never)]
-fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: ult.i32(a: reg, b: src)
+fn label_sle_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: sle.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 270); }
+    // machines/amd64_sysv.mach:256 cond: sle.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 283); }
-    // machines/amd64_sysv.mach:253 cond: ult.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:257 cond: sle.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 284); }
-    // machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
+}
+
+#[inline(never)]
+fn label_sle_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: sle.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 303); }
+    // machines/amd64_sysv.mach:256 cond: sle.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 316); }
+    // machines/amd64_sysv.mach:257 cond: sle.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 317); }
+}
+
+#[inline(never)]
+fn label_sgt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: sgt.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 271); }
+    // machines/amd64_sysv.mach:256 cond: sgt.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 285); }
+    // machines/amd64_sysv.mach:257 cond: sgt.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 286); }
+    // machines/amd64_sysv.mach:261 cond: sgt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 348); }
-    // machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:262 cond: sgt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 350); }
-    // machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:263 cond: sgt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 352); }
 }
 
 #[inline(never)]
-fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: ult.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 316); }
-    // machines/amd64_sysv.mach:253 cond: ult.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 317); }
-    // machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
+fn label_sgt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: sgt.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 304); }
+    // machines/amd64_sysv.mach:256 cond: sgt.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 318); }
+    // machines/amd64_sysv.mach:257 cond: sgt.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 319); }
+    // machines/amd64_sysv.mach:261 cond: sgt(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 349); }
-    // machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:262 cond: sgt(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 351); }
-    // machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:263 cond: sgt(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 353); }
 }
 
 #[inline(never)]
-fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: ule.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 285); }
-    // machines/amd64_sysv.mach:253 cond: ule.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 286); }
-}
-
-#[inline(never)]
-fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: ule.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 318); }
-    // machines/amd64_sysv.mach:253 cond: ule.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 319); }
-}
-
-#[inline(never)]
-fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: ugt.i32(a: reg, b: src)
+fn label_sge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: sge.i32(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 272); }
+    // machines/amd64_sysv.mach:256 cond: sge.i32(a: reg, b: src)
     if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 287); }
-    // machines/amd64_sysv.mach:253 cond: ugt.i32(load(m: mem), b: ri)
+    // machines/amd64_sysv.mach:257 cond: sge.i32(load(m: mem), b: ri)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 288); }
-    // machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
+}
+
+#[inline(never)]
+fn label_sge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:253 cond: sge.i64(a: reg, 0)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && tree.constant(_n1) == Some(0) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg), 305); }
+    // machines/amd64_sysv.mach:256 cond: sge.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 320); }
+    // machines/amd64_sysv.mach:257 cond: sge.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 321); }
+}
+
+#[inline(never)]
+fn label_ult_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:256 cond: ult.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 289); }
+    // machines/amd64_sysv.mach:257 cond: ult.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 290); }
+    // machines/amd64_sysv.mach:261 cond: ult(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 354); }
-    // machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:262 cond: ult(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 356); }
-    // machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:263 cond: ult(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 358); }
 }
 
 #[inline(never)]
-fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: ugt.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 320); }
-    // machines/amd64_sysv.mach:253 cond: ugt.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 321); }
-    // machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
+fn label_ult_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:256 cond: ult.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 322); }
+    // machines/amd64_sysv.mach:257 cond: ult.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 323); }
+    // machines/amd64_sysv.mach:261 cond: ult(load8u(m: mem), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 355); }
-    // machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
+    // machines/amd64_sysv.mach:262 cond: ult(zext8(a: reg), n: u8)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 357); }
-    // machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
+    // machines/amd64_sysv.mach:263 cond: ult(load16u(m: mem), n: u7)
     if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 359); }
 }
 
 #[inline(never)]
+fn label_ule_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:256 cond: ule.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 291); }
+    // machines/amd64_sysv.mach:257 cond: ule.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 292); }
+}
+
+#[inline(never)]
+fn label_ule_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:256 cond: ule.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 324); }
+    // machines/amd64_sysv.mach:257 cond: ule.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 325); }
+}
+
+#[inline(never)]
+fn label_ugt_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:256 cond: ugt.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 293); }
+    // machines/amd64_sysv.mach:257 cond: ugt.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 294); }
+    // machines/amd64_sysv.mach:261 cond: ugt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 360); }
+    // machines/amd64_sysv.mach:262 cond: ugt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 362); }
+    // machines/amd64_sysv.mach:263 cond: ugt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 32i64) != 0 && fn_s32(n, 32i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 364); }
+}
+
+#[inline(never)]
+fn label_ugt_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
+    // machines/amd64_sysv.mach:256 cond: ugt.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 326); }
+    // machines/amd64_sysv.mach:257 cond: ugt.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 327); }
+    // machines/amd64_sysv.mach:261 cond: ugt(load8u(m: mem), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 361); }
+    // machines/amd64_sysv.mach:262 cond: ugt(zext8(a: reg), n: u8)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Zext8, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u8(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 10 + tree.cost(_n1, GOAL_reg), 363); }
+    // machines/amd64_sysv.mach:263 cond: ugt(load16u(m: mem), n: u7)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) && let Some(n) = tree.constant(_n2) && fn_u7(n, 64i64) != 0 && fn_s32(n, 64i64) != 0 { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem), 365); }
+}
+
+#[inline(never)]
 fn label_uge_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: uge.i32(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 289); }
-    // machines/amd64_sysv.mach:253 cond: uge.i32(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 290); }
+    // machines/amd64_sysv.mach:256 cond: uge.i32(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 295); }
+    // machines/amd64_sysv.mach:257 cond: uge.i32(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 296); }
 }
 
 #[inline(never)]
 fn label_uge_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:252 cond: uge.i64(a: reg, b: src)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 322); }
-    // machines/amd64_sysv.mach:253 cond: uge.i64(load(m: mem), b: ri)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 323); }
+    // machines/amd64_sysv.mach:256 cond: uge.i64(a: reg, b: src)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_src), 328); }
+    // machines/amd64_sysv.mach:257 cond: uge.i64(load(m: mem), b: ri)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n1, GOAL_mem) + tree.cost(_n2, GOAL_ri), 329); }
 }
 
 #[inline(never)]
 fn label_feq_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 409); }
-    // machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 410); }
+    // machines/amd64_sysv.mach:307 cond: feq.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 425); }
+    // machines/amd64_sysv.mach:307 cond: feq.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 426); }
 }
 
 #[inline(never)]
 fn label_feq_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 441); }
-    // machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 442); }
+    // machines/amd64_sysv.mach:307 cond: feq.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 459); }
+    // machines/amd64_sysv.mach:307 cond: feq.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 460); }
 }
 
 #[inline(never)]
 fn label_fne_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 411); }
-    // machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 412); }
+    // machines/amd64_sysv.mach:307 cond: fne.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 427); }
+    // machines/amd64_sysv.mach:307 cond: fne.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 428); }
 }
 
 #[inline(never)]
 fn label_fne_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 443); }
-    // machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 444); }
+    // machines/amd64_sysv.mach:307 cond: fne.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 461); }
+    // machines/amd64_sysv.mach:307 cond: fne.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 30 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 462); }
 }
 
 #[inline(never)]
 fn label_flt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:297 cond: flt.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 403); }
+    // machines/amd64_sysv.mach:302 cond: flt.f32(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 419); }
 }
 
 #[inline(never)]
 fn label_flt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:297 cond: flt.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 435); }
+    // machines/amd64_sysv.mach:302 cond: flt.f64(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 453); }
 }
 
 #[inline(never)]
 fn label_fle_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:298 cond: fle.f32(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 404); }
+    // machines/amd64_sysv.mach:303 cond: fle.f32(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 420); }
 }
 
 #[inline(never)]
 fn label_fle_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:298 cond: fle.f64(a: fsrc, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 436); }
+    // machines/amd64_sysv.mach:303 cond: fle.f64(a: fsrc, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 454); }
 }
 
 #[inline(never)]
 fn label_fgt_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: fgt.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 401); }
+    // machines/amd64_sysv.mach:300 cond: fgt.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 417); }
 }
 
 #[inline(never)]
 fn label_fgt_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:295 cond: fgt.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 433); }
+    // machines/amd64_sysv.mach:300 cond: fgt.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 451); }
 }
 
 #[inline(never)]
 fn label_fge_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:296 cond: fge.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 402); }
+    // machines/amd64_sysv.mach:301 cond: fge.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 418); }
 }
 
 #[inline(never)]
 fn label_fge_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:296 cond: fge.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 434); }
+    // machines/amd64_sysv.mach:301 cond: fge.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 452); }
 }
 
 #[inline(never)]
 fn label_ford_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 405); }
-    // machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 406); }
+    // machines/amd64_sysv.mach:304 cond: ford.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 421); }
+    // machines/amd64_sysv.mach:304 cond: ford.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 422); }
 }
 
 #[inline(never)]
 fn label_ford_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 437); }
-    // machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 438); }
+    // machines/amd64_sysv.mach:304 cond: ford.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 455); }
+    // machines/amd64_sysv.mach:304 cond: ford.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 456); }
 }
 
 #[inline(never)]
 fn label_funo_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 407); }
-    // machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 408); }
+    // machines/amd64_sysv.mach:305 cond: funo.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 423); }
+    // machines/amd64_sysv.mach:305 cond: funo.f32(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 424); }
 }
 
 #[inline(never)]
 fn label_funo_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 439); }
-    // machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 440); }
+    // machines/amd64_sysv.mach:305 cond: funo.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_fsrc), 457); }
+    // machines/amd64_sysv.mach:305 cond: funo.f64(a: reg, b: fsrc)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_cond, 20 + tree.cost(_n0, GOAL_fsrc) + tree.cost(_n1, GOAL_reg), 458); }
 }
 
 #[inline(never)]
 fn label_select_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:150 reg: select.i32(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 76); }
+    // machines/amd64_sysv.mach:154 reg: select.i32(c: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 81); }
 }
 
 #[inline(never)]
 fn label_select_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:150 reg: select.i64(c: test, a: reg, b: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 128); }
+    // machines/amd64_sysv.mach:154 reg: select.i64(c: test, a: reg, b: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_test) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 134); }
 }
 
 #[inline(never)]
 fn label_sext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 184); }
+    // machines/amd64_sysv.mach:213 reg: sext8.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 190); }
 }
 
 #[inline(never)]
 fn label_sext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 186); }
+    // machines/amd64_sysv.mach:213 reg: sext8.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 192); }
 }
 
 #[inline(never)]
 fn label_zext8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 178); }
-    // machines/amd64_sysv.mach:235 test: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 243); }
+    // machines/amd64_sysv.mach:208 reg: zext8(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 184); }
+    // machines/amd64_sysv.mach:239 test: zext8(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 249); }
 }
 
 #[inline(never)]
 fn label_zext8_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 179); }
-    // machines/amd64_sysv.mach:235 test: zext8(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 244); }
+    // machines/amd64_sysv.mach:208 reg: zext8(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 185); }
+    // machines/amd64_sysv.mach:239 test: zext8(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 10 + tree.cost(_n0, GOAL_reg), 250); }
 }
 
 #[inline(never)]
 fn label_sext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 210); }
+    // machines/amd64_sysv.mach:213 reg: sext16.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 216); }
 }
 
 #[inline(never)]
 fn label_sext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 212); }
+    // machines/amd64_sysv.mach:213 reg: sext16.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 218); }
 }
 
 #[inline(never)]
 fn label_zext16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 204); }
+    // machines/amd64_sysv.mach:208 reg: zext16(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 210); }
 }
 
 #[inline(never)]
 fn label_zext16_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:204 reg: zext16(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 205); }
+    // machines/amd64_sysv.mach:208 reg: zext16(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 211); }
 }
 
 #[inline(never)]
 fn label_sext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 182); }
-    // machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 183); }
-    // machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 208); }
-    // machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 209); }
-    // machines/amd64_sysv.mach:223 reg: sext32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rm), 233); }
+    // machines/amd64_sysv.mach:210 reg: sext32(load8u(m: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 188); }
+    // machines/amd64_sysv.mach:211 reg: sext32(load8s(m: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load8s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 189); }
+    // machines/amd64_sysv.mach:210 reg: sext32(load16u(m: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16u, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 214); }
+    // machines/amd64_sysv.mach:211 reg: sext32(load16s(m: mem))
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Load16s, Type::I32) && let _n1 = tree.kid(_n0, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n1, GOAL_mem), 215); }
+    // machines/amd64_sysv.mach:227 reg: sext32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_rm), 239); }
 }
 
 #[inline(never)]
 fn label_zext32_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:224 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 234); }
-    // machines/amd64_sysv.mach:225 reg: zext32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 235); }
+    // machines/amd64_sysv.mach:228 reg: zext32(a: reg)
+    if let _n0 = tree.kid(node, 0) && let a = _n0 && tree.has_fact(a, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 240); }
+    // machines/amd64_sysv.mach:229 reg: zext32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 10 + tree.cost(_n0, GOAL_reg), 241); }
 }
 
 #[inline(never)]
 fn label_trunc_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:222 reg: trunc(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 232); }
+    // machines/amd64_sysv.mach:226 reg: trunc(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 0 + tree.cost(_n0, GOAL_reg), 238); }
 }
 
 #[inline(never)]
 fn label_fwiden_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:311 reg: fwiden(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 449); }
+    // machines/amd64_sysv.mach:316 reg: fwiden(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 467); }
 }
 
 #[inline(never)]
 fn label_fnarrow_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:312 reg: fnarrow(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 450); }
+    // machines/amd64_sysv.mach:317 reg: fnarrow(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_reg), 468); }
 }
 
 #[inline(never)]
 fn label_f32tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:308 reg: f32tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 414); }
+    // machines/amd64_sysv.mach:313 reg: f32tos.i32(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 430); }
 }
 
 #[inline(never)]
 fn label_f32tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:308 reg: f32tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 416); }
+    // machines/amd64_sysv.mach:313 reg: f32tos.i64(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 432); }
 }
 
 #[inline(never)]
 fn label_f64tos_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:308 reg: f64tos.i32(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 446); }
+    // machines/amd64_sysv.mach:313 reg: f64tos.i32(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 464); }
 }
 
 #[inline(never)]
 fn label_f64tos_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:308 reg: f64tos.i64(a: fsrc)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 448); }
+    // machines/amd64_sysv.mach:313 reg: f64tos.i64(a: fsrc)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_fsrc), 466); }
 }
 
 #[inline(never)]
 fn label_s32tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: s32tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 413); }
+    // machines/amd64_sysv.mach:312 reg: s32tof.f32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 429); }
 }
 
 #[inline(never)]
 fn label_s32tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: s32tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 445); }
+    // machines/amd64_sysv.mach:312 reg: s32tof.f64(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 463); }
 }
 
 #[inline(never)]
 fn label_s64tof_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: s64tof.f32(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 415); }
+    // machines/amd64_sysv.mach:312 reg: s64tof.f32(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 431); }
 }
 
 #[inline(never)]
 fn label_s64tof_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:307 reg: s64tof.f64(a: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 447); }
+    // machines/amd64_sysv.mach:312 reg: s64tof.f64(a: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 40 + tree.cost(_n0, GOAL_rm), 465); }
 }
 
 #[inline(never)]
 fn label_bitcast_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:285 reg: bitcast.i32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 391); }
+    // machines/amd64_sysv.mach:290 reg: bitcast.i32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 405); }
 }
 
 #[inline(never)]
 fn label_bitcast_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:285 reg: bitcast.i64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 423); }
+    // machines/amd64_sysv.mach:290 reg: bitcast.i64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 439); }
 }
 
 #[inline(never)]
 fn label_bitcast_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: bitcast.f32(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 390); }
+    // machines/amd64_sysv.mach:289 reg: bitcast.f32(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 404); }
 }
 
 #[inline(never)]
 fn label_bitcast_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:284 reg: bitcast.f64(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 422); }
+    // machines/amd64_sysv.mach:289 reg: bitcast.f64(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 20 + tree.cost(_n0, GOAL_reg), 438); }
 }
 
 #[inline(never)]
 fn label_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:111 rm: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 52); }
-    // machines/amd64_sysv.mach:141 reg: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 66); }
-    // machines/amd64_sysv.mach:245 test: load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 259); }
+    // machines/amd64_sysv.mach:113 rm: load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 56); }
+    // machines/amd64_sysv.mach:144 reg: load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 70); }
+    // machines/amd64_sysv.mach:249 test: load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 265); }
 }
 
 #[inline(never)]
 fn label_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:111 rm: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 55); }
-    // machines/amd64_sysv.mach:141 reg: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 118); }
-    // machines/amd64_sysv.mach:245 test: load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 292); }
+    // machines/amd64_sysv.mach:113 rm: load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_rm, 20 + tree.cost(_n0, GOAL_mem), 59); }
+    // machines/amd64_sysv.mach:144 reg: load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 123); }
+    // machines/amd64_sysv.mach:249 test: load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 298); }
 }
 
 #[inline(never)]
 fn label_load_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 58); }
-    // machines/amd64_sysv.mach:279 reg: load.f32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 385); }
+    // machines/amd64_sysv.mach:118 fsrc: load.f32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 62); }
+    // machines/amd64_sysv.mach:284 reg: load.f32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 399); }
 }
 
 #[inline(never)]
 fn label_load_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 60); }
-    // machines/amd64_sysv.mach:279 reg: load.f64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 417); }
+    // machines/amd64_sysv.mach:118 fsrc: load.f64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_fsrc, 20 + tree.cost(_n0, GOAL_mem), 64); }
+    // machines/amd64_sysv.mach:284 reg: load.f64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 433); }
 }
 
 #[inline(never)]
 fn label_load8s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 185); }
+    // machines/amd64_sysv.mach:214 reg: load8s.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 191); }
 }
 
 #[inline(never)]
 fn label_load8s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 187); }
+    // machines/amd64_sysv.mach:214 reg: load8s.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 193); }
 }
 
 #[inline(never)]
 fn label_load8u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 180); }
-    // machines/amd64_sysv.mach:236 test: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 245); }
+    // machines/amd64_sysv.mach:209 reg: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 186); }
+    // machines/amd64_sysv.mach:240 test: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 251); }
 }
 
 #[inline(never)]
 fn label_load8u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:205 reg: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 181); }
-    // machines/amd64_sysv.mach:236 test: load8u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 246); }
+    // machines/amd64_sysv.mach:209 reg: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 187); }
+    // machines/amd64_sysv.mach:240 test: load8u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 252); }
 }
 
 #[inline(never)]
 fn label_load16s_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 211); }
+    // machines/amd64_sysv.mach:214 reg: load16s.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 217); }
 }
 
 #[inline(never)]
 fn label_load16s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 213); }
+    // machines/amd64_sysv.mach:214 reg: load16s.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 219); }
 }
 
 #[inline(never)]
 fn label_load16u_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 206); }
-    // machines/amd64_sysv.mach:237 test: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 247); }
+    // machines/amd64_sysv.mach:209 reg: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 212); }
+    // machines/amd64_sysv.mach:241 test: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 253); }
 }
 
 #[inline(never)]
 fn label_load16u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:205 reg: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 207); }
-    // machines/amd64_sysv.mach:237 test: load16u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 248); }
+    // machines/amd64_sysv.mach:209 reg: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 213); }
+    // machines/amd64_sysv.mach:241 test: load16u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_test, 30 + tree.cost(_n0, GOAL_mem), 254); }
 }
 
 #[inline(never)]
 fn label_load32s_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:226 reg: load32s(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 236); }
+    // machines/amd64_sysv.mach:230 reg: load32s(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 242); }
 }
 
 #[inline(never)]
 fn label_load32u_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:227 reg: load32u(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 237); }
+    // machines/amd64_sysv.mach:231 reg: load32u(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 243); }
 }
 
 #[inline(never)]
 fn label_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:142 stmt: store.i32(v: ri, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_mem), 67); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 79); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 80); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(sub(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 82); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 85); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 86); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 89); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 90); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 93); }
-    // machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 94); }
+    // machines/amd64_sysv.mach:145 stmt: store.i32(v: ri, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_mem), 71); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(add(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 84); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(add(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 85); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(sub(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 87); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(and(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 90); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(and(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 91); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(or(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 94); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(or(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 95); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(xor(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 98); }
+    // machines/amd64_sysv.mach:159 stmt: store.i32(xor(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 99); }
 }
 
 #[inline(never)]
 fn label_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:142 stmt: store.i64(v: ri, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_mem), 119); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 131); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 132); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(sub(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 134); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 137); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 138); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 141); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 142); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 145); }
-    // machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 146); }
+    // machines/amd64_sysv.mach:145 stmt: store.i64(v: ri, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_ri) + tree.cost(_n1, GOAL_mem), 124); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(add(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 137); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(add(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 138); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(sub(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 140); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(and(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 143); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(and(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 144); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(or(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 147); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(or(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 148); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(xor(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load, Type::I64) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_ri) + tree.cost(_n4, GOAL_mem), 151); }
+    // machines/amd64_sysv.mach:159 stmt: store.i64(xor(load(m), b: ri), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I64) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load, Type::I64) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_ri) + tree.cost(_n4, GOAL_mem), 152); }
 }
 
 #[inline(never)]
 fn label_store_f32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 stmt: store.f32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 386); }
-    // machines/amd64_sysv.mach:281 stmt: store.f32(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 387); }
+    // machines/amd64_sysv.mach:285 stmt: store.f32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 400); }
+    // machines/amd64_sysv.mach:286 stmt: store.f32(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 401); }
 }
 
 #[inline(never)]
 fn label_store_f64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:280 stmt: store.f64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 418); }
-    // machines/amd64_sysv.mach:281 stmt: store.f64(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 419); }
+    // machines/amd64_sysv.mach:285 stmt: store.f64(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 434); }
+    // machines/amd64_sysv.mach:286 stmt: store.f64(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(c, 64i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 435); }
 }
 
 #[inline(never)]
 fn label_store8_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 188); }
-    // machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 189); }
-    // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 190); }
-    // machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 191); }
-    // machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 192); }
-    // machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 193); }
-    // machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 194); }
-    // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 195); }
-    // machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 196); }
-    // machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 197); }
-    // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 198); }
-    // machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 199); }
-    // machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 200); }
-    // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 201); }
-    // machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 202); }
-    // machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 203); }
+    // machines/amd64_sysv.mach:216 stmt: store8(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 194); }
+    // machines/amd64_sysv.mach:217 stmt: store8(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 195); }
+    // machines/amd64_sysv.mach:219 stmt: store8(add(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 196); }
+    // machines/amd64_sysv.mach:219 stmt: store8(add(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 197); }
+    // machines/amd64_sysv.mach:220 stmt: store8(add(load8u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 198); }
+    // machines/amd64_sysv.mach:219 stmt: store8(sub(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 199); }
+    // machines/amd64_sysv.mach:220 stmt: store8(sub(load8u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 200); }
+    // machines/amd64_sysv.mach:219 stmt: store8(and(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 201); }
+    // machines/amd64_sysv.mach:219 stmt: store8(and(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 202); }
+    // machines/amd64_sysv.mach:220 stmt: store8(and(load8u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 203); }
+    // machines/amd64_sysv.mach:219 stmt: store8(or(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 204); }
+    // machines/amd64_sysv.mach:219 stmt: store8(or(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 205); }
+    // machines/amd64_sysv.mach:220 stmt: store8(or(load8u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 206); }
+    // machines/amd64_sysv.mach:219 stmt: store8(xor(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 207); }
+    // machines/amd64_sysv.mach:219 stmt: store8(xor(load8u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load8u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 208); }
+    // machines/amd64_sysv.mach:220 stmt: store8(xor(load8u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load8u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 8i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 209); }
 }
 
 #[inline(never)]
 fn label_store16_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 214); }
-    // machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)
-    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 215); }
-    // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 216); }
-    // machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 217); }
-    // machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 218); }
-    // machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 219); }
-    // machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 220); }
-    // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 221); }
-    // machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 222); }
-    // machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 223); }
-    // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 224); }
-    // machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 225); }
-    // machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 226); }
-    // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 227); }
-    // machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 228); }
-    // machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 229); }
+    // machines/amd64_sysv.mach:216 stmt: store16(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 220); }
+    // machines/amd64_sysv.mach:217 stmt: store16(c: const, m: mem)
+    if let _n0 = tree.kid(node, 0) && let Some(c) = tree.constant(_n0) && let _n2 = tree.kid(node, 1) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 10 + tree.cost(_n2, GOAL_mem), 221); }
+    // machines/amd64_sysv.mach:219 stmt: store16(add(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 222); }
+    // machines/amd64_sysv.mach:219 stmt: store16(add(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 223); }
+    // machines/amd64_sysv.mach:220 stmt: store16(add(load16u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Add, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 224); }
+    // machines/amd64_sysv.mach:219 stmt: store16(sub(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 225); }
+    // machines/amd64_sysv.mach:220 stmt: store16(sub(load16u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Sub, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 226); }
+    // machines/amd64_sysv.mach:219 stmt: store16(and(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 227); }
+    // machines/amd64_sysv.mach:219 stmt: store16(and(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 228); }
+    // machines/amd64_sysv.mach:220 stmt: store16(and(load16u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::And, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 229); }
+    // machines/amd64_sysv.mach:219 stmt: store16(or(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 230); }
+    // machines/amd64_sysv.mach:219 stmt: store16(or(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 231); }
+    // machines/amd64_sysv.mach:220 stmt: store16(or(load16u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Or, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 232); }
+    // machines/amd64_sysv.mach:219 stmt: store16(xor(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let _n4 = tree.kid(node, 1) && tree.same(_n2, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n3, GOAL_reg) + tree.cost(_n4, GOAL_mem), 233); }
+    // machines/amd64_sysv.mach:219 stmt: store16(xor(load16u(m), b: reg), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && let _n2 = tree.kid(_n0, 1) && tree.is(_n2, Op::Load16u, Type::I32) && let _n3 = tree.kid(_n2, 0) && let _n4 = tree.kid(node, 1) && tree.same(_n3, _n4) { best.offer(GOAL_stmt, 30 + tree.cost(_n1, GOAL_reg) + tree.cost(_n4, GOAL_mem), 234); }
+    // machines/amd64_sysv.mach:220 stmt: store16(xor(load16u(m), c: const), m: mem)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Xor, Type::I32) && let _n1 = tree.kid(_n0, 0) && tree.is(_n1, Op::Load16u, Type::I32) && let _n2 = tree.kid(_n1, 0) && let _n3 = tree.kid(_n0, 1) && let Some(c) = tree.constant(_n3) && let _n5 = tree.kid(node, 1) && tree.same(_n2, _n5) && fn_s32(numbers::sext(c, 16i64), 32i64) != 0 { best.offer(GOAL_stmt, 30 + tree.cost(_n5, GOAL_mem), 235); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 116); }
+    // machines/amd64_sysv.mach:186 reg: atomic_load.i32(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 121); }
 }
 
 #[inline(never)]
 fn label_atomic_load_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 168); }
+    // machines/amd64_sysv.mach:186 reg: atomic_load.i64(m: mem)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_reg, 30 + tree.cost(_n0, GOAL_mem), 174); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 117); }
+    // machines/amd64_sysv.mach:187 stmt: atomic_store.i32(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 122); }
 }
 
 #[inline(never)]
 fn label_atomic_store_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 169); }
+    // machines/amd64_sysv.mach:187 stmt: atomic_store.i64(v: reg, m: mem)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) { best.offer(GOAL_stmt, 200 + tree.cost(_n0, GOAL_reg) + tree.cost(_n1, GOAL_mem), 175); }
 }
 
 #[inline(never)]
 fn label_cas_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_mem) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 115); }
+    // machines/amd64_sysv.mach:185 reg: cas.i32(m: mem, old: reg, new: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_mem) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 120); }
 }
 
 #[inline(never)]
 fn label_cas_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)
-    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_mem) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 167); }
+    // machines/amd64_sysv.mach:185 reg: cas.i64(m: mem, old: reg, new: reg)
+    if let _n0 = tree.kid(node, 0) && let _n1 = tree.kid(node, 1) && let _n2 = tree.kid(node, 2) { best.offer(GOAL_reg, 200 + tree.cost(_n0, GOAL_mem) + tree.cost(_n1, GOAL_reg) + tree.cost(_n2, GOAL_reg), 173); }
 }
 
 #[inline(never)]
 fn label_fence(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:185 stmt: fence()
-    { best.offer(GOAL_stmt, 10, 170); }
+    // machines/amd64_sysv.mach:189 stmt: fence()
+    { best.offer(GOAL_stmt, 10, 176); }
 }
 
 #[inline(never)]
 fn label_branch_i32(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:319 stmt: branch(c: test)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 451); }
+    // machines/amd64_sysv.mach:324 stmt: branch(c: test)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_test), 469); }
 }
 
 #[inline(never)]
 fn label_trap(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:327 stmt: trap()
-    { best.offer(GOAL_stmt, 10, 458); }
+    // machines/amd64_sysv.mach:332 stmt: trap()
+    { best.offer(GOAL_stmt, 10, 476); }
 }
 
 #[inline(never)]
 fn label_got_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:194 reg: s: got
-    { best.offer(GOAL_reg, 20, 175); }
+    // machines/amd64_sysv.mach:198 reg: s: got
+    { best.offer(GOAL_reg, 20, 181); }
 }
 
 #[inline(never)]
 fn label_tls_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:103 mem: s: tls
-    { best.offer(GOAL_mem, 0, 43); }
-    // machines/amd64_sysv.mach:195 reg: s: tls
-    { best.offer(GOAL_reg, 20, 176); }
+    // machines/amd64_sysv.mach:105 mem: s: tls
+    { best.offer(GOAL_mem, 0, 47); }
+    // machines/amd64_sysv.mach:199 reg: s: tls
+    { best.offer(GOAL_reg, 20, 182); }
 }
 
 #[inline(never)]
 fn label_gottls_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:196 reg: s: gottls
-    { best.offer(GOAL_reg, 20, 177); }
+    // machines/amd64_sysv.mach:200 reg: s: gottls
+    { best.offer(GOAL_reg, 20, 183); }
 }
 
 #[inline(never)]
 fn label_stack_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:84 base: s: stack
+    // machines/amd64_sysv.mach:85 base: s: stack
     { best.offer(GOAL_base, 0, 2); }
 }
 
 #[inline(never)]
 fn label_invoke_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:322 stmt: invoke(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 453); }
-    // machines/amd64_sysv.mach:323 stmt: invoke(f: rm)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 454); }
+    // machines/amd64_sysv.mach:327 stmt: invoke(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 471); }
+    // machines/amd64_sysv.mach:328 stmt: invoke(f: rm)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 20 + tree.cost(_n0, GOAL_rm), 472); }
 }
 
 #[inline(never)]
 fn label_tailcall_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:324 stmt: tailcall(f: symbol)
-    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 455); }
-    // machines/amd64_sysv.mach:325 stmt: tailcall(f: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 456); }
+    // machines/amd64_sysv.mach:329 stmt: tailcall(f: symbol)
+    if let _n0 = tree.kid(node, 0) && tree.is(_n0, Op::Addr, Type::I64) { best.offer(GOAL_stmt, 10, 473); }
+    // machines/amd64_sysv.mach:330 stmt: tailcall(f: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 474); }
 }
 
 #[inline(never)]
 fn label_table_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:320 stmt: table(i: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 452); }
+    // machines/amd64_sysv.mach:325 stmt: table(i: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 59 + tree.cost(_n0, GOAL_reg), 470); }
 }
 
 #[inline(never)]
 fn label_setsp_i64(tree: &Forest, node: NodeId, best: &mut Best<GOALS>) {
-    // machines/amd64_sysv.mach:326 stmt: setsp(a: reg)
-    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 457); }
+    // machines/amd64_sysv.mach:331 stmt: setsp(a: reg)
+    if let _n0 = tree.kid(node, 0) { best.offer(GOAL_stmt, 10 + tree.cost(_n0, GOAL_reg), 475); }
 }
 
 fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
@@ -4540,11 +4624,29 @@ fn reduce(cx: &mut Reducer<'_>, rule: u16, node: NodeId) -> Operand {
         456 => reduce_456(cx, node),
         457 => reduce_457(cx, node),
         458 => reduce_458(cx, node),
+        459 => reduce_459(cx, node),
+        460 => reduce_460(cx, node),
+        461 => reduce_461(cx, node),
+        462 => reduce_462(cx, node),
+        463 => reduce_463(cx, node),
+        464 => reduce_464(cx, node),
+        465 => reduce_465(cx, node),
+        466 => reduce_466(cx, node),
+        467 => reduce_467(cx, node),
+        468 => reduce_468(cx, node),
+        469 => reduce_469(cx, node),
+        470 => reduce_470(cx, node),
+        471 => reduce_471(cx, node),
+        472 => reduce_472(cx, node),
+        473 => reduce_473(cx, node),
+        474 => reduce_474(cx, node),
+        475 => reduce_475(cx, node),
+        476 => reduce_476(cx, node),
         _ => unreachable!("the labeller chose no selection rule"),
     }
 }
 
-// machines/amd64_sysv.mach:83 base: r: reg
+// machines/amd64_sysv.mach:84 base: r: reg
 #[inline(never)]
 fn reduce_0(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -4552,7 +4654,7 @@ fn reduce_0(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     r
 }
 
-// machines/amd64_sysv.mach:83 base: r: reg
+// machines/amd64_sysv.mach:84 base: r: reg
 #[inline(never)]
 fn reduce_1(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -4560,7 +4662,7 @@ fn reduce_1(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     r
 }
 
-// machines/amd64_sysv.mach:84 base: s: stack
+// machines/amd64_sysv.mach:85 base: s: stack
 #[inline(never)]
 fn reduce_2(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
@@ -4568,7 +4670,7 @@ fn reduce_2(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     s
 }
 
-// machines/amd64_sysv.mach:87 sum: b: base
+// machines/amd64_sysv.mach:88 sum: b: base
 #[inline(never)]
 fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -4577,7 +4679,7 @@ fn reduce_3(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:87 sum: b: base
+// machines/amd64_sysv.mach:88 sum: b: base
 #[inline(never)]
 fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
@@ -4586,7 +4688,7 @@ fn reduce_4(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:88 sum: s: symbol
+// machines/amd64_sysv.mach:89 sum: s: symbol
 #[inline(never)]
 fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
@@ -4595,7 +4697,7 @@ fn reduce_5(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:89 sum: add(b: base, o: const)
+// machines/amd64_sysv.mach:90 sum: add(b: base, o: const)
 #[inline(never)]
 fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
@@ -4604,7 +4706,7 @@ fn reduce_6(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:89 sum: add(b: base, o: const)
+// machines/amd64_sysv.mach:90 sum: add(b: base, o: const)
 #[inline(never)]
 fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let o = tree.number(_n1);
@@ -4613,7 +4715,7 @@ fn reduce_7(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+// machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
 #[inline(never)]
 fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4622,7 +4724,7 @@ fn reduce_8(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+// machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
 #[inline(never)]
 fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4631,7 +4733,7 @@ fn reduce_9(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+// machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
 #[inline(never)]
 fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4640,7 +4742,7 @@ fn reduce_10(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:90 sum: add(b: base, i: reg)
+// machines/amd64_sysv.mach:91 sum: add(b: base, i: reg)
 #[inline(never)]
 fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
@@ -4649,7 +4751,7 @@ fn reduce_11(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+// machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
 #[inline(never)]
 fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
@@ -4658,7 +4760,7 @@ fn reduce_12(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+// machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
 #[inline(never)]
 fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
@@ -4667,7 +4769,7 @@ fn reduce_13(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+// machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
 #[inline(never)]
 fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
@@ -4676,7 +4778,7 @@ fn reduce_14(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:91 sum: add(add(b: base, i: reg), o: const)
+// machines/amd64_sysv.mach:92 sum: add(add(b: base, i: reg), o: const)
 #[inline(never)]
 fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1); let o = tree.number(_n3);
@@ -4685,7 +4787,7 @@ fn reduce_15(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+// machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
 #[inline(never)]
 fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1);
@@ -4694,7 +4796,7 @@ fn reduce_16(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+// machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
 #[inline(never)]
 fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3);
@@ -4703,7 +4805,7 @@ fn reduce_17(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+// machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
 #[inline(never)]
 fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1);
@@ -4712,7 +4814,7 @@ fn reduce_18(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:92 sum: add(add(b: base, o: const), i: reg)
+// machines/amd64_sysv.mach:93 sum: add(add(b: base, o: const), i: reg)
 #[inline(never)]
 fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3);
@@ -4721,7 +4823,7 @@ fn reduce_19(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3);
@@ -4730,7 +4832,7 @@ fn reduce_20(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1);
@@ -4739,7 +4841,7 @@ fn reduce_21(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3);
@@ -4748,7 +4850,7 @@ fn reduce_22(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:93 sum: add(b: base, shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:94 sum: add(b: base, shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1);
@@ -4757,7 +4859,7 @@ fn reduce_23(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+// machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
 #[inline(never)]
 fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1); let n = tree.number(_n4); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
@@ -4766,7 +4868,7 @@ fn reduce_24(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+// machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
 #[inline(never)]
 fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
@@ -4775,7 +4877,7 @@ fn reduce_25(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+// machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
 #[inline(never)]
 fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1); let n = tree.number(_n4); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
@@ -4784,7 +4886,7 @@ fn reduce_26(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:94 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
+// machines/amd64_sysv.mach:95 sum: add(add(b: base, shl(i: reg, n: scale)), o: const)
 #[inline(never)]
 fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let n = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let _n6 = tree.kid(node, 1); let o = tree.number(_n6);
@@ -4793,7 +4895,7 @@ fn reduce_27(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
@@ -4802,7 +4904,7 @@ fn reduce_28(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let o = tree.number(_n6);
@@ -4811,7 +4913,7 @@ fn reduce_29(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let o = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let n = tree.number(_n6);
@@ -4820,7 +4922,7 @@ fn reduce_30(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:95 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
+// machines/amd64_sysv.mach:96 sum: add(add(b: base, o: const), shl(i: reg, n: scale))
 #[inline(never)]
 fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let _n5 = tree.kid(_n4, 0); let _n6 = tree.kid(_n4, 1); let o = tree.number(_n6);
@@ -4829,96 +4931,110 @@ fn reduce_31(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)
+// machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
 #[inline(never)]
 fn reduce_32(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let o = tree.number(_n4);
-    let ([i], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = form_Use0_Other_Other(code, FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1); let o = tree.number(_n4); let _n6 = tree.kid(_n1, 1); let n = tree.number(_n6);
+    let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n3, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(numbers::shl(o, n))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:96 sum: add(shl(i: reg, n: scale), o: const)
+// machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
 #[inline(never)]
 fn reduce_33(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let n = tree.number(_n5); let _n7 = tree.kid(node, 1);
+    let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n7, GOAL_base)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(numbers::shl(o, n))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
+#[inline(never)]
+fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(_n2, 1); let o = tree.number(_n4); let _n6 = tree.kid(_n1, 1); let n = tree.number(_n6);
+    let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n3, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(numbers::shl(o, n))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:97 sum: add(b: base, shl(add(i: reg, o: s16), n: scale))
+#[inline(never)]
+fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let o = tree.number(_n3); let _n5 = tree.kid(_n0, 1); let n = tree.number(_n5); let _n7 = tree.kid(node, 1);
+    let ([i, b], code) = cx.operands([(_n2, GOAL_reg), (_n7, GOAL_base)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(numbers::shl(o, n))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:98 sum: add(shl(i: reg, n: scale), o: const)
+#[inline(never)]
+fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let o = tree.number(_n4);
     let ([i], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Use0_Other_Other(code, FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
     _t0
 }
 
-// machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)
-#[inline(never)]
-fn reduce_34(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:97 sum: shl(i: reg, 1)
-#[inline(never)]
-fn reduce_35(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)
-#[inline(never)]
-fn reduce_36(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:98 sum: mul(i: reg, c: by_lea)
+// machines/amd64_sysv.mach:98 sum: add(shl(i: reg, n: scale), o: const)
 #[inline(never)]
 fn reduce_37(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let n = tree.number(_n2); let _n4 = tree.kid(node, 1); let o = tree.number(_n4);
+    let ([i], code) = cx.operands([(_n1, GOAL_reg)]);
+    let _t0 = form_Use0_Other_Other(code, FORM_scaled, &[i, Operand::Number(numbers::shl(1i64, n)), Operand::Number(o)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:99 sum: shl(i: reg, 1)
+#[inline(never)]
+fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:99 sum: shl(i: reg, 1)
+#[inline(never)]
+fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(1i64), Operand::Number(0i64)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:100 sum: mul(i: reg, c: by_lea)
+#[inline(never)]
+fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
     _t0
 }
 
-// machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-#[inline(never)]
-fn reduce_38(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let c = tree.number(_n3);
-    let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
-    _t2
-}
-
-// machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-#[inline(never)]
-fn reduce_39(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2); let _n4 = tree.kid(node, 1);
-    let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
-    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
-    _t2
-}
-
-// machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
-#[inline(never)]
-fn reduce_40(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let c = tree.number(_n3);
-    let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
-    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
-    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
-    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
-    _t2
-}
-
-// machines/amd64_sysv.mach:99 sum: add(b: base, mul(i: reg, c: by_lea_index))
+// machines/amd64_sysv.mach:100 sum: mul(i: reg, c: by_lea)
 #[inline(never)]
 fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(c.wrapping_sub(1i64)), Operand::Number(0i64)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+#[inline(never)]
+fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let c = tree.number(_n3);
+    let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    _t2
+}
+
+// machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+#[inline(never)]
+fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2); let _n4 = tree.kid(node, 1);
     let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
     let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
@@ -4927,131 +5043,118 @@ fn reduce_41(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:102 mem: s: sum.i64
+// machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
 #[inline(never)]
-fn reduce_42(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n1, 1); let c = tree.number(_n3);
+    let ([b, i], code) = cx.operands([(_n0, GOAL_base), (_n2, GOAL_reg)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    _t2
+}
+
+// machines/amd64_sysv.mach:101 sum: add(b: base, mul(i: reg, c: by_lea_index))
+#[inline(never)]
+fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let c = tree.number(_n2); let _n4 = tree.kid(node, 1);
+    let ([i, b], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_base)]);
+    let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[i, i, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
+    let _t1 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, _t0]);
+    let _t2 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[b, _t1, Operand::Number((c & c.wrapping_neg())), Operand::Number(0i64)]);
+    _t2
+}
+
+// machines/amd64_sysv.mach:104 mem: s: sum.i64
+#[inline(never)]
+fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([s], code) = cx.operands([(node, GOAL_sum)]);
     s
 }
 
-// machines/amd64_sysv.mach:103 mem: s: tls
+// machines/amd64_sysv.mach:105 mem: s: tls
 #[inline(never)]
-fn reduce_43(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = form_Other(code, FORM_thread, &[s]);
     _t0
 }
 
-// machines/amd64_sysv.mach:106 rm: r: reg
-#[inline(never)]
-fn reduce_44(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree;
-    let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    r.within(Class(0))
-}
-
-// machines/amd64_sysv.mach:106 rm: r: reg
-#[inline(never)]
-fn reduce_45(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree;
-    let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    r.within(Class(0))
-}
-
-// machines/amd64_sysv.mach:107 ri: r: reg
-#[inline(never)]
-fn reduce_46(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree;
-    let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    r.within(Class(0))
-}
-
-// machines/amd64_sysv.mach:107 ri: r: reg
-#[inline(never)]
-fn reduce_47(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree;
-    let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    r.within(Class(0))
-}
-
-// machines/amd64_sysv.mach:108 src: x: rm
+// machines/amd64_sysv.mach:108 rm: r: reg
 #[inline(never)]
 fn reduce_48(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
-    let ([x], code) = cx.operands([(node, GOAL_rm)]);
-    x
+    let ([r], code) = cx.operands([(node, GOAL_reg)]);
+    r.within(Class(0))
 }
 
-// machines/amd64_sysv.mach:108 src: x: rm
+// machines/amd64_sysv.mach:108 rm: r: reg
 #[inline(never)]
 fn reduce_49(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
-    let ([x], code) = cx.operands([(node, GOAL_rm)]);
-    x
+    let ([r], code) = cx.operands([(node, GOAL_reg)]);
+    r.within(Class(0))
 }
 
-// machines/amd64_sysv.mach:109 fsrc: r: reg
+// machines/amd64_sysv.mach:109 ri: r: reg
 #[inline(never)]
 fn reduce_50(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
-    r.within(Class(1))
+    r.within(Class(0))
 }
 
-// machines/amd64_sysv.mach:109 fsrc: r: reg
+// machines/amd64_sysv.mach:109 ri: r: reg
 #[inline(never)]
 fn reduce_51(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree;
+    let ([r], code) = cx.operands([(node, GOAL_reg)]);
+    r.within(Class(0))
+}
+
+// machines/amd64_sysv.mach:110 src: x: rm
+#[inline(never)]
+fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree;
+    let ([x], code) = cx.operands([(node, GOAL_rm)]);
+    x
+}
+
+// machines/amd64_sysv.mach:110 src: x: rm
+#[inline(never)]
+fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree;
+    let ([x], code) = cx.operands([(node, GOAL_rm)]);
+    x
+}
+
+// machines/amd64_sysv.mach:111 fsrc: r: reg
+#[inline(never)]
+fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([r], code) = cx.operands([(node, GOAL_reg)]);
     r.within(Class(1))
 }
 
-// machines/amd64_sysv.mach:111 rm: load.i32(m: mem)
-#[inline(never)]
-fn reduce_52(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    m
-}
-
-// machines/amd64_sysv.mach:112 ri: c: const.i32
-#[inline(never)]
-fn reduce_53(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:113 src: c: const.i32
-#[inline(never)]
-fn reduce_54(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:111 rm: load.i64(m: mem)
+// machines/amd64_sysv.mach:111 fsrc: r: reg
 #[inline(never)]
 fn reduce_55(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree;
+    let ([r], code) = cx.operands([(node, GOAL_reg)]);
+    r.within(Class(1))
+}
+
+// machines/amd64_sysv.mach:113 rm: load.i32(m: mem)
+#[inline(never)]
+fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     m
 }
 
-// machines/amd64_sysv.mach:112 ri: c: const.i64
-#[inline(never)]
-fn reduce_56(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let c = tree.number(node);
-    let ([], code) = cx.operands([]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:113 src: c: const.i64
+// machines/amd64_sysv.mach:114 ri: c: const.i32
 #[inline(never)]
 fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
@@ -5060,17 +5163,52 @@ fn reduce_57(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t0
 }
 
-// machines/amd64_sysv.mach:116 fsrc: load.f32(m: mem)
+// machines/amd64_sysv.mach:115 src: c: const.i32
 #[inline(never)]
 fn reduce_58(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:113 rm: load.i64(m: mem)
+#[inline(never)]
+fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     m
 }
 
-// machines/amd64_sysv.mach:117 fsrc: c: const.f32
+// machines/amd64_sysv.mach:114 ri: c: const.i64
 #[inline(never)]
-fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:115 src: c: const.i64
+#[inline(never)]
+fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let c = tree.number(node);
+    let ([], code) = cx.operands([]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:118 fsrc: load.f32(m: mem)
+#[inline(never)]
+fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    m
+}
+
+// machines/amd64_sysv.mach:119 fsrc: c: const.f32
+#[inline(never)]
+fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
@@ -5078,17 +5216,17 @@ fn reduce_59(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:116 fsrc: load.f64(m: mem)
+// machines/amd64_sysv.mach:118 fsrc: load.f64(m: mem)
 #[inline(never)]
-fn reduce_60(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     m
 }
 
-// machines/amd64_sysv.mach:117 fsrc: c: const.f64
+// machines/amd64_sysv.mach:119 fsrc: c: const.f64
 #[inline(never)]
-fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
@@ -5096,99 +5234,99 @@ fn reduce_61(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
-#[inline(never)]
-fn reduce_62(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:123 reg: and(a: reg, 255)
-#[inline(never)]
-fn reduce_63(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
-#[inline(never)]
-fn reduce_64(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:124 reg: and(a: reg, 65535)
-#[inline(never)]
-fn reduce_65(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:141 reg: load.i32(m: mem)
+// machines/amd64_sysv.mach:125 reg: and(a: reg, 255)
 #[inline(never)]
 fn reduce_66(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:125 reg: and(a: reg, 255)
+#[inline(never)]
+fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:126 reg: and(a: reg, 65535)
+#[inline(never)]
+fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:126 reg: and(a: reg, 65535)
+#[inline(never)]
+fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:144 reg: load.i32(m: mem)
+#[inline(never)]
+fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:142 stmt: store.i32(v: ri, m: mem)
+// machines/amd64_sysv.mach:145 stmt: store.i32(v: ri, m: mem)
 #[inline(never)]
-fn reduce_67(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_stl, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:143 reg: a: sum.i32
+// machines/amd64_sysv.mach:146 reg: a: sum.i32
 #[inline(never)]
-fn reduce_68(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_sum)]);
     let _t0 = emit_Out0_Other(code, INST_leal, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:147 reg: mul.i32(a: reg, b: rm)
 #[inline(never)]
-fn reduce_69(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_InOut0_Other(code, INST_imull, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:144 reg: mul.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:147 reg: mul.i32(a: reg, b: rm)
 #[inline(never)]
-fn reduce_70(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_imull, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:145 reg: mul.i32(a: rm, c: s32)
+// machines/amd64_sysv.mach:148 reg: mul.i32(a: rm, c: s32)
 #[inline(never)]
-fn reduce_71(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_Other_Other_Out0(code, INST_103, &[Operand::Number(c), a, Operand::Nothing]);
+    let _t0 = emit_Other_Other_Out0(code, INST_105, &[Operand::Number(c), a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:146 reg: mul.i32(a: reg, c: by_lea_shift)
+// machines/amd64_sysv.mach:149 reg: mul.i32(a: reg, c: by_lea_shift)
 #[inline(never)]
-fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[a, a, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
@@ -5197,468 +5335,478 @@ fn reduce_72(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:147 reg: neg.i32(a: reg)
+// machines/amd64_sysv.mach:150 reg: neg.i32(a: reg)
 #[inline(never)]
-fn reduce_73(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut0(code, INST_104, &[a]);
+    let _t0 = emit_InOut0(code, INST_negl, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:148 reg: xor.i32(a: reg, -1)
+// machines/amd64_sysv.mach:151 reg: abs.i32(a: reg)
 #[inline(never)]
-fn reduce_74(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut0(code, INST_negl, &[a]);
+    let _t1 = emit_InOut0_Other_Use0(code, INST_cmovl, &[_t0, Operand::Condition(2 /* l */), a]);
+    _t1
+}
+
+// machines/amd64_sysv.mach:152 reg: xor.i32(a: reg, -1)
+#[inline(never)]
+fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut0(code, INST_105, &[a]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:149 reg: bswap.i32(a: reg)
-#[inline(never)]
-fn reduce_75(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0(code, INST_106, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:150 reg: select.i32(c: test, a: reg, b: reg)
+// machines/amd64_sysv.mach:153 reg: bswap.i32(a: reg)
 #[inline(never)]
-fn reduce_76(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut0(code, INST_107, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:154 reg: select.i32(c: test, a: reg, b: reg)
+#[inline(never)]
+fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = emit_InOut0_Other_Use0(code, INST_cmovl, &[b, c, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: add.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_77(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_InOut0_Other(code, INST_addl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: add.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: add.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_78(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_addl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(add(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_79(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(add(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(add(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_80(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: sub.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: sub.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_81(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_InOut0_Other(code, INST_subl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(sub(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(sub(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_82(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_subl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_83(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_InOut0_Other(code, INST_andl, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:154 reg: and.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_84(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut0_Other(code, INST_andl, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)
-#[inline(never)]
-fn reduce_85(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
-    let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_andl_to, &[m, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:155 stmt: store.i32(and(load(m), b: ri), m: mem)
-#[inline(never)]
-fn reduce_86(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_andl_to, &[m, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_87(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_InOut0_Other(code, INST_orl, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:154 reg: or.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: and.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_88(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_InOut0_Other(code, INST_andl, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:158 reg: and.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut0_Other(code, INST_andl, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:159 stmt: store.i32(and(load(m), b: ri), m: mem)
+#[inline(never)]
+fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
+    let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_andl_to, &[m, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:159 stmt: store.i32(and(load(m), b: ri), m: mem)
+#[inline(never)]
+fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_andl_to, &[m, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:158 reg: or.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_InOut0_Other(code, INST_orl, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:158 reg: or.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_orl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(or(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_89(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(or(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(or(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_90(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: xor.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_91(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_InOut0_Other(code, INST_xorl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: xor.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: xor.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_92(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_xorl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(xor(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_93(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i32(xor(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i32(xor(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_94(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorl_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: shl.i32(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: shl.i32(a: reg, n: const)
 #[inline(never)]
-fn reduce_95(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_shll, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: shl.i32(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: shl.i32(a: reg, n: reg)
 #[inline(never)]
-fn reduce_96(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_shll_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: shr.i32(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: shr.i32(a: reg, n: const)
 #[inline(never)]
-fn reduce_97(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_shrl, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: shr.i32(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: shr.i32(a: reg, n: reg)
 #[inline(never)]
-fn reduce_98(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_shrl_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: sar.i32(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: sar.i32(a: reg, n: const)
 #[inline(never)]
-fn reduce_99(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_sarl, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: sar.i32(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: sar.i32(a: reg, n: reg)
 #[inline(never)]
-fn reduce_100(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_sarl_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: rotl.i32(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: rotl.i32(a: reg, n: const)
 #[inline(never)]
-fn reduce_101(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_roll, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: rotl.i32(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: rotl.i32(a: reg, n: reg)
 #[inline(never)]
-fn reduce_102(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_roll_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: rotr.i32(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: rotr.i32(a: reg, n: const)
 #[inline(never)]
-fn reduce_103(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_rorl, &[a, Operand::Number((n & 31i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: rotr.i32(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: rotr.i32(a: reg, n: reg)
 #[inline(never)]
-fn reduce_104(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_rorl_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: div.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:171 reg: div.i32(a: reg, b: rm)
 #[inline(never)]
-fn reduce_105(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_InOutIn0_Other(code, INST_idivl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:168 reg: rem.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: rem.i32(a: reg, b: rm)
 #[inline(never)]
-fn reduce_106(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_idivl_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: udiv.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:171 reg: udiv.i32(a: reg, b: rm)
 #[inline(never)]
-fn reduce_107(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_InOutIn0_Other(code, INST_divl, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:168 reg: urem.i32(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: urem.i32(a: reg, b: rm)
 #[inline(never)]
-fn reduce_108(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_divl_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
-#[inline(never)]
-fn reduce_109(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhl, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:172 reg: mulh.i32(a: reg, b: rm)
-#[inline(never)]
-fn reduce_110(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhl, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
-#[inline(never)]
-fn reduce_111(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
-    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhl, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:172 reg: umulh.i32(a: reg, b: rm)
-#[inline(never)]
-fn reduce_112(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
-    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhl, &[Operand::Nothing, a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:176 reg: ctz.i32(a: reg)
-#[inline(never)]
-fn reduce_113(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0_EarlyOut0_Other_Temp0(code, INST_107, &[a, Operand::Nothing, Operand::Number(32i64), Operand::Nothing]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:177 reg: clz.i32(a: reg)
+// machines/amd64_sysv.mach:176 reg: mulh.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_114(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0_EarlyOut0_Other_Temp0_Other(code, INST_108, &[a, Operand::Nothing, Operand::Number(63i64), Operand::Nothing, Operand::Number(31i64)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhl, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:181 reg: cas.i32(m: mem, old: reg, new: reg)
+// machines/amd64_sysv.mach:176 reg: mulh.i32(a: reg, b: rm)
 #[inline(never)]
 fn reduce_115(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhl, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:176 reg: umulh.i32(a: reg, b: rm)
+#[inline(never)]
+fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhl, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:176 reg: umulh.i32(a: reg, b: rm)
+#[inline(never)]
+fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
+    let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhl, &[Operand::Nothing, a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:180 reg: ctz.i32(a: reg)
+#[inline(never)]
+fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Use0_EarlyOut0_Other_Temp0(code, INST_108, &[a, Operand::Nothing, Operand::Number(32i64), Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:181 reg: clz.i32(a: reg)
+#[inline(never)]
+fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Use0_EarlyOut0_Other_Temp0_Other(code, INST_109, &[a, Operand::Nothing, Operand::Number(63i64), Operand::Nothing, Operand::Number(31i64)]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:185 reg: cas.i32(m: mem, old: reg, new: reg)
+#[inline(never)]
+fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([m, old, new], code) = cx.operands([(_n0, GOAL_mem), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = emit_InOutIn0_Use0_Other(code, INST_cmpxchgl, &[old, new, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:182 reg: atomic_load.i32(m: mem)
+// machines/amd64_sysv.mach:186 reg: atomic_load.i32(m: mem)
 #[inline(never)]
-fn reduce_116(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:183 stmt: atomic_store.i32(v: reg, m: mem)
+// machines/amd64_sysv.mach:187 stmt: atomic_store.i32(v: reg, m: mem)
 #[inline(never)]
-fn reduce_117(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
-    let _t0 = emit_InOut0_Other(code, INST_109, &[v, m]);
+    let _t0 = emit_InOut0_Other(code, INST_110, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:141 reg: load.i64(m: mem)
+// machines/amd64_sysv.mach:144 reg: load.i64(m: mem)
 #[inline(never)]
-fn reduce_118(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:142 stmt: store.i64(v: ri, m: mem)
+// machines/amd64_sysv.mach:145 stmt: store.i64(v: ri, m: mem)
 #[inline(never)]
-fn reduce_119(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_stq, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:143 reg: a: sum.i64
+// machines/amd64_sysv.mach:146 reg: a: sum.i64
 #[inline(never)]
-fn reduce_120(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_sum)]);
     let _t0 = emit_Out0_Other(code, INST_leaq, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:147 reg: mul.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_121(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_InOut0_Other(code, INST_imulq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:144 reg: mul.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:147 reg: mul.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_122(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_imulq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:145 reg: mul.i64(a: rm, c: s32)
+// machines/amd64_sysv.mach:148 reg: mul.i64(a: rm, c: s32)
 #[inline(never)]
-fn reduce_123(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_Other_Other_Out0(code, INST_110, &[Operand::Number(c), a, Operand::Nothing]);
+    let _t0 = emit_Other_Other_Out0(code, INST_111, &[Operand::Number(c), a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:146 reg: mul.i64(a: reg, c: by_lea_shift)
+// machines/amd64_sysv.mach:149 reg: mul.i64(a: reg, c: by_lea_shift)
 #[inline(never)]
-fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Use0_Use0_Other_Other(code, FORM_indexed, &[a, a, Operand::Number(numbers::sar(c, numbers::ctz(c)).wrapping_sub(1i64)), Operand::Number(0i64)]);
@@ -5667,441 +5815,451 @@ fn reduce_124(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:147 reg: neg.i64(a: reg)
+// machines/amd64_sysv.mach:150 reg: neg.i64(a: reg)
 #[inline(never)]
-fn reduce_125(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut0(code, INST_111, &[a]);
+    let _t0 = emit_InOut0(code, INST_negq, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:148 reg: xor.i64(a: reg, -1)
+// machines/amd64_sysv.mach:151 reg: abs.i64(a: reg)
 #[inline(never)]
-fn reduce_126(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut0(code, INST_negq, &[a]);
+    let _t1 = emit_InOut0_Other_Use0(code, INST_cmovq, &[_t0, Operand::Condition(2 /* l */), a]);
+    _t1
+}
+
+// machines/amd64_sysv.mach:152 reg: xor.i64(a: reg, -1)
+#[inline(never)]
+fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0(code, INST_112, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:149 reg: bswap.i64(a: reg)
+// machines/amd64_sysv.mach:153 reg: bswap.i64(a: reg)
 #[inline(never)]
-fn reduce_127(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0(code, INST_113, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:150 reg: select.i64(c: test, a: reg, b: reg)
+// machines/amd64_sysv.mach:154 reg: select.i64(c: test, a: reg, b: reg)
 #[inline(never)]
-fn reduce_128(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([c, a, b], code) = cx.operands([(_n0, GOAL_test), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = emit_InOut0_Other_Use0(code, INST_cmovq, &[b, c, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: add.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_129(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_InOut0_Other(code, INST_addq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: add.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: add.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_130(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_addq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i64(add(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_131(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i64(add(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i64(add(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_132(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: sub.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: sub.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_133(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_InOut0_Other(code, INST_subq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i64(sub(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i64(sub(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_134(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_subq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_135(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_InOut0_Other(code, INST_andq, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:154 reg: and.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_136(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut0_Other(code, INST_andq, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)
-#[inline(never)]
-fn reduce_137(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
-    let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_andq_to, &[m, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:155 stmt: store.i64(and(load(m), b: ri), m: mem)
-#[inline(never)]
-fn reduce_138(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_andq_to, &[m, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_139(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_InOut0_Other(code, INST_orq, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:154 reg: or.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_140(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut0_Other(code, INST_orq, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:158 reg: and.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_141(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_InOut0_Other(code, INST_andq, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:158 reg: and.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut0_Other(code, INST_andq, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:159 stmt: store.i64(and(load(m), b: ri), m: mem)
+#[inline(never)]
+fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
+    let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_andq_to, &[m, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:159 stmt: store.i64(and(load(m), b: ri), m: mem)
+#[inline(never)]
+fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_andq_to, &[m, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:158 reg: or.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_InOut0_Other(code, INST_orq, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:158 reg: or.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut0_Other(code, INST_orq, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:159 stmt: store.i64(or(load(m), b: ri), m: mem)
+#[inline(never)]
+fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i64(or(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i64(or(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_142(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: xor.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_143(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_InOut0_Other(code, INST_xorq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:154 reg: xor.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:158 reg: xor.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_144(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_xorq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i64(xor(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_145(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:155 stmt: store.i64(xor(load(m), b: ri), m: mem)
+// machines/amd64_sysv.mach:159 stmt: store.i64(xor(load(m), b: ri), m: mem)
 #[inline(never)]
-fn reduce_146(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_ri), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorq_to, &[m, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: shl.i64(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: shl.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_147(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_shlq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: shl.i64(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: shl.i64(a: reg, n: reg)
 #[inline(never)]
-fn reduce_148(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_shlq_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: shr.i64(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: shr.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_149(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_shrq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: shr.i64(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: shr.i64(a: reg, n: reg)
 #[inline(never)]
-fn reduce_150(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_shrq_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: sar.i64(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: sar.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_151(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_sarq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: sar.i64(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: sar.i64(a: reg, n: reg)
 #[inline(never)]
-fn reduce_152(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_sarq_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: rotl.i64(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: rotl.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_153(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_rolq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: rotl.i64(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: rotl.i64(a: reg, n: reg)
 #[inline(never)]
-fn reduce_154(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_rolq_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:160 reg: rotr.i64(a: reg, n: const)
+// machines/amd64_sysv.mach:164 reg: rotr.i64(a: reg, n: const)
 #[inline(never)]
-fn reduce_155(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let n = tree.number(_n1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_InOut0_Other(code, INST_rorq, &[a, Operand::Number((n & 63i64))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:161 reg: rotr.i64(a: reg, n: reg)
+// machines/amd64_sysv.mach:165 reg: rotr.i64(a: reg, n: reg)
 #[inline(never)]
-fn reduce_156(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut0_UseIn2(code, INST_rorq_cl, &[a, n]);
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: div.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:171 reg: div.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_157(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_InOutIn0_Other(code, INST_idivq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:168 reg: rem.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: rem.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_158(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_idivq_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:167 reg: udiv.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:171 reg: udiv.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_159(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_InOutIn0_Other(code, INST_divq, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:168 reg: urem.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:172 reg: urem.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_160(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_EarlyOutIn1_UseIn0_Other(code, INST_divq_rem, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:176 reg: mulh.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_161(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:172 reg: mulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:176 reg: mulh.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_162(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
     let _t0 = emit_OutIn1_UseIn0_Other(code, INST_mulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:176 reg: umulh.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_163(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_rm)]);
     let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:172 reg: umulh.i64(a: reg, b: rm)
+// machines/amd64_sysv.mach:176 reg: umulh.i64(a: reg, b: rm)
 #[inline(never)]
-fn reduce_164(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_reg)]);
     let _t0 = emit_OutIn1_UseIn0_Other(code, INST_umulhq, &[Operand::Nothing, a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:176 reg: ctz.i64(a: reg)
+// machines/amd64_sysv.mach:180 reg: ctz.i64(a: reg)
 #[inline(never)]
-fn reduce_165(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use0_EarlyOut0_Other_Temp0(code, INST_114, &[a, Operand::Nothing, Operand::Number(64i64), Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:177 reg: clz.i64(a: reg)
+// machines/amd64_sysv.mach:181 reg: clz.i64(a: reg)
 #[inline(never)]
-fn reduce_166(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use0_EarlyOut0_Other_Temp0_Other(code, INST_115, &[a, Operand::Nothing, Operand::Number(127i64), Operand::Nothing, Operand::Number(63i64)]);
     _t0
 }
 
-// machines/amd64_sysv.mach:181 reg: cas.i64(m: mem, old: reg, new: reg)
+// machines/amd64_sysv.mach:185 reg: cas.i64(m: mem, old: reg, new: reg)
 #[inline(never)]
-fn reduce_167(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(node, 2);
     let ([m, old, new], code) = cx.operands([(_n0, GOAL_mem), (_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = emit_InOutIn0_Use0_Other(code, INST_cmpxchgq, &[old, new, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:182 reg: atomic_load.i64(m: mem)
+// machines/amd64_sysv.mach:186 reg: atomic_load.i64(m: mem)
 #[inline(never)]
-fn reduce_168(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:183 stmt: atomic_store.i64(v: reg, m: mem)
+// machines/amd64_sysv.mach:187 stmt: atomic_store.i64(v: reg, m: mem)
 #[inline(never)]
-fn reduce_169(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_InOut0_Other(code, INST_116, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:185 stmt: fence()
+// machines/amd64_sysv.mach:189 stmt: fence()
 #[inline(never)]
-fn reduce_170(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
     let _t0 = emit(code, INST_117, &[]);
     _t0
 }
 
-// machines/amd64_sysv.mach:189 reg: c: const.i32
+// machines/amd64_sysv.mach:193 reg: c: const.i32
 #[inline(never)]
-fn reduce_171(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Out0_Other(code, INST_constant, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
-// machines/amd64_sysv.mach:190 reg: c: u32.i64
+// machines/amd64_sysv.mach:194 reg: c: u32.i64
 #[inline(never)]
-fn reduce_172(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Out0_Other(code, INST_constant, &[Operand::Nothing, Operand::Number(c)]);
     _t0
 }
 
-// machines/amd64_sysv.mach:191 reg: c: s32.i64
+// machines/amd64_sysv.mach:195 reg: c: s32.i64
 #[inline(never)]
-fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -6109,144 +6267,144 @@ fn reduce_173(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:192 reg: c: const.i64
+// machines/amd64_sysv.mach:196 reg: c: const.i64
 #[inline(never)]
-fn reduce_174(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Other_Out0(code, INST_118, &[Operand::Number(c), Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:194 reg: s: got
+// machines/amd64_sysv.mach:198 reg: s: got
 #[inline(never)]
-fn reduce_175(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Other_Out0(code, INST_119, &[s, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:195 reg: s: tls
+// machines/amd64_sysv.mach:199 reg: s: tls
 #[inline(never)]
-fn reduce_176(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_EarlyOut0_Other(code, INST_120, &[Operand::Nothing, s]);
     _t0
 }
 
-// machines/amd64_sysv.mach:196 reg: s: gottls
+// machines/amd64_sysv.mach:200 reg: s: gottls
 #[inline(never)]
-fn reduce_177(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let s = tree.leaf(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Other_EarlyOut0(code, INST_121, &[s, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: zext8(a: reg)
+// machines/amd64_sysv.mach:208 reg: zext8(a: reg)
 #[inline(never)]
-fn reduce_178(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: zext8(a: reg)
+// machines/amd64_sysv.mach:208 reg: zext8(a: reg)
 #[inline(never)]
-fn reduce_179(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:205 reg: load8u(m: mem)
+// machines/amd64_sysv.mach:209 reg: load8u(m: mem)
 #[inline(never)]
-fn reduce_180(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:205 reg: load8u(m: mem)
+// machines/amd64_sysv.mach:209 reg: load8u(m: mem)
 #[inline(never)]
-fn reduce_181(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:206 reg: sext32(load8u(m: mem))
+// machines/amd64_sysv.mach:210 reg: sext32(load8u(m: mem))
 #[inline(never)]
-fn reduce_182(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:207 reg: sext32(load8s(m: mem))
+// machines/amd64_sysv.mach:211 reg: sext32(load8s(m: mem))
 #[inline(never)]
-fn reduce_183(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movsbq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: sext8.i32(a: reg)
+// machines/amd64_sysv.mach:213 reg: sext8.i32(a: reg)
 #[inline(never)]
-fn reduce_184(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movsbl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:210 reg: load8s.i32(m: mem)
+// machines/amd64_sysv.mach:214 reg: load8s.i32(m: mem)
 #[inline(never)]
-fn reduce_185(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movsbl, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: sext8.i64(a: reg)
+// machines/amd64_sysv.mach:213 reg: sext8.i64(a: reg)
 #[inline(never)]
-fn reduce_186(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movsbq, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:210 reg: load8s.i64(m: mem)
+// machines/amd64_sysv.mach:214 reg: load8s.i64(m: mem)
 #[inline(never)]
-fn reduce_187(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movsbq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:212 stmt: store8(v: reg, m: mem)
+// machines/amd64_sysv.mach:216 stmt: store8(v: reg, m: mem)
 #[inline(never)]
-fn reduce_188(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_stb, &[v.within(Class(0)), m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:213 stmt: store8(c: const, m: mem)
+// machines/amd64_sysv.mach:217 stmt: store8(c: const, m: mem)
 #[inline(never)]
-fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
@@ -6254,27 +6412,27 @@ fn reduce_189(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(add(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_190(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(add(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(add(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_191(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store8(add(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store8(add(load8u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
@@ -6282,18 +6440,18 @@ fn reduce_192(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(sub(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(sub(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_193(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_subb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store8(sub(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store8(sub(load8u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
@@ -6301,27 +6459,27 @@ fn reduce_194(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(and(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_195(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_andb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(and(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(and(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_196(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_andb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store8(and(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store8(and(load8u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
@@ -6329,27 +6487,27 @@ fn reduce_197(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(or(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_198(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(or(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(or(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_199(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store8(or(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store8(or(load8u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
@@ -6357,27 +6515,27 @@ fn reduce_200(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(xor(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_201(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store8(xor(load8u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store8(xor(load8u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_202(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorb_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store8(xor(load8u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store8(xor(load8u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 8i64))]);
@@ -6385,108 +6543,108 @@ fn reduce_203(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:204 reg: zext16(a: reg)
+// machines/amd64_sysv.mach:208 reg: zext16(a: reg)
 #[inline(never)]
-fn reduce_204(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:204 reg: zext16(a: reg)
+// machines/amd64_sysv.mach:208 reg: zext16(a: reg)
 #[inline(never)]
-fn reduce_205(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:205 reg: load16u(m: mem)
+// machines/amd64_sysv.mach:209 reg: load16u(m: mem)
 #[inline(never)]
-fn reduce_206(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:205 reg: load16u(m: mem)
+// machines/amd64_sysv.mach:209 reg: load16u(m: mem)
 #[inline(never)]
-fn reduce_207(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:206 reg: sext32(load16u(m: mem))
+// machines/amd64_sysv.mach:210 reg: sext32(load16u(m: mem))
 #[inline(never)]
-fn reduce_208(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:207 reg: sext32(load16s(m: mem))
+// machines/amd64_sysv.mach:211 reg: sext32(load16s(m: mem))
 #[inline(never)]
-fn reduce_209(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movswq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: sext16.i32(a: reg)
+// machines/amd64_sysv.mach:213 reg: sext16.i32(a: reg)
 #[inline(never)]
-fn reduce_210(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movswl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:210 reg: load16s.i32(m: mem)
+// machines/amd64_sysv.mach:214 reg: load16s.i32(m: mem)
 #[inline(never)]
-fn reduce_211(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movswl, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:209 reg: sext16.i64(a: reg)
+// machines/amd64_sysv.mach:213 reg: sext16.i64(a: reg)
 #[inline(never)]
-fn reduce_212(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movswq, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:210 reg: load16s.i64(m: mem)
+// machines/amd64_sysv.mach:214 reg: load16s.i64(m: mem)
 #[inline(never)]
-fn reduce_213(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movswq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:212 stmt: store16(v: reg, m: mem)
+// machines/amd64_sysv.mach:216 stmt: store16(v: reg, m: mem)
 #[inline(never)]
-fn reduce_214(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_stw, &[v.within(Class(0)), m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:213 stmt: store16(c: const, m: mem)
+// machines/amd64_sysv.mach:217 stmt: store16(c: const, m: mem)
 #[inline(never)]
-fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
@@ -6494,27 +6652,27 @@ fn reduce_215(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(add(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_216(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(add(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(add(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_217(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_addw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store16(add(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store16(add(load16u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
@@ -6522,18 +6680,18 @@ fn reduce_218(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(sub(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(sub(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_219(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_subw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store16(sub(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store16(sub(load16u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
@@ -6541,27 +6699,27 @@ fn reduce_220(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(and(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_221(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_andw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(and(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(and(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_222(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_andw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store16(and(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store16(and(load16u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
@@ -6569,27 +6727,27 @@ fn reduce_223(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(or(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_224(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(or(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(or(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_225(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_orw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store16(or(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store16(or(load16u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
@@ -6597,27 +6755,27 @@ fn reduce_226(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(xor(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_227(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n3, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:215 stmt: store16(xor(load16u(m), b: reg), m: mem)
+// machines/amd64_sysv.mach:219 stmt: store16(xor(load16u(m), b: reg), m: mem)
 #[inline(never)]
-fn reduce_228(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(_n2, 0); let _n4 = tree.kid(node, 1);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n4, GOAL_mem)]);
     let _t0 = emit_Other_Other(code, INST_xorw_to, &[m, b.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:216 stmt: store16(xor(load16u(m), c: const), m: mem)
+// machines/amd64_sysv.mach:220 stmt: store16(xor(load16u(m), c: const), m: mem)
 #[inline(never)]
-fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(_n0, 1); let c = tree.number(_n3); let _n5 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n5, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(numbers::sext(c, 16i64))]);
@@ -6625,18 +6783,18 @@ fn reduce_229(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:220 reg: and.i64(a: reg, 4294967295)
+// machines/amd64_sysv.mach:224 reg: and.i64(a: reg, 4294967295)
 #[inline(never)]
-fn reduce_230(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:221 reg: shr.i32(bswap(load16u(m: mem)), 16)
+// machines/amd64_sysv.mach:225 reg: shr.i32(bswap(load16u(m: mem)), 16)
 #[inline(never)]
-fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n1, 0); let _n3 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, m]);
@@ -6645,129 +6803,119 @@ fn reduce_231(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:222 reg: trunc(a: reg)
+// machines/amd64_sysv.mach:226 reg: trunc(a: reg)
 #[inline(never)]
-fn reduce_232(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     a
 }
 
-// machines/amd64_sysv.mach:223 reg: sext32(a: rm)
+// machines/amd64_sysv.mach:227 reg: sext32(a: rm)
 #[inline(never)]
-fn reduce_233(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:224 reg: zext32(a: reg)
+// machines/amd64_sysv.mach:228 reg: zext32(a: reg)
 #[inline(never)]
-fn reduce_234(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     a
 }
 
-// machines/amd64_sysv.mach:225 reg: zext32(a: reg)
+// machines/amd64_sysv.mach:229 reg: zext32(a: reg)
 #[inline(never)]
-fn reduce_235(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, a.within(Class(0))]);
     _t0
 }
 
-// machines/amd64_sysv.mach:226 reg: load32s(m: mem)
+// machines/amd64_sysv.mach:230 reg: load32s(m: mem)
 #[inline(never)]
-fn reduce_236(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:227 reg: load32u(m: mem)
+// machines/amd64_sysv.mach:231 reg: load32u(m: mem)
 #[inline(never)]
-fn reduce_237(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out0_Other(code, INST_movl, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:232 test: c: cond
+// machines/amd64_sysv.mach:236 test: c: cond
 #[inline(never)]
-fn reduce_238(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     c
 }
 
-// machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
-#[inline(never)]
-fn reduce_239(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    t
-}
-
-// machines/amd64_sysv.mach:233 cond: ne(t: test, 0)
-#[inline(never)]
-fn reduce_240(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    t
-}
-
-// machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
-#[inline(never)]
-fn reduce_241(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    t.opposite()
-}
-
-// machines/amd64_sysv.mach:234 cond: eq(t: test, 0)
-#[inline(never)]
-fn reduce_242(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
-    t.opposite()
-}
-
-// machines/amd64_sysv.mach:235 test: zext8(a: reg)
-#[inline(never)]
-fn reduce_243(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:235 test: zext8(a: reg)
-#[inline(never)]
-fn reduce_244(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:236 test: load8u(m: mem)
+// machines/amd64_sysv.mach:237 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_245(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
+    t
 }
 
-// machines/amd64_sysv.mach:236 test: load8u(m: mem)
+// machines/amd64_sysv.mach:237 cond: ne(t: test, 0)
 #[inline(never)]
 fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
+    t
+}
+
+// machines/amd64_sysv.mach:238 cond: eq(t: test, 0)
+#[inline(never)]
+fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
+    t.opposite()
+}
+
+// machines/amd64_sysv.mach:238 cond: eq(t: test, 0)
+#[inline(never)]
+fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([t], code) = cx.operands([(_n0, GOAL_test)]);
+    t.opposite()
+}
+
+// machines/amd64_sysv.mach:239 test: zext8(a: reg)
+#[inline(never)]
+fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:239 test: zext8(a: reg)
+#[inline(never)]
+fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), a.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:240 test: load8u(m: mem)
+#[inline(never)]
+fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
@@ -6775,107 +6923,57 @@ fn reduce_246(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:237 test: load16u(m: mem)
-#[inline(never)]
-fn reduce_247(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:237 test: load16u(m: mem)
-#[inline(never)]
-fn reduce_248(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
-#[inline(never)]
-fn reduce_249(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:238 test: and(a: reg, c: u8)
-#[inline(never)]
-fn reduce_250(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
-#[inline(never)]
-fn reduce_251(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:240 test: and(load8u(m: mem), c: u8)
+// machines/amd64_sysv.mach:240 test: load8u(m: mem)
 #[inline(never)]
 fn reduce_252(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
+// machines/amd64_sysv.mach:241 test: load16u(m: mem)
 #[inline(never)]
 fn reduce_253(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:240 test: and(load16u(m: mem), c: u8)
+// machines/amd64_sysv.mach:241 test: load16u(m: mem)
 #[inline(never)]
 fn reduce_254(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
+// machines/amd64_sysv.mach:242 test: and(a: reg, c: u8)
 #[inline(never)]
 fn reduce_255(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:240 test: and(load(m: mem), c: u8)
+// machines/amd64_sysv.mach:242 test: and(a: reg, c: u8)
 #[inline(never)]
 fn reduce_256(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let c = tree.number(_n1);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
-    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[a.within(Class(0)), _t0]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:240 test: and(load32u(m: mem), c: u8)
+// machines/amd64_sysv.mach:244 test: and(load8u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
@@ -6885,18 +6983,78 @@ fn reduce_257(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:244 test: a: reg.i32
+// machines/amd64_sysv.mach:244 test: and(load8u(m: mem), c: u8)
 #[inline(never)]
 fn reduce_258(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:244 test: and(load16u(m: mem), c: u8)
+#[inline(never)]
+fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:244 test: and(load16u(m: mem), c: u8)
+#[inline(never)]
+fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:244 test: and(load(m: mem), c: u8)
+#[inline(never)]
+fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:244 test: and(load(m: mem), c: u8)
+#[inline(never)]
+fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:244 test: and(load32u(m: mem), c: u8)
+#[inline(never)]
+fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let c = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
+    let _t1 = emit_Other_Other(code, INST_testb, &[m, _t0]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:248 test: a: reg.i32
+#[inline(never)]
+fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: load.i32(m: mem)
+// machines/amd64_sysv.mach:249 test: load.i32(m: mem)
 #[inline(never)]
-fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
@@ -6904,297 +7062,297 @@ fn reduce_259(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
+// machines/amd64_sysv.mach:250 test: and.i32(a: rm, b: ri)
 #[inline(never)]
-fn reduce_260(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:246 test: and.i32(a: rm, b: ri)
+// machines/amd64_sysv.mach:250 test: and.i32(a: rm, b: ri)
 #[inline(never)]
-fn reduce_261(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_rm)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:247 test: and(shr.i32(a: reg, n: reg), 1)
+// machines/amd64_sysv.mach:251 test: and(shr.i32(a: reg, n: reg), 1)
 #[inline(never)]
-fn reduce_262(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = emit_Use0_Use0(code, INST_123, &[n, a]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:249 cond: slt.i32(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: slt.i32(a: reg, 0)
 #[inline(never)]
-fn reduce_263(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:249 cond: sle.i32(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: sle.i32(a: reg, 0)
 #[inline(never)]
-fn reduce_264(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:249 cond: sgt.i32(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: sgt.i32(a: reg, 0)
 #[inline(never)]
-fn reduce_265(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:249 cond: sge.i32(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: sge.i32(a: reg, 0)
 #[inline(never)]
-fn reduce_266(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testl, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_267(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:252 cond: eq.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_268(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_269(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:253 cond: eq.i32(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_270(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_271(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ne.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_272(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:256 cond: eq.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_273(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:253 cond: ne.i32(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:252 cond: slt.i32(a: reg, b: src)
-#[inline(never)]
-fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(2 /* l */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:253 cond: slt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:256 cond: eq.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_274(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:257 cond: eq.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_275(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(2 /* l */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:252 cond: sle.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:257 cond: eq.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_276(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ne.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_277(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(4 /* le */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:253 cond: sle.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:256 cond: ne.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_278(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(4 /* le */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: sgt.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:257 cond: ne.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_279(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(5 /* g */)
-}
-
-// machines/amd64_sysv.mach:253 cond: sgt.i32(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(5 /* g */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: sge.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:257 cond: ne.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_280(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:256 cond: slt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_281(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(3 /* ge */)
+    Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:253 cond: sge.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: slt.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_282(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(3 /* ge */)
+    Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ult.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: sle.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_283(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:253 cond: ult.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: sle.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_284(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ule.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: sgt.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_285(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
-    Operand::Condition(8 /* be */)
+    Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:253 cond: ule.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: sgt.i32(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_286(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
-    Operand::Condition(8 /* be */)
+    Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ugt.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: sge.i32(a: reg, b: src)
 #[inline(never)]
 fn reduce_287(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/amd64_sysv.mach:257 cond: sge.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ult.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:257 cond: ult.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ule.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
+    Operand::Condition(8 /* be */)
+}
+
+// machines/amd64_sysv.mach:257 cond: ule.i32(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
+    Operand::Condition(8 /* be */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ugt.i32(a: reg, b: src)
+#[inline(never)]
+fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:253 cond: ugt.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: ugt.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_288(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:252 cond: uge.i32(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: uge.i32(a: reg, b: src)
 #[inline(never)]
-fn reduce_289(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:253 cond: uge.i32(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: uge.i32(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_290(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:244 test: a: reg.i64
+// machines/amd64_sysv.mach:248 test: a: reg.i64
 #[inline(never)]
-fn reduce_291(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([a], code) = cx.operands([(node, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:245 test: load.i64(m: mem)
+// machines/amd64_sysv.mach:249 test: load.i64(m: mem)
 #[inline(never)]
-fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(0i64)]);
@@ -7202,598 +7360,588 @@ fn reduce_292(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
+// machines/amd64_sysv.mach:250 test: and.i64(a: rm, b: ri)
 #[inline(never)]
-fn reduce_293(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_rm), (_n1, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:246 test: and.i64(a: rm, b: ri)
+// machines/amd64_sysv.mach:250 test: and.i64(a: rm, b: ri)
 #[inline(never)]
-fn reduce_294(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_ri), (_n1, GOAL_rm)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a, b]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:247 test: and(shr.i64(a: reg, n: reg), 1)
+// machines/amd64_sysv.mach:251 test: and(shr.i64(a: reg, n: reg), 1)
 #[inline(never)]
-fn reduce_295(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(_n0, 1); let _n3 = tree.kid(node, 1);
     let ([a, n], code) = cx.operands([(_n1, GOAL_reg), (_n2, GOAL_reg)]);
     let _t0 = emit_Use0_Use0(code, INST_124, &[n, a]);
     Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:249 cond: slt.i64(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: slt.i64(a: reg, 0)
 #[inline(never)]
-fn reduce_296(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:249 cond: sle.i64(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: sle.i64(a: reg, 0)
 #[inline(never)]
-fn reduce_297(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:249 cond: sgt.i64(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: sgt.i64(a: reg, 0)
 #[inline(never)]
-fn reduce_298(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:249 cond: sge.i64(a: reg, 0)
+// machines/amd64_sysv.mach:253 cond: sge.i64(a: reg, 0)
 #[inline(never)]
-fn reduce_299(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_testq, &[a.within(Class(0)), a.within(Class(0))]);
     Operand::Condition(3 /* ge */)
 }
 
-// machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_300(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:252 cond: eq.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_301(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_302(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:253 cond: eq.i64(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_303(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_304(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:252 cond: ne.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_305(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:256 cond: eq.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_306(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:253 cond: ne.i64(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
-    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:252 cond: slt.i64(a: reg, b: src)
-#[inline(never)]
-fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(2 /* l */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:253 cond: slt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:256 cond: eq.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_307(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:257 cond: eq.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_308(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(2 /* l */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:252 cond: sle.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:257 cond: eq.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_309(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ne.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_310(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(4 /* le */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:253 cond: sle.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:256 cond: ne.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_311(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(4 /* le */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_src), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: sgt.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:257 cond: ne.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_312(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
-    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(5 /* g */)
-}
-
-// machines/amd64_sysv.mach:253 cond: sgt.i64(load(m: mem), b: ri)
-#[inline(never)]
-fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(5 /* g */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:252 cond: sge.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:257 cond: ne.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_313(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1); let _n2 = tree.kid(_n1, 0);
+    let ([b, m], code) = cx.operands([(_n0, GOAL_ri), (_n2, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:256 cond: slt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_314(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(3 /* ge */)
+    Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:253 cond: sge.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: slt.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_315(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(3 /* ge */)
+    Operand::Condition(2 /* l */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ult.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: sle.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_316(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:253 cond: ult.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: sle.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_317(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(4 /* le */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ule.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: sgt.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_318(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
-    Operand::Condition(8 /* be */)
+    Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:253 cond: ule.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: sgt.i64(load(m: mem), b: ri)
 #[inline(never)]
 fn reduce_319(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
-    Operand::Condition(8 /* be */)
+    Operand::Condition(5 /* g */)
 }
 
-// machines/amd64_sysv.mach:252 cond: ugt.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: sge.i64(a: reg, b: src)
 #[inline(never)]
 fn reduce_320(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/amd64_sysv.mach:257 cond: sge.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
+    Operand::Condition(3 /* ge */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ult.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:257 cond: ult.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ule.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
+    Operand::Condition(8 /* be */)
+}
+
+// machines/amd64_sysv.mach:257 cond: ule.i64(load(m: mem), b: ri)
+#[inline(never)]
+fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
+    Operand::Condition(8 /* be */)
+}
+
+// machines/amd64_sysv.mach:256 cond: ugt.i64(a: reg, b: src)
+#[inline(never)]
+fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
+    let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:253 cond: ugt.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: ugt.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_321(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:252 cond: uge.i64(a: reg, b: src)
+// machines/amd64_sysv.mach:256 cond: uge.i64(a: reg, b: src)
 #[inline(never)]
-fn reduce_322(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_src)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:253 cond: uge.i64(load(m: mem), b: ri)
+// machines/amd64_sysv.mach:257 cond: uge.i64(load(m: mem), b: ri)
 #[inline(never)]
-fn reduce_323(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n2, GOAL_ri)]);
     let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
-#[inline(never)]
-fn reduce_324(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:257 cond: eq(load8u(m: mem), n: u8)
-#[inline(never)]
-fn reduce_325(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
-#[inline(never)]
-fn reduce_326(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:258 cond: eq(zext8(a: reg), n: u8)
-#[inline(never)]
-fn reduce_327(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
-#[inline(never)]
-fn reduce_328(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:259 cond: eq(load16u(m: mem), n: u7)
-#[inline(never)]
-fn reduce_329(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: eq(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_330(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ne(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: eq(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_331(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: eq(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_332(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(1 /* ne */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ne(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: eq(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_333(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(1 /* ne */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_334(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:259 cond: ne(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_335(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(1 /* ne */)
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: ne(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_336(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:257 cond: slt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: ne(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_337(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: ne(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_338(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:258 cond: slt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: ne(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_339(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_340(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:259 cond: slt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_341(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: slt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_342(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: sgt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: slt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_343(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: slt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_344(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:258 cond: sgt(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: slt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_345(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: slt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_346(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:259 cond: sgt(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: slt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_347(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: sgt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_348(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ult(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: sgt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_349(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: sgt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_350(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ult(zext8(a: reg), n: u8)
+// machines/amd64_sysv.mach:262 cond: sgt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_351(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: sgt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_352(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:259 cond: ult(load16u(m: mem), n: u7)
+// machines/amd64_sysv.mach:263 cond: sgt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_353(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(6 /* b */)
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: ult(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_354(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
     let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
-    Operand::Condition(9 /* a */)
+    Operand::Condition(6 /* b */)
 }
 
-// machines/amd64_sysv.mach:257 cond: ugt(load8u(m: mem), n: u8)
+// machines/amd64_sysv.mach:261 cond: ult(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ult(zext8(a: reg), n: u8)
+#[inline(never)]
+fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:262 cond: ult(zext8(a: reg), n: u8)
+#[inline(never)]
+fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ult(load16u(m: mem), n: u7)
+#[inline(never)]
+fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:263 cond: ult(load16u(m: mem), n: u7)
+#[inline(never)]
+fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(6 /* b */)
+}
+
+// machines/amd64_sysv.mach:261 cond: ugt(load8u(m: mem), n: u8)
+#[inline(never)]
+fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
     let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
@@ -7801,265 +7949,355 @@ fn reduce_355(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
-#[inline(never)]
-fn reduce_356(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:258 cond: ugt(zext8(a: reg), n: u8)
-#[inline(never)]
-fn reduce_357(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
-#[inline(never)]
-fn reduce_358(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:259 cond: ugt(load16u(m: mem), n: u7)
-#[inline(never)]
-fn reduce_359(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
-    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
-    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
-    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
-#[inline(never)]
-fn reduce_360(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:261 cond: ugt(load8u(m: mem), n: u8)
 #[inline(never)]
 fn reduce_361(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:262 cond: ugt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_362(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:262 cond: ugt(zext8(a: reg), n: u8)
 #[inline(never)]
 fn reduce_363(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([a], code) = cx.operands([(_n1, GOAL_reg)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: ugt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_364(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:264 cond: eq(zext8(a: reg), zext8(b: reg))
+// machines/amd64_sysv.mach:263 cond: ugt(load16u(m: mem), n: u7)
 #[inline(never)]
 fn reduce_365(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(0 /* e */)
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let n = tree.number(_n2);
+    let ([m], code) = cx.operands([(_n1, GOAL_mem)]);
+    let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0]);
+    Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_366(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_367(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_368(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: eq(load16u(m: mem), zext16(b: reg))
+// machines/amd64_sysv.mach:267 cond: eq(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_369(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
+// machines/amd64_sysv.mach:268 cond: eq(load8u(m: mem), load8u(o: mem))
 #[inline(never)]
 fn reduce_370(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:264 cond: eq(zext16(a: reg), zext16(b: reg))
+// machines/amd64_sysv.mach:268 cond: eq(load8u(m: mem), load8u(o: mem))
 #[inline(never)]
 fn reduce_371(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0.within(Class(0))]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:269 cond: eq(zext8(a: reg), zext8(b: reg))
 #[inline(never)]
 fn reduce_372(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:269 cond: eq(zext8(a: reg), zext8(b: reg))
 #[inline(never)]
 fn reduce_373(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
 fn reduce_374(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:263 cond: ne(load8u(m: mem), zext8(b: reg))
+// machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
 #[inline(never)]
 fn reduce_375(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:267 cond: eq(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:268 cond: eq(load16u(m: mem), load16u(o: mem))
+#[inline(never)]
+fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:268 cond: eq(load16u(m: mem), load16u(o: mem))
+#[inline(never)]
+fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:269 cond: eq(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:269 cond: eq(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
-#[inline(never)]
-fn reduce_376(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:264 cond: ne(zext8(a: reg), zext8(b: reg))
-#[inline(never)]
-fn reduce_377(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-#[inline(never)]
-fn reduce_378(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-#[inline(never)]
-fn reduce_379(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-#[inline(never)]
-fn reduce_380(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:263 cond: ne(load16u(m: mem), zext16(b: reg))
-#[inline(never)]
-fn reduce_381(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
-#[inline(never)]
-fn reduce_382(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
-    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
-    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:264 cond: ne(zext16(a: reg), zext16(b: reg))
+// machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
 #[inline(never)]
 fn reduce_383(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load8u(m: mem), zext8(b: reg))
+#[inline(never)]
+fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:268 cond: ne(load8u(m: mem), load8u(o: mem))
+#[inline(never)]
+fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:268 cond: ne(load8u(m: mem), load8u(o: mem))
+#[inline(never)]
+fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzb, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpb, &[m, _t0.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:269 cond: ne(zext8(a: reg), zext8(b: reg))
+#[inline(never)]
+fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:269 cond: ne(zext8(a: reg), zext8(b: reg))
+#[inline(never)]
+fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpb, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, b], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:267 cond: ne(load16u(m: mem), zext16(b: reg))
+#[inline(never)]
+fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([b, m], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_mem)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[m, b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:268 cond: ne(load16u(m: mem), load16u(o: mem))
+#[inline(never)]
+fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:268 cond: ne(load16u(m: mem), load16u(o: mem))
+#[inline(never)]
+fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([m, o], code) = cx.operands([(_n1, GOAL_mem), (_n3, GOAL_mem)]);
+    let _t0 = emit_Out0_Other(code, INST_movzw, &[Operand::Nothing, o]);
+    let _t1 = emit_Other_Other(code, INST_cmpw, &[m, _t0.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:269 cond: ne(zext16(a: reg), zext16(b: reg))
+#[inline(never)]
+fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
     let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
     let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:269 reg: c: cond
+// machines/amd64_sysv.mach:269 cond: ne(zext16(a: reg), zext16(b: reg))
 #[inline(never)]
-fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(_n0, 0); let _n2 = tree.kid(node, 1); let _n3 = tree.kid(_n2, 0);
+    let ([a, b], code) = cx.operands([(_n1, GOAL_reg), (_n3, GOAL_reg)]);
+    let _t0 = emit_Other_Other(code, INST_cmpw, &[a.within(Class(0)), b.within(Class(0))]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:274 reg: c: cond
+#[inline(never)]
+fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([c], code) = cx.operands([(node, GOAL_cond)]);
     let _t0 = emit_Out0_Other(code, INST_set, &[Operand::Nothing, c]);
@@ -8067,27 +8305,27 @@ fn reduce_384(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:279 reg: load.f32(m: mem)
+// machines/amd64_sysv.mach:284 reg: load.f32(m: mem)
 #[inline(never)]
-fn reduce_385(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:280 stmt: store.f32(v: reg, m: mem)
+// machines/amd64_sysv.mach:285 stmt: store.f32(v: reg, m: mem)
 #[inline(never)]
-fn reduce_386(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Use1_Other(code, INST_stss, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 stmt: store.f32(c: const, m: mem)
+// machines/amd64_sysv.mach:286 stmt: store.f32(c: const, m: mem)
 #[inline(never)]
-fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -8095,18 +8333,18 @@ fn reduce_387(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:282 reg: c: const.f32
+// machines/amd64_sysv.mach:287 reg: c: const.f32
 #[inline(never)]
-fn reduce_388(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Out1(code, INST_125, &[Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:283 reg: c: const.f32
+// machines/amd64_sysv.mach:288 reg: c: const.f32
 #[inline(never)]
-fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 4);
@@ -8115,278 +8353,296 @@ fn reduce_389(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:284 reg: bitcast.f32(a: reg)
+// machines/amd64_sysv.mach:289 reg: bitcast.f32(a: reg)
 #[inline(never)]
-fn reduce_390(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use0_Out1(code, INST_126, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:285 reg: bitcast.i32(a: reg)
+// machines/amd64_sysv.mach:290 reg: bitcast.i32(a: reg)
 #[inline(never)]
-fn reduce_391(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_Use1_Out0(code, INST_127, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_392(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_128, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fadd.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fadd.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_393(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_128, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fsub.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fsub.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_394(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_129, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_395(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_130, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fmul.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fmul.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_396(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_130, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fdiv.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fdiv.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_397(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_131, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:290 reg: sqrt.f32(a: reg)
+// machines/amd64_sysv.mach:293 reg: lesser.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_398(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_132, &[a]);
+fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_132, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:291 reg: fneg.f32(a: reg)
+// machines/amd64_sysv.mach:293 reg: greater.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_399(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_133, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:295 reg: sqrt.f32(a: reg)
+#[inline(never)]
+fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_134, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:296 reg: fneg.f32(a: reg)
+#[inline(never)]
+fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(2147483648i64, 4);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     let sign = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, sign]);
+    let _t4 = emit_InOut1_Use1(code, INST_135, &[a, sign]);
     _t4
 }
 
-// machines/amd64_sysv.mach:292 reg: fabs.f32(a: reg)
+// machines/amd64_sysv.mach:297 reg: fabs.f32(a: reg)
 #[inline(never)]
-fn reduce_400(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-2147483649i64), 4);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movss, &[Operand::Nothing, _t1]);
     let rest = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_134, &[a, rest]);
+    let _t4 = emit_InOut1_Use1(code, INST_136, &[a, rest]);
     _t4
 }
 
-// machines/amd64_sysv.mach:295 cond: fgt.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:300 cond: fgt.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_401(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:296 cond: fge.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:301 cond: fge.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_402(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:297 cond: flt.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:302 cond: flt.f32(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_403(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(9 /* a */)
 }
 
-// machines/amd64_sysv.mach:298 cond: fle.f32(a: fsrc, b: reg)
+// machines/amd64_sysv.mach:303 cond: fle.f32(a: fsrc, b: reg)
 #[inline(never)]
-fn reduce_404(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[b, a]);
     Operand::Condition(7 /* ae */)
 }
 
-// machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:304 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_405(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:299 cond: ford.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:304 cond: ford.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_406(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(11 /* np */)
 }
 
-// machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:305 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_407(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:300 cond: funo.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:305 cond: funo.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_408(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_Use1_Other(code, INST_ucomiss, &[a, b]);
     Operand::Condition(10 /* p */)
 }
 
-// machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:307 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_409(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_137, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:302 cond: feq.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:307 cond: feq.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_410(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_137, &[b, a]);
     Operand::Condition(0 /* e */)
 }
 
-// machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:307 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_411(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_137, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:302 cond: fne.f32(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:307 cond: fne.f32(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_412(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_135, &[b, a]);
+    let _t0 = emit_Other_Use1(code, INST_137, &[b, a]);
     Operand::Condition(1 /* ne */)
 }
 
-// machines/amd64_sysv.mach:307 reg: s32tof.f32(a: rm)
+// machines/amd64_sysv.mach:312 reg: s32tof.f32(a: rm)
 #[inline(never)]
-fn reduce_413(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_136, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:308 reg: f32tos.i32(a: fsrc)
-#[inline(never)]
-fn reduce_414(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_137, &[a, Operand::Nothing]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:307 reg: s64tof.f32(a: rm)
-#[inline(never)]
-fn reduce_415(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
     let _t0 = emit_EarlyOut1_Other(code, INST_138, &[Operand::Nothing, a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:308 reg: f32tos.i64(a: fsrc)
+// machines/amd64_sysv.mach:313 reg: f32tos.i32(a: fsrc)
 #[inline(never)]
-fn reduce_416(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
     let _t0 = emit_Other_Out0(code, INST_139, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:279 reg: load.f64(m: mem)
+// machines/amd64_sysv.mach:312 reg: s64tof.f32(a: rm)
 #[inline(never)]
-fn reduce_417(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_140, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:313 reg: f32tos.i64(a: fsrc)
+#[inline(never)]
+fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_141, &[a, Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:284 reg: load.f64(m: mem)
+#[inline(never)]
+fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([m], code) = cx.operands([(_n0, GOAL_mem)]);
     let _t0 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:280 stmt: store.f64(v: reg, m: mem)
+// machines/amd64_sysv.mach:285 stmt: store.f64(v: reg, m: mem)
 #[inline(never)]
-fn reduce_418(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([v, m], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_mem)]);
     let _t0 = emit_Use1_Other(code, INST_stsd, &[v, m]);
     _t0
 }
 
-// machines/amd64_sysv.mach:281 stmt: store.f64(c: const, m: mem)
+// machines/amd64_sysv.mach:286 stmt: store.f64(c: const, m: mem)
 #[inline(never)]
-fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let c = tree.number(_n0); let _n2 = tree.kid(node, 1);
     let ([m], code) = cx.operands([(_n2, GOAL_mem)]);
     let _t0 = form_Other(code, FORM_number, &[Operand::Number(c)]);
@@ -8394,18 +8650,18 @@ fn reduce_419(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t1
 }
 
-// machines/amd64_sysv.mach:282 reg: c: const.f64
+// machines/amd64_sysv.mach:287 reg: c: const.f64
 #[inline(never)]
-fn reduce_420(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = emit_Out1(code, INST_125, &[Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:283 reg: c: const.f64
+// machines/amd64_sysv.mach:288 reg: c: const.f64
 #[inline(never)]
-fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let c = tree.number(node);
     let ([], code) = cx.operands([]);
     let _t0 = code.literal(c, 8);
@@ -8414,287 +8670,305 @@ fn reduce_421(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     _t2
 }
 
-// machines/amd64_sysv.mach:284 reg: bitcast.f64(a: reg)
+// machines/amd64_sysv.mach:289 reg: bitcast.f64(a: reg)
 #[inline(never)]
-fn reduce_422(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0_Out1(code, INST_140, &[a, Operand::Nothing]);
+    let _t0 = emit_Use0_Out1(code, INST_142, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:285 reg: bitcast.i64(a: reg)
+// machines/amd64_sysv.mach:290 reg: bitcast.i64(a: reg)
 #[inline(never)]
-fn reduce_423(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use1_Out0(code, INST_141, &[a, Operand::Nothing]);
+    let _t0 = emit_Use1_Out0(code, INST_143, &[a, Operand::Nothing]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_424(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_InOut1_Other(code, INST_142, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:288 reg: fadd.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_425(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_InOut1_Other(code, INST_142, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:288 reg: fsub.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_426(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_InOut1_Other(code, INST_143, &[a, b]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_427(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_144, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fmul.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fadd.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_428(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
     let _t0 = emit_InOut1_Other(code, INST_144, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:288 reg: fdiv.f64(a: reg, b: fsrc)
+// machines/amd64_sysv.mach:293 reg: fsub.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_429(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
     let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
     let _t0 = emit_InOut1_Other(code, INST_145, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:290 reg: sqrt.f64(a: reg)
+// machines/amd64_sysv.mach:293 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_430(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_146, &[a]);
+fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_146, &[a, b]);
     _t0
 }
 
-// machines/amd64_sysv.mach:291 reg: fneg.f64(a: reg)
+// machines/amd64_sysv.mach:293 reg: fmul.f64(a: reg, b: fsrc)
 #[inline(never)]
-fn reduce_431(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_InOut1_Other(code, INST_146, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:293 reg: fdiv.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_147, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:293 reg: lesser.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_148, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:293 reg: greater.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_InOut1_Other(code, INST_149, &[a, b]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:295 reg: sqrt.f64(a: reg)
+#[inline(never)]
+fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_150, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:296 reg: fneg.f64(a: reg)
+#[inline(never)]
+fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal((-9223372036854775808i64), 8);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     let sign = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_133, &[a, sign]);
+    let _t4 = emit_InOut1_Use1(code, INST_135, &[a, sign]);
     _t4
 }
 
-// machines/amd64_sysv.mach:292 reg: fabs.f64(a: reg)
+// machines/amd64_sysv.mach:297 reg: fabs.f64(a: reg)
 #[inline(never)]
-fn reduce_432(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = code.literal(9223372036854775807i64, 8);
     let _t1 = form_Other(code, FORM_global, &[_t0]);
     let _t2 = emit_Out1_Other(code, INST_movsd, &[Operand::Nothing, _t1]);
     let rest = _t2;
-    let _t4 = emit_InOut1_Use1(code, INST_134, &[a, rest]);
+    let _t4 = emit_InOut1_Use1(code, INST_136, &[a, rest]);
     _t4
 }
 
-// machines/amd64_sysv.mach:295 cond: fgt.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_433(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:296 cond: fge.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_434(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(7 /* ae */)
-}
-
-// machines/amd64_sysv.mach:297 cond: flt.f64(a: fsrc, b: reg)
-#[inline(never)]
-fn reduce_435(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
-    Operand::Condition(9 /* a */)
-}
-
-// machines/amd64_sysv.mach:298 cond: fle.f64(a: fsrc, b: reg)
-#[inline(never)]
-fn reduce_436(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
-    Operand::Condition(7 /* ae */)
-}
-
-// machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_437(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(11 /* np */)
-}
-
-// machines/amd64_sysv.mach:299 cond: ford.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_438(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(11 /* np */)
-}
-
-// machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_439(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(10 /* p */)
-}
-
-// machines/amd64_sysv.mach:300 cond: funo.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_440(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
-    Operand::Condition(10 /* p */)
-}
-
-// machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_441(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:302 cond: feq.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_442(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
-    Operand::Condition(0 /* e */)
-}
-
-// machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_443(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
-    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:302 cond: fne.f64(a: reg, b: fsrc)
-#[inline(never)]
-fn reduce_444(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
-    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
-    let _t0 = emit_Other_Use1(code, INST_147, &[b, a]);
-    Operand::Condition(1 /* ne */)
-}
-
-// machines/amd64_sysv.mach:307 reg: s32tof.f64(a: rm)
-#[inline(never)]
-fn reduce_445(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_148, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:308 reg: f64tos.i32(a: fsrc)
-#[inline(never)]
-fn reduce_446(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_149, &[a, Operand::Nothing]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:307 reg: s64tof.f64(a: rm)
-#[inline(never)]
-fn reduce_447(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_EarlyOut1_Other(code, INST_150, &[Operand::Nothing, a]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:308 reg: f64tos.i64(a: fsrc)
-#[inline(never)]
-fn reduce_448(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
-    let _t0 = emit_Other_Out0(code, INST_151, &[a, Operand::Nothing]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:311 reg: fwiden(a: reg)
-#[inline(never)]
-fn reduce_449(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_152, &[a]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:312 reg: fnarrow(a: reg)
-#[inline(never)]
-fn reduce_450(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
-    let tree = cx.tree; let _n0 = tree.kid(node, 0);
-    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_InOut1(code, INST_153, &[a]);
-    _t0
-}
-
-// machines/amd64_sysv.mach:319 stmt: branch(c: test)
+// machines/amd64_sysv.mach:300 cond: fgt.f64(a: reg, b: fsrc)
 #[inline(never)]
 fn reduce_451(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(9 /* a */)
+}
+
+// machines/amd64_sysv.mach:301 cond: fge.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(7 /* ae */)
+}
+
+// machines/amd64_sysv.mach:302 cond: flt.f64(a: fsrc, b: reg)
+#[inline(never)]
+fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
+    Operand::Condition(9 /* a */)
+}
+
+// machines/amd64_sysv.mach:303 cond: fle.f64(a: fsrc, b: reg)
+#[inline(never)]
+fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[b, a]);
+    Operand::Condition(7 /* ae */)
+}
+
+// machines/amd64_sysv.mach:304 cond: ford.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(11 /* np */)
+}
+
+// machines/amd64_sysv.mach:304 cond: ford.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(11 /* np */)
+}
+
+// machines/amd64_sysv.mach:305 cond: funo.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(10 /* p */)
+}
+
+// machines/amd64_sysv.mach:305 cond: funo.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Use1_Other(code, INST_ucomisd, &[a, b]);
+    Operand::Condition(10 /* p */)
+}
+
+// machines/amd64_sysv.mach:307 cond: feq.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_459(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Other_Use1(code, INST_151, &[b, a]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:307 cond: feq.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_460(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Use1(code, INST_151, &[b, a]);
+    Operand::Condition(0 /* e */)
+}
+
+// machines/amd64_sysv.mach:307 cond: fne.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_461(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([a, b], code) = cx.operands([(_n0, GOAL_reg), (_n1, GOAL_fsrc)]);
+    let _t0 = emit_Other_Use1(code, INST_151, &[b, a]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:307 cond: fne.f64(a: reg, b: fsrc)
+#[inline(never)]
+fn reduce_462(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0); let _n1 = tree.kid(node, 1);
+    let ([b, a], code) = cx.operands([(_n0, GOAL_fsrc), (_n1, GOAL_reg)]);
+    let _t0 = emit_Other_Use1(code, INST_151, &[b, a]);
+    Operand::Condition(1 /* ne */)
+}
+
+// machines/amd64_sysv.mach:312 reg: s32tof.f64(a: rm)
+#[inline(never)]
+fn reduce_463(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_152, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:313 reg: f64tos.i32(a: fsrc)
+#[inline(never)]
+fn reduce_464(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_153, &[a, Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:312 reg: s64tof.f64(a: rm)
+#[inline(never)]
+fn reduce_465(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_rm)]);
+    let _t0 = emit_EarlyOut1_Other(code, INST_154, &[Operand::Nothing, a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:313 reg: f64tos.i64(a: fsrc)
+#[inline(never)]
+fn reduce_466(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_fsrc)]);
+    let _t0 = emit_Other_Out0(code, INST_155, &[a, Operand::Nothing]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:316 reg: fwiden(a: reg)
+#[inline(never)]
+fn reduce_467(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_156, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:317 reg: fnarrow(a: reg)
+#[inline(never)]
+fn reduce_468(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+    let tree = cx.tree; let _n0 = tree.kid(node, 0);
+    let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
+    let _t0 = emit_InOut1(code, INST_157, &[a]);
+    _t0
+}
+
+// machines/amd64_sysv.mach:324 stmt: branch(c: test)
+#[inline(never)]
+fn reduce_469(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let target = Operand::Label(Block::NONE);
     let ([c], code) = cx.operands([(_n0, GOAL_test)]);
     let _t0 = emit_Other_Other(code, INST_jcc, &[c, target]);
     _t0
 }
 
-// machines/amd64_sysv.mach:320 stmt: table(i: reg)
+// machines/amd64_sysv.mach:325 stmt: table(i: reg)
 #[inline(never)]
-fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_470(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let cases = tree.leaf(node);
     let ([i], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = form_Other(code, FORM_global, &[cases]);
@@ -8704,156 +8978,156 @@ fn reduce_452(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let _t4 = emit_Out0_Other(code, INST_movslq, &[Operand::Nothing, _t3]);
     let _t5 = emit_InOut0_Other(code, INST_addq, &[_t4, base.within(Class(0))]);
     let to = _t5;
-    let _t7 = emit_Use0(code, INST_154, &[to]);
+    let _t7 = emit_Use0(code, INST_158, &[to]);
     _t7
 }
 
-// machines/amd64_sysv.mach:322 stmt: invoke(f: symbol)
+// machines/amd64_sysv.mach:327 stmt: invoke(f: symbol)
 #[inline(never)]
-fn reduce_453(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_471(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = emit_Other(code, INST_155, &[f]);
+    let _t0 = emit_Other(code, INST_159, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:323 stmt: invoke(f: rm)
+// machines/amd64_sysv.mach:328 stmt: invoke(f: rm)
 #[inline(never)]
-fn reduce_454(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_472(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_rm)]);
-    let _t0 = emit_Other(code, INST_156, &[f]);
+    let _t0 = emit_Other(code, INST_160, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:324 stmt: tailcall(f: symbol)
+// machines/amd64_sysv.mach:329 stmt: tailcall(f: symbol)
 #[inline(never)]
-fn reduce_455(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_473(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0); let f = tree.leaf(_n0);
     let ([], code) = cx.operands([]);
-    let _t0 = emit_Other(code, INST_157, &[f]);
+    let _t0 = emit_Other(code, INST_161, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:325 stmt: tailcall(f: reg)
+// machines/amd64_sysv.mach:330 stmt: tailcall(f: reg)
 #[inline(never)]
-fn reduce_456(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_474(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([f], code) = cx.operands([(_n0, GOAL_reg)]);
     let _t0 = emit_UseIn11(code, INST_jump_to, &[f]);
     _t0
 }
 
-// machines/amd64_sysv.mach:326 stmt: setsp(a: reg)
+// machines/amd64_sysv.mach:331 stmt: setsp(a: reg)
 #[inline(never)]
-fn reduce_457(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_475(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree; let _n0 = tree.kid(node, 0);
     let ([a], code) = cx.operands([(_n0, GOAL_reg)]);
-    let _t0 = emit_Use0(code, INST_158, &[a]);
+    let _t0 = emit_Use0(code, INST_162, &[a]);
     _t0
 }
 
-// machines/amd64_sysv.mach:327 stmt: trap()
+// machines/amd64_sysv.mach:332 stmt: trap()
 #[inline(never)]
-fn reduce_458(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
+fn reduce_476(cx: &mut Reducer<'_>, node: NodeId) -> Operand {
     let tree = cx.tree;
     let ([], code) = cx.operands([]);
-    let _t0 = emit(code, INST_159, &[]);
+    let _t0 = emit(code, INST_163, &[]);
     _t0
 }
 
 fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
     match hook {
         Hook::Copy(Class(0)) => {
-            // machines/amd64_sysv.mach:329 to copy gpr(d, s)
+            // machines/amd64_sysv.mach:334 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(544);
+                code.fire(580);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, s.within(Class(0))]);
                 return true;
             }
         }
         Hook::Spill(Class(0)) => {
-            // machines/amd64_sysv.mach:330 to spill gpr(r, base, offset)
+            // machines/amd64_sysv.mach:335 to spill gpr(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(545);
+                code.fire(581);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[r.within(Class(0)), _t0]);
                 return true;
             }
         }
         Hook::Reload(Class(0)) => {
-            // machines/amd64_sysv.mach:331 to reload gpr(d, base, offset)
+            // machines/amd64_sysv.mach:336 to reload gpr(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(546);
+                code.fire(582);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, _t0]);
                 return true;
             }
         }
         Hook::Push(Class(0)) => {
-            // machines/amd64_sysv.mach:332 to push gpr(r)
+            // machines/amd64_sysv.mach:337 to push gpr(r)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let r = _o0_0 {
-                code.fire(547);
-                let _t0 = emit_Use0(code, INST_160, &[r]);
+                code.fire(583);
+                let _t0 = emit_Use0(code, INST_164, &[r]);
                 return true;
             }
         }
         Hook::Pop(Class(0)) => {
-            // machines/amd64_sysv.mach:333 to pop gpr(d)
+            // machines/amd64_sysv.mach:338 to pop gpr(d)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let d = _o0_0 {
-                code.fire(548);
-                let _t0 = emit_Out0(code, INST_161, &[d]);
+                code.fire(584);
+                let _t0 = emit_Out0(code, INST_165, &[d]);
                 return true;
             }
         }
         Hook::Copy(Class(1)) => {
-            // machines/amd64_sysv.mach:334 to copy xmm(d, s)
+            // machines/amd64_sysv.mach:339 to copy xmm(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(549);
+                code.fire(585);
                 let _t0 = emit_Out1_Use1(code, INST_movaps, &[d, s]);
                 return true;
             }
         }
         Hook::Spill(Class(1)) => {
-            // machines/amd64_sysv.mach:335 to spill xmm(r, base, offset)
+            // machines/amd64_sysv.mach:340 to spill xmm(r, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(550);
+                code.fire(586);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Use1_Other(code, INST_stsd, &[r, _t0]);
                 return true;
             }
         }
         Hook::Reload(Class(1)) => {
-            // machines/amd64_sysv.mach:336 to reload xmm(d, base, offset)
+            // machines/amd64_sysv.mach:341 to reload xmm(d, base, offset)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(offset) = _o0_2 {
-                code.fire(551);
+                code.fire(587);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(offset)]);
                 let _t1 = emit_Out1_Other(code, INST_movsd, &[d, _t0]);
                 return true;
             }
         }
         Hook::Offset => {
-            // machines/amd64_sysv.mach:337 to offset(d, base, n)
+            // machines/amd64_sysv.mach:342 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(552);
+                code.fire(588);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_leaq, &[d, _t0]);
                 return true;
             }
         }
         Hook::Jump => {
-            // machines/amd64_sysv.mach:338 to jump(target)
+            // machines/amd64_sysv.mach:343 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(553);
-                let _t0 = emit_Other(code, INST_162, &[target]);
+                code.fire(589);
+                let _t0 = emit_Other(code, INST_166, &[target]);
                 return true;
             }
         }
         Hook::Return => {
-            // machines/amd64_sysv.mach:339 to return()
+            // machines/amd64_sysv.mach:344 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(554);
-                let _t0 = emit(code, INST_163, &[]);
+                code.fire(590);
+                let _t0 = emit(code, INST_167, &[]);
                 return true;
             }
         }
@@ -8865,345 +9139,485 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
 fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
     match first {
         INST_constant => {
-            // machines/amd64_sysv.mach:343 peephole constant(t, n: s32); stq(gp(t), m)
+            // machines/amd64_sysv.mach:348 peephole constant(t, n: s32); stq(gp(t), m)
             if cx.is(1, INST_stq) && cx.is(0, INST_constant) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Operand::Number(n) = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let Some([_o6_0]) = code.register_form(_o5_0, Class(0)) && code.same(_o6_0, t) && let m = _o5_1 && fn_s32(n, 64i64) != 0 && cx.is_dead(code, 2, t) && n >= 0i64 && !(code.mentions(m, t)) {
-                code.fire(496);
+                code.fire(512);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_stq, &[_t0, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:344 peephole constant(d, 0)
+            // machines/amd64_sysv.mach:349 peephole constant(d, 0)
             if cx.is(0, INST_constant) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && _o1_1 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(497);
+                code.fire(513);
                 let _t0 = emit_Out0(code, INST_zero, &[d]);
                 return Some(1);
             }
         }
         INST_leaq => {
-            // machines/amd64_sysv.mach:345 peephole leaq(d, based(a, 0))
+            // machines/amd64_sysv.mach:350 peephole leaq(d, based(a, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && let a = _o3_0 && _o3_1 == Operand::Number(0) {
-                code.fire(498);
+                code.fire(514);
                 let _t0 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:351 peephole leaq(d, based(d, n))
+            // machines/amd64_sysv.mach:356 peephole leaq(d, based(d, n))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(523);
+                code.fire(549);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_InOut0_Other(code, INST_addq, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:352 peephole leaq(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:357 peephole leaq(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(524);
+                code.fire(550);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:353 peephole leaq(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:358 peephole leaq(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leaq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(525);
+                code.fire(551);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_stq => {
-            // machines/amd64_sysv.mach:346 peephole stq(gp(a), m); movq(d, memory(m))
+            // machines/amd64_sysv.mach:351 peephole stq(gp(a), m); movq(d, memory(m))
             if cx.is(1, INST_movq) && cx.is(0, INST_stq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let Some([_o3_0]) = code.register_form(_o2_0, Class(0)) && let a = _o3_0 && let m = _o2_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = matches!(_o6_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o6_1]) && code.same(_o8_0, m) {
-                code.fire(499);
+                code.fire(515);
                 let _t0 = emit_Other_Other(code, INST_stq, &[a.within(Class(0)), m]);
                 let _t1 = emit_Out0_Other(code, INST_movq, &[d, a.within(Class(0))]);
                 return Some(2);
             }
         }
         INST_movq => {
-            // machines/amd64_sysv.mach:347 peephole movq(d, memory(m)); movslq(d, gp(d))
+            // machines/amd64_sysv.mach:352 peephole movq(d, memory(m)); movslq(d, gp(d))
             if cx.is(1, INST_movslq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && code.same(_o6_0, d) && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, d) {
-                code.fire(500);
+                code.fire(516);
                 let _t0 = emit_Out0_Other(code, INST_movslq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:348 peephole movq(d, gp(d))
+            // machines/amd64_sysv.mach:353 peephole movq(d, gp(d))
             if cx.is(0, INST_movq) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
-                code.fire(501);
+                code.fire(517);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
+            // machines/amd64_sysv.mach:361 peephole movq(t, memory(m)); cmpl(gp(a), gp(t))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(505);
+                code.fire(521);
                 let _t0 = emit_Other_Other(code, INST_cmpl, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
+            // machines/amd64_sysv.mach:362 peephole movq(t, memory(m)); cmpl(gp(t), gp(b))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(506);
+                code.fire(522);
                 let _t0 = emit_Other_Other(code, INST_cmpl, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
+            // machines/amd64_sysv.mach:363 peephole movq(t, memory(m)); cmpl(gp(t), number(n))
             if cx.is(1, INST_cmpl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(507);
+                code.fire(523);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_cmpl, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addl(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); addl(d, gp(t))
             if cx.is(1, INST_addl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(508);
+                code.fire(524);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subl(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); subl(d, gp(t))
             if cx.is(1, INST_subl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(511);
+                code.fire(529);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andl(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); andl(d, gp(t))
             if cx.is(1, INST_andl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(514);
+                code.fire(534);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orl(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); orl(d, gp(t))
             if cx.is(1, INST_orl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(517);
+                code.fire(539);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorl(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); xorl(d, gp(t))
             if cx.is(1, INST_xorl) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(520);
+                code.fire(544);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:356 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
+            // machines/amd64_sysv.mach:361 peephole movq(t, memory(m)); cmpq(gp(a), gp(t))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && let a = _o7_0 && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, t) && cx.is_dead(code, 2, t) && !(code.same(a, t)) {
-                code.fire(526);
+                code.fire(552);
                 let _t0 = emit_Other_Other(code, INST_cmpq, &[a.within(Class(0)), m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:357 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
+            // machines/amd64_sysv.mach:362 peephole movq(t, memory(m)); cmpq(gp(t), gp(b))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && let b = _o9_0 && cx.is_dead(code, 2, t) && !(code.same(b, t)) {
-                code.fire(527);
+                code.fire(553);
                 let _t0 = emit_Other_Other(code, INST_cmpq, &[m, b.within(Class(0))]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:358 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
+            // machines/amd64_sysv.mach:363 peephole movq(t, memory(m)); cmpq(gp(t), number(n))
             if cx.is(1, INST_cmpq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, t) && let Some([_o9_0]) = code.fields(_o6_1, FORM_number) && let Operand::Number(n) = _o9_0 && cx.is_dead(code, 2, t) && fn_s32(n, 64i64) != 0 {
-                code.fire(528);
+                code.fire(554);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Other_Other(code, INST_cmpq, &[m, _t0]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); addq(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); addq(d, gp(t))
             if cx.is(1, INST_addq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(529);
+                code.fire(555);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); subq(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); subq(d, gp(t))
             if cx.is(1, INST_subq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(532);
+                code.fire(560);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); andq(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); andq(d, gp(t))
             if cx.is(1, INST_andq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(535);
+                code.fire(565);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); orq(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); orq(d, gp(t))
             if cx.is(1, INST_orq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(538);
+                code.fire(570);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, m]);
                 return Some(2);
             }
-            // machines/amd64_sysv.mach:360 peephole movq(t, memory(m)); xorq(d, gp(t))
+            // machines/amd64_sysv.mach:365 peephole movq(t, memory(m)); xorq(d, gp(t))
             if cx.is(1, INST_xorq) && cx.is(0, INST_movq) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let Some([_o4_0]) = matches!(_o2_1, Operand::Form { form: FORM_based | FORM_indexed | FORM_scaled | FORM_global | FORM_thread, .. }).then_some([_o2_1]) && let m = _o4_0 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o8_0, t) && cx.is_dead(code, 2, t) && !(code.same(d, t)) {
-                code.fire(541);
+                code.fire(575);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, m]);
                 return Some(2);
             }
         }
         INST_leal => {
-            // machines/amd64_sysv.mach:351 peephole leal(d, based(d, n))
+            // machines/amd64_sysv.mach:356 peephole leal(d, based(d, n))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1]) = code.fields(_o1_1, FORM_based) && code.same(_o3_0, d) && let Operand::Number(n) = _o3_1 && cx.flags_are_dead(1) && fn_s32(n, 64i64) != 0 {
-                code.fire(502);
+                code.fire(518);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_InOut0_Other(code, INST_addl, &[d, _t0]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:352 peephole leal(d, indexed(d, b, 1, 0))
+            // machines/amd64_sysv.mach:357 peephole leal(d, indexed(d, b, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && code.same(_o3_0, d) && let b = _o3_1 && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(503);
+                code.fire(519);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b.within(Class(0))]);
                 return Some(1);
             }
-            // machines/amd64_sysv.mach:353 peephole leal(d, indexed(a, d, 1, 0))
+            // machines/amd64_sysv.mach:358 peephole leal(d, indexed(a, d, 1, 0))
             if cx.is(0, INST_leal) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0, _o3_1, _o3_2, _o3_3]) = code.fields(_o1_1, FORM_indexed) && let a = _o3_0 && code.same(_o3_1, d) && _o3_2 == Operand::Number(1) && _o3_3 == Operand::Number(0) && cx.flags_are_dead(1) {
-                code.fire(504);
+                code.fire(520);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, a.within(Class(0))]);
                 return Some(1);
             }
         }
         INST_addl => {
-            // machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(509);
+                code.fire(525);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(510);
+                code.fire(526);
                 let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(527);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole addl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_addl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(528);
+                let _t0 = emit_InOut0_Other(code, INST_addl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_subl => {
-            // machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(512);
+                code.fire(530);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(513);
+                code.fire(531);
                 let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(532);
+                let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole subl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_subl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(533);
+                let _t0 = emit_InOut0_Other(code, INST_subl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_andl => {
-            // machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(515);
+                code.fire(535);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(516);
+                code.fire(536);
                 let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(537);
+                let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole andl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_andl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(538);
+                let _t0 = emit_InOut0_Other(code, INST_andl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_orl => {
-            // machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(518);
+                code.fire(540);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(519);
+                code.fire(541);
                 let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(542);
+                let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole orl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_orl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(543);
+                let _t0 = emit_InOut0_Other(code, INST_orl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_xorl => {
-            // machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(521);
+                code.fire(545);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(522);
+                code.fire(546);
                 let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(547);
+                let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole xorl(d, b); testl(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testl) && cx.is(0, INST_xorl) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(548);
+                let _t0 = emit_InOut0_Other(code, INST_xorl, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_addq => {
-            // machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(530);
+                code.fire(556);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(531);
+                code.fire(557);
                 let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(558);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole addq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_addq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(559);
+                let _t0 = emit_InOut0_Other(code, INST_addq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_subq => {
-            // machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(533);
+                code.fire(561);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(534);
+                code.fire(562);
                 let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(563);
+                let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole subq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_subq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(564);
+                let _t0 = emit_InOut0_Other(code, INST_subq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_andq => {
-            // machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(536);
+                code.fire(566);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(537);
+                code.fire(567);
                 let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(568);
+                let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole andq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_andq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(569);
+                let _t0 = emit_InOut0_Other(code, INST_andq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_orq => {
-            // machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(539);
+                code.fire(571);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(540);
+                code.fire(572);
                 let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(573);
+                let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole orq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_orq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(574);
+                let _t0 = emit_InOut0_Other(code, INST_orq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }
         INST_xorq => {
-            // machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
+            // machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.e, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* e */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(542);
+                code.fire(576);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(0 /* e */), target]);
                 return Some(3);
             }
-            // machines/amd64_sysv.mach:362 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
+            // machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ne, target)
             if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(543);
+                code.fire(577);
                 let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
                 let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(1 /* ne */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.l, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(2 /* l */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(578);
+                let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(12 /* s */), target]);
+                return Some(3);
+            }
+            // machines/amd64_sysv.mach:367 peephole xorq(d, b); testq(gp(d), gp(d)); jcc(cc.ge, target)
+            if cx.is(2, INST_jcc) && cx.is(1, INST_testq) && cx.is(0, INST_xorq) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let d = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let Some([_o7_0]) = code.register_form(_o6_0, Class(0)) && code.same(_o7_0, d) && let Some([_o9_0]) = code.register_form(_o6_1, Class(0)) && code.same(_o9_0, d) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(3 /* ge */) && let target = _o11_1 && cx.flags_are_dead(3) {
+                code.fire(579);
+                let _t0 = emit_InOut0_Other(code, INST_xorq, &[d, b]);
+                let _t1 = emit_Other_Other(code, INST_jcc, &[Operand::Condition(13 /* ns */), target]);
                 return Some(3);
             }
         }

@@ -682,53 +682,53 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 343 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
         /* 344 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
         /* 345 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 346 */ "machines/common/fallbacks.mach:18 fallback mulh(a, b)\n",
-        /* 347 */ "machines/common/fallbacks.mach:19 fallback umulh(a, b)\n",
-        /* 348 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 349 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 350 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 351 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 352 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
-        /* 353 */ "machines/common/fallbacks.mach:45 fallback sgt(a, b)\n",
-        /* 354 */ "machines/common/fallbacks.mach:46 fallback sle(a, b)\n",
-        /* 355 */ "machines/common/fallbacks.mach:47 fallback sge(a, b)\n",
-        /* 356 */ "machines/common/fallbacks.mach:45 fallback ugt(a, b)\n",
-        /* 357 */ "machines/common/fallbacks.mach:46 fallback ule(a, b)\n",
-        /* 358 */ "machines/common/fallbacks.mach:47 fallback uge(a, b)\n",
-        /* 359 */ "machines/common/fallbacks.mach:68 fallback zext8.i64(a)\n",
-        /* 360 */ "machines/common/fallbacks.mach:69 fallback sext8.i64(a)\n",
-        /* 361 */ "machines/common/fallbacks.mach:71 fallback load8s.i64(p)\n",
-        /* 362 */ "machines/common/fallbacks.mach:72 fallback load8u.i64(p)\n",
-        /* 363 */ "machines/common/fallbacks.mach:68 fallback zext16.i64(a)\n",
-        /* 364 */ "machines/common/fallbacks.mach:69 fallback sext16.i64(a)\n",
-        /* 365 */ "machines/common/fallbacks.mach:71 fallback load16s.i64(p)\n",
-        /* 366 */ "machines/common/fallbacks.mach:72 fallback load16u.i64(p)\n",
-        /* 367 */ "machines/common/fallbacks.mach:74 fallback load32s(p)\n",
-        /* 368 */ "machines/common/fallbacks.mach:75 fallback load32u(p)\n",
-        /* 369 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 370 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 371 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 372 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 373 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 374 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
-        /* 375 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 376 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 377 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 378 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
-        /* 379 */ "machines/arm32.mach:380 peephole str(v, m); ldr(d, m)\n",
-        /* 380 */ "machines/arm32.mach:381 peephole mov(d, plain(d))\n",
-        /* 381 */ "machines/arm32.mach:385 peephole cmn(a, b); adc(h, x, y); add(l, a, b)\n",
-        /* 382 */ "machines/arm32.mach:385 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)\n",
-        /* 383 */ "machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
-        /* 384 */ "machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
-        /* 385 */ "machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
-        /* 386 */ "machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
-        /* 387 */ "machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
-        /* 388 */ "machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
-        /* 389 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 390 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 391 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
-        /* 392 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 346 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 347 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 348 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 349 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 350 */ "machines/common/fallbacks.mach:18 fallback mulh(a, b)\n",
+        /* 351 */ "machines/common/fallbacks.mach:19 fallback umulh(a, b)\n",
+        /* 352 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 353 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 354 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 355 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 356 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
+        /* 357 */ "machines/common/fallbacks.mach:45 fallback sgt(a, b)\n",
+        /* 358 */ "machines/common/fallbacks.mach:46 fallback sle(a, b)\n",
+        /* 359 */ "machines/common/fallbacks.mach:47 fallback sge(a, b)\n",
+        /* 360 */ "machines/common/fallbacks.mach:45 fallback ugt(a, b)\n",
+        /* 361 */ "machines/common/fallbacks.mach:46 fallback ule(a, b)\n",
+        /* 362 */ "machines/common/fallbacks.mach:47 fallback uge(a, b)\n",
+        /* 363 */ "machines/common/fallbacks.mach:68 fallback zext8.i64(a)\n",
+        /* 364 */ "machines/common/fallbacks.mach:69 fallback sext8.i64(a)\n",
+        /* 365 */ "machines/common/fallbacks.mach:71 fallback load8s.i64(p)\n",
+        /* 366 */ "machines/common/fallbacks.mach:72 fallback load8u.i64(p)\n",
+        /* 367 */ "machines/common/fallbacks.mach:68 fallback zext16.i64(a)\n",
+        /* 368 */ "machines/common/fallbacks.mach:69 fallback sext16.i64(a)\n",
+        /* 369 */ "machines/common/fallbacks.mach:71 fallback load16s.i64(p)\n",
+        /* 370 */ "machines/common/fallbacks.mach:72 fallback load16u.i64(p)\n",
+        /* 371 */ "machines/common/fallbacks.mach:74 fallback load32s(p)\n",
+        /* 372 */ "machines/common/fallbacks.mach:75 fallback load32u(p)\n",
+        /* 373 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 374 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 375 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 376 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 377 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 378 */ "machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)\n",
+        /* 379 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 380 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 381 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 382 */ "machines/common/fallbacks.mach:91 fallback fma.f64(a, b, c)\n",
+        /* 383 */ "machines/arm32.mach:380 peephole str(v, m); ldr(d, m)\n",
+        /* 384 */ "machines/arm32.mach:381 peephole mov(d, plain(d))\n",
+        /* 385 */ "machines/arm32.mach:385 peephole cmn(a, b); adc(h, x, y); add(l, a, b)\n",
+        /* 386 */ "machines/arm32.mach:385 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)\n",
+        /* 387 */ "machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
+        /* 388 */ "machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
+        /* 389 */ "machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
+        /* 390 */ "machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
+        /* 391 */ "machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)\n",
+        /* 392 */ "machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)\n",
         /* 393 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
         /* 394 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
         /* 395 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
@@ -737,40 +737,44 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 398 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
         /* 399 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
         /* 400 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
-        /* 401 */ "machines/arm32.mach:412 peephole ldr(d, based(p, 0)); add(p, p, number(n))\n",
-        /* 402 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldr(d, based(p, 0))\n",
-        /* 403 */ "machines/arm32.mach:414 peephole str(v, based(p, 0)); add(p, p, number(n))\n",
-        /* 404 */ "machines/arm32.mach:412 peephole ldrb(d, based(p, 0)); add(p, p, number(n))\n",
-        /* 405 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldrb(d, based(p, 0))\n",
-        /* 406 */ "machines/arm32.mach:414 peephole strb(v, based(p, 0)); add(p, p, number(n))\n",
-        /* 407 */ "machines/arm32.mach:412 peephole ldrh(d, based(p, 0)); add(p, p, number(n))\n",
-        /* 408 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldrh(d, based(p, 0))\n",
-        /* 409 */ "machines/arm32.mach:414 peephole strh(v, based(p, 0)); add(p, p, number(n))\n",
-        /* 410 */ "machines/arm32.mach:342 to copy gpr(d, s)\n",
-        /* 411 */ "machines/arm32.mach:343 to spill gpr(r, base, n)\n",
-        /* 412 */ "machines/arm32.mach:344 to reload gpr(d, base, n)\n",
-        /* 413 */ "machines/arm32.mach:345 to reload gpr(d, base, n)\n",
-        /* 414 */ "machines/arm32.mach:347 to copy spr(d, s)\n",
-        /* 415 */ "machines/arm32.mach:348 to spill spr(r, base, n)\n",
-        /* 416 */ "machines/arm32.mach:349 to reload spr(d, base, n)\n",
-        /* 417 */ "machines/arm32.mach:347 to copy dpr(d, s)\n",
-        /* 418 */ "machines/arm32.mach:348 to spill dpr(r, base, n)\n",
-        /* 419 */ "machines/arm32.mach:349 to reload dpr(d, base, n)\n",
-        /* 420 */ "machines/arm32.mach:352 to spill gpr(r, base, n)\n",
-        /* 421 */ "machines/arm32.mach:356 to spill gpr(r, base, n)\n",
-        /* 422 */ "machines/arm32.mach:356 to spill spr(r, base, n)\n",
-        /* 423 */ "machines/arm32.mach:356 to spill dpr(r, base, n)\n",
-        /* 424 */ "machines/arm32.mach:356 to reload spr(r, base, n)\n",
-        /* 425 */ "machines/arm32.mach:356 to reload dpr(r, base, n)\n",
-        /* 426 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
-        /* 427 */ "machines/arm32.mach:363 to offset(d, base, n)\n",
-        /* 428 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
-        /* 429 */ "machines/arm32.mach:363 to offset(d, base, n)\n",
-        /* 430 */ "machines/arm32.mach:366 to offset(d, base, n)\n",
-        /* 431 */ "machines/arm32.mach:369 to offset(d, base, n)\n",
-        /* 432 */ "machines/arm32.mach:372 to jump(target)\n",
-        /* 433 */ "machines/arm32.mach:373 to jump_far(target)\n",
-        /* 434 */ "machines/arm32.mach:376 to return()\n",
+        /* 401 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 402 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 403 */ "machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))\n",
+        /* 404 */ "machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))\n",
+        /* 405 */ "machines/arm32.mach:412 peephole ldr(d, based(p, 0)); add(p, p, number(n))\n",
+        /* 406 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldr(d, based(p, 0))\n",
+        /* 407 */ "machines/arm32.mach:414 peephole str(v, based(p, 0)); add(p, p, number(n))\n",
+        /* 408 */ "machines/arm32.mach:412 peephole ldrb(d, based(p, 0)); add(p, p, number(n))\n",
+        /* 409 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldrb(d, based(p, 0))\n",
+        /* 410 */ "machines/arm32.mach:414 peephole strb(v, based(p, 0)); add(p, p, number(n))\n",
+        /* 411 */ "machines/arm32.mach:412 peephole ldrh(d, based(p, 0)); add(p, p, number(n))\n",
+        /* 412 */ "machines/arm32.mach:413 peephole add(p, p, number(n)); ldrh(d, based(p, 0))\n",
+        /* 413 */ "machines/arm32.mach:414 peephole strh(v, based(p, 0)); add(p, p, number(n))\n",
+        /* 414 */ "machines/arm32.mach:342 to copy gpr(d, s)\n",
+        /* 415 */ "machines/arm32.mach:343 to spill gpr(r, base, n)\n",
+        /* 416 */ "machines/arm32.mach:344 to reload gpr(d, base, n)\n",
+        /* 417 */ "machines/arm32.mach:345 to reload gpr(d, base, n)\n",
+        /* 418 */ "machines/arm32.mach:347 to copy spr(d, s)\n",
+        /* 419 */ "machines/arm32.mach:348 to spill spr(r, base, n)\n",
+        /* 420 */ "machines/arm32.mach:349 to reload spr(d, base, n)\n",
+        /* 421 */ "machines/arm32.mach:347 to copy dpr(d, s)\n",
+        /* 422 */ "machines/arm32.mach:348 to spill dpr(r, base, n)\n",
+        /* 423 */ "machines/arm32.mach:349 to reload dpr(d, base, n)\n",
+        /* 424 */ "machines/arm32.mach:352 to spill gpr(r, base, n)\n",
+        /* 425 */ "machines/arm32.mach:356 to spill gpr(r, base, n)\n",
+        /* 426 */ "machines/arm32.mach:356 to spill spr(r, base, n)\n",
+        /* 427 */ "machines/arm32.mach:356 to spill dpr(r, base, n)\n",
+        /* 428 */ "machines/arm32.mach:356 to reload spr(r, base, n)\n",
+        /* 429 */ "machines/arm32.mach:356 to reload dpr(r, base, n)\n",
+        /* 430 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
+        /* 431 */ "machines/arm32.mach:363 to offset(d, base, n)\n",
+        /* 432 */ "machines/arm32.mach:362 to offset(d, base, n)\n",
+        /* 433 */ "machines/arm32.mach:363 to offset(d, base, n)\n",
+        /* 434 */ "machines/arm32.mach:366 to offset(d, base, n)\n",
+        /* 435 */ "machines/arm32.mach:369 to offset(d, base, n)\n",
+        /* 436 */ "machines/arm32.mach:372 to jump(target)\n",
+        /* 437 */ "machines/arm32.mach:373 to jump_far(target)\n",
+        /* 438 */ "machines/arm32.mach:376 to return()\n",
     ),
     expand,
     label,
@@ -1731,6 +1735,10 @@ pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         (Op::Bswap, Type::I64) => expand_bswap_i64(function, inst, cx),
         (Op::Copysign, Type::F32) => expand_copysign_f32(function, inst, cx),
         (Op::Copysign, Type::F64) => expand_copysign_f64(function, inst, cx),
+        (Op::Lesser, Type::F32) => expand_lesser_f32(function, inst, cx),
+        (Op::Lesser, Type::F64) => expand_lesser_f64(function, inst, cx),
+        (Op::Greater, Type::F32) => expand_greater_f32(function, inst, cx),
+        (Op::Greater, Type::F64) => expand_greater_f64(function, inst, cx),
         (Op::Fma, Type::F32) => expand_fma_f32(function, inst, cx),
         (Op::Fma, Type::F64) => expand_fma_f64(function, inst, cx),
         (Op::Floor, Type::F32) => expand_floor_f32(function, inst, cx),
@@ -1871,7 +1879,7 @@ fn expand_mulh_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(346);
+        cx.fired(350);
         let _t3 = cx.emit(function, Inst::new(Op::Umulh, Type::I64, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 63i64);
         let _t5 = cx.emit(function, Inst::new(Op::Sar, Type::I64, &[a, _t4], inst.origin));
@@ -1892,7 +1900,7 @@ fn expand_umulh_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(347);
+        cx.fired(351);
         let _t3 = function.constant(Type::I64, 4294967295i64);
         let _t4 = cx.emit(function, Inst::new(Op::And, Type::I64, &[a, _t3], inst.origin));
         let a0 = _t4;
@@ -2440,7 +2448,7 @@ fn expand_rotl_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(348);
+        cx.fired(352);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -2454,7 +2462,7 @@ fn expand_rotl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(349);
+        cx.fired(353);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -2468,7 +2476,7 @@ fn expand_rotr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(350);
+        cx.fired(354);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I64, &[a, _t4], inst.origin));
@@ -2523,7 +2531,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(351);
+        cx.fired(355);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -2574,7 +2582,7 @@ fn expand_bswap_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:39 fallback bswap.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(352);
+        cx.fired(356);
         let _t2 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Bswap, Type::I32, &[_t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t3], inst.origin));
@@ -2597,7 +2605,7 @@ fn expand_copysign_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(369);
+        cx.fired(373);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
@@ -2616,7 +2624,7 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(370);
+        cx.fired(374);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
@@ -2630,13 +2638,69 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
 }
 
 #[inline(never)]
+fn expand_lesser_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(346);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_lesser_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(347);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(348);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(349);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
 fn expand_fma_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
     // machines/common/fallbacks.mach:91 fallback fma.f32(a, b, c)
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(374);
+        cx.fired(378);
         let _t4 = cx.call(function, 30 /* fmaf */, &[a, b, c], Type::F32, inst.origin);
         return Some(_t4);
     }
@@ -2650,7 +2714,7 @@ fn expand_fma_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let a = inst.arg(0);
         let b = inst.arg(1);
         let c = inst.arg(2);
-        cx.fired(378);
+        cx.fired(382);
         let _t4 = cx.call(function, 35 /* fma */, &[a, b, c], Type::F64, inst.origin);
         return Some(_t4);
     }
@@ -2662,7 +2726,7 @@ fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(371);
+        cx.fired(375);
         let _t2 = cx.call(function, 27 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -2674,7 +2738,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(375);
+        cx.fired(379);
         let _t2 = cx.call(function, 32 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -2686,7 +2750,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(372);
+        cx.fired(376);
         let _t2 = cx.call(function, 28 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -2698,7 +2762,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(376);
+        cx.fired(380);
         let _t2 = cx.call(function, 33 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -2710,7 +2774,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(373);
+        cx.fired(377);
         let _t2 = cx.call(function, 29 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -2722,7 +2786,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(377);
+        cx.fired(381);
         let _t2 = cx.call(function, 34 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -2799,7 +2863,7 @@ fn expand_sle_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(354);
+        cx.fired(358);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[b, a], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2814,7 +2878,7 @@ fn expand_sgt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(353);
+        cx.fired(357);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -2827,7 +2891,7 @@ fn expand_sge_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(355);
+        cx.fired(359);
         let _t3 = cx.emit(function, Inst::new(Op::Slt, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2864,7 +2928,7 @@ fn expand_ule_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(357);
+        cx.fired(361);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[b, a], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2879,7 +2943,7 @@ fn expand_ugt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(356);
+        cx.fired(360);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -2892,7 +2956,7 @@ fn expand_uge_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(358);
+        cx.fired(362);
         let _t3 = cx.emit(function, Inst::new(Op::Ult, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -2926,7 +2990,7 @@ fn expand_sext8_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:69 fallback sext8.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(360);
+        cx.fired(364);
         let _t2 = cx.emit(function, Inst::new(Op::Sext8, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2939,7 +3003,7 @@ fn expand_zext8_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:68 fallback zext8.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(359);
+        cx.fired(363);
         let _t2 = cx.emit(function, Inst::new(Op::Zext8, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2952,7 +3016,7 @@ fn expand_sext16_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:69 fallback sext16.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(364);
+        cx.fired(368);
         let _t2 = cx.emit(function, Inst::new(Op::Sext16, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -2965,7 +3029,7 @@ fn expand_zext16_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:68 fallback zext16.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(363);
+        cx.fired(367);
         let _t2 = cx.emit(function, Inst::new(Op::Zext16, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -3167,7 +3231,7 @@ fn expand_load8s_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:71 fallback load8s.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(361);
+        cx.fired(365);
         let _t2 = cx.emit(function, Inst::new(Op::Load8s, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -3180,7 +3244,7 @@ fn expand_load8u_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:72 fallback load8u.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(362);
+        cx.fired(366);
         let _t2 = cx.emit(function, Inst::new(Op::Load8u, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -3193,7 +3257,7 @@ fn expand_load16s_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:71 fallback load16s.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(365);
+        cx.fired(369);
         let _t2 = cx.emit(function, Inst::new(Op::Load16s, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -3206,7 +3270,7 @@ fn expand_load16u_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:72 fallback load16u.i64(p)
     {
         let p = inst.arg(0);
-        cx.fired(366);
+        cx.fired(370);
         let _t2 = cx.emit(function, Inst::new(Op::Load16u, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -3219,7 +3283,7 @@ fn expand_load32s_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:74 fallback load32s(p)
     {
         let p = inst.arg(0);
-        cx.fired(367);
+        cx.fired(371);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -3232,7 +3296,7 @@ fn expand_load32u_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expande
     // machines/common/fallbacks.mach:75 fallback load32u(p)
     {
         let p = inst.arg(0);
-        cx.fired(368);
+        cx.fired(372);
         let _t2 = cx.emit(function, Inst::new(Op::Load, Type::I32, &[p], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t2], inst.origin));
         return Some(_t3);
@@ -7457,7 +7521,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(0)) => {
             // machines/arm32.mach:342 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(410);
+                code.fire(414);
                 let _t0 = emit_Out0_Other(code, INST_mov, &[d, s.within(Class(0))]);
                 return true;
             }
@@ -7465,20 +7529,20 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(0)) => {
             // machines/arm32.mach:343 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset12(n, 32i64) != 0 {
-                code.fire(411);
+                code.fire(415);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use0_Other(code, INST_str, &[r, _t0]);
                 return true;
             }
             // machines/arm32.mach:352 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && r.is_register(Reg(12)) {
-                code.fire(420);
+                code.fire(424);
                 let _t0 = emit_Other_Other_Use0_Use0(code, INST_144, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), r, base]);
                 return true;
             }
             // machines/arm32.mach:356 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(421);
+                code.fire(425);
                 let _t0 = emit_Other_Other_Use0_Use0(code, INST_145, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
@@ -7486,14 +7550,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(0)) => {
             // machines/arm32.mach:344 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset12(n, 32i64) != 0 {
-                code.fire(412);
+                code.fire(416);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_ldr, &[d, _t0]);
                 return true;
             }
             // machines/arm32.mach:345 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(413);
+                code.fire(417);
                 let _t0 = emit_Out0_Other_Other(code, INST_mov32, &[d, Operand::Number(fn_half(n, 0i64, 32i64)), Operand::Number(fn_half(n, 16i64, 32i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, d]);
                 let _t2 = emit_Out0_Other(code, INST_ldr, &[d, _t1]);
@@ -7503,7 +7567,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(1)) => {
             // machines/arm32.mach:347 to copy spr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(414);
+                code.fire(418);
                 let _t0 = emit_Out1_Use1(code, INST_vmov_s, &[d, s]);
                 return true;
             }
@@ -7511,14 +7575,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(1)) => {
             // machines/arm32.mach:348 to spill spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(415);
+                code.fire(419);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use1_Other(code, INST_vstr_s, &[r, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to spill spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(422);
+                code.fire(426);
                 let _t0 = emit_Other_Other_Use0_Use1(code, INST_146, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
@@ -7526,14 +7590,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(1)) => {
             // machines/arm32.mach:349 to reload spr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(416);
+                code.fire(420);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out1_Other(code, INST_vldr_s, &[d, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to reload spr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(424);
+                code.fire(428);
                 let _t0 = emit_Other_Other_Use0_Out1(code, INST_148, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
@@ -7541,7 +7605,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(2)) => {
             // machines/arm32.mach:347 to copy dpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(417);
+                code.fire(421);
                 let _t0 = emit_Out2_Use2(code, INST_vmov_d, &[d, s]);
                 return true;
             }
@@ -7549,14 +7613,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(2)) => {
             // machines/arm32.mach:348 to spill dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(418);
+                code.fire(422);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use2_Other(code, INST_vstr_d, &[r, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to spill dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(423);
+                code.fire(427);
                 let _t0 = emit_Other_Other_Use0_Use2(code, INST_147, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
@@ -7564,14 +7628,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(2)) => {
             // machines/arm32.mach:349 to reload dpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_in_words(n, 32i64) != 0 {
-                code.fire(419);
+                code.fire(423);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out2_Other(code, INST_vldr_d, &[d, _t0]);
                 return true;
             }
             // machines/arm32.mach:356 to reload dpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(425);
+                code.fire(429);
                 let _t0 = emit_Other_Other_Use0_Out2(code, INST_149, &[Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 0i64, 32i64)), Operand::Number(fn_half(n.wrapping_add(4i64.wrapping_mul(i64::from(base.is_register(Reg(13))))), 16i64, 32i64)), base, r]);
                 return true;
             }
@@ -7579,14 +7643,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Offset => {
             // machines/arm32.mach:362 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul(1i64) >= 0i64 && fn_rotated(n.wrapping_mul(1i64), 32i64) != 0 {
-                code.fire(426);
+                code.fire(430);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul(1i64))]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_add, &[d, base, _t0]);
                 return true;
             }
             // machines/arm32.mach:363 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul(1i64) >= 0i64 && fn_rotated(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(n.wrapping_mul(1i64), 32i64), 32i64) != 0 {
-                code.fire(427);
+                code.fire(431);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul(1i64).wrapping_sub(fn_low_byte(n.wrapping_mul(1i64), 32i64)))]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_add, &[d, base, _t0]);
                 let _t2 = form_Other(code, FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul(1i64), 32i64))]);
@@ -7595,14 +7659,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
             // machines/arm32.mach:362 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul((-1i64)) >= 0i64 && fn_rotated(n.wrapping_mul((-1i64)), 32i64) != 0 {
-                code.fire(428);
+                code.fire(432);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)))]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_sub, &[d, base, _t0]);
                 return true;
             }
             // machines/arm32.mach:363 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n.wrapping_mul((-1i64)) >= 0i64 && fn_rotated(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)), 32i64) != 0 && fn_rotated(fn_low_byte(n.wrapping_mul((-1i64)), 32i64), 32i64) != 0 {
-                code.fire(429);
+                code.fire(433);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_mul((-1i64)).wrapping_sub(fn_low_byte(n.wrapping_mul((-1i64)), 32i64)))]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_sub, &[d, base, _t0]);
                 let _t2 = form_Other(code, FORM_number, &[Operand::Number(fn_low_byte(n.wrapping_mul((-1i64)), 32i64))]);
@@ -7611,13 +7675,13 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
             // machines/arm32.mach:366 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && n >= 0i64 {
-                code.fire(430);
+                code.fire(434);
                 let _t0 = emit_Out0_Use0_Other_Other_Other_Other(code, INST_150, &[d, base, Operand::Number((n & 4278190080i64)), Operand::Number((n & 16711680i64)), Operand::Number((n & 65280i64)), Operand::Number((n & 255i64))]);
                 return true;
             }
             // machines/arm32.mach:369 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(431);
+                code.fire(435);
                 let _t0 = emit_Out0_Use0_Other_Other_Other_Other(code, INST_151, &[d, base, Operand::Number((n.wrapping_neg() & 4278190080i64)), Operand::Number((n.wrapping_neg() & 16711680i64)), Operand::Number((n.wrapping_neg() & 65280i64)), Operand::Number((n.wrapping_neg() & 255i64))]);
                 return true;
             }
@@ -7625,7 +7689,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Jump => {
             // machines/arm32.mach:372 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(432);
+                code.fire(436);
                 let _t0 = emit_Other(code, INST_152, &[target]);
                 return true;
             }
@@ -7633,7 +7697,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::JumpFar => {
             // machines/arm32.mach:373 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(433);
+                code.fire(437);
                 let _t0 = emit_Other(code, INST_153, &[target]);
                 return true;
             }
@@ -7641,7 +7705,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Return => {
             // machines/arm32.mach:376 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(434);
+                code.fire(438);
                 let _t0 = emit(code, INST_154, &[]);
                 return true;
             }
@@ -7656,50 +7720,50 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_str => {
             // machines/arm32.mach:380 peephole str(v, m); ldr(d, m)
             if cx.is(1, INST_ldr) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(379);
+                code.fire(383);
                 let _t0 = emit_Use0_Other(code, INST_str, &[v, m]);
                 let _t1 = emit_Out0_Other(code, INST_mov, &[d, v.within(Class(0))]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
             if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(390);
-                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
-            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(392);
-                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
-            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(394);
                 let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
-            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(396);
                 let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
-            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(398);
                 let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
-            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(400);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(402);
+                let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole str(a, based(sp, m)); str(b, based(sp, n))
+            if cx.is(1, INST_str) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(404);
                 let _t0 = emit_Use0_Use0_Other(code, INST_strd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:414 peephole str(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_str) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(403);
+                code.fire(407);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_str_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -7707,14 +7771,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_mov => {
             // machines/arm32.mach:381 peephole mov(d, plain(d))
             if cx.is(0, INST_mov) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && let Some([_o3_0]) = code.register_form(_o1_1, Class(0)) && code.same(_o3_0, d) {
-                code.fire(380);
+                code.fire(384);
                 return Some(1);
             }
         }
         INST_cmn => {
             // machines/arm32.mach:385 peephole cmn(a, b); adc(h, x, y); add(l, a, b)
             if cx.is(2, INST_add) && cx.is(1, INST_adc) && cx.is(0, INST_cmn) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let a = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1, _o6_2]) = cx.operands(code, 1) && let h = _o6_0 && let x = _o6_1 && let y = _o6_2 && let Some([_o10_0, _o10_1, _o10_2]) = cx.operands(code, 2) && let l = _o10_0 && code.same(_o10_1, a) && code.same(_o10_2, b) && !(code.same(h, a)) && !(code.same(h, l)) && !(code.same(l, x)) && !(code.mentions(b, h)) && !(code.mentions(y, l)) {
-                code.fire(381);
+                code.fire(385);
                 let _t0 = emit_Out0_Use0_Other(code, INST_adds, &[l, a, b]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_adc, &[h, x, y]);
                 return Some(3);
@@ -7723,7 +7787,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_cmp => {
             // machines/arm32.mach:385 peephole cmp(a, b); sbc(h, x, y); sub(l, a, b)
             if cx.is(2, INST_sub) && cx.is(1, INST_sbc) && cx.is(0, INST_cmp) && let Some([_o3_0, _o3_1]) = cx.operands(code, 0) && let a = _o3_0 && let b = _o3_1 && let Some([_o6_0, _o6_1, _o6_2]) = cx.operands(code, 1) && let h = _o6_0 && let x = _o6_1 && let y = _o6_2 && let Some([_o10_0, _o10_1, _o10_2]) = cx.operands(code, 2) && let l = _o10_0 && code.same(_o10_1, a) && code.same(_o10_2, b) && !(code.same(h, a)) && !(code.same(h, l)) && !(code.same(l, x)) && !(code.mentions(b, h)) && !(code.mentions(y, l)) {
-                code.fire(382);
+                code.fire(386);
                 let _t0 = emit_Out0_Use0_Other(code, INST_subs, &[l, a, b]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_sbc, &[h, x, y]);
                 return Some(3);
@@ -7732,33 +7796,33 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_add => {
             // machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_add) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(383);
+                code.fire(387);
                 let _t0 = emit_Out0_Use0_Other(code, INST_adds, &[d, a, b]);
                 let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(0 /* eq */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:392 peephole add(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_add) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(384);
+                code.fire(388);
                 let _t0 = emit_Out0_Use0_Other(code, INST_adds, &[d, a, b]);
                 let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:413 peephole add(p, p, number(n)); ldr(d, based(p, 0))
             if cx.is(1, INST_ldr) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(402);
+                code.fire(406);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm32.mach:413 peephole add(p, p, number(n)); ldrb(d, based(p, 0))
             if cx.is(1, INST_ldrb) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(405);
+                code.fire(409);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm32.mach:413 peephole add(p, p, number(n)); ldrh(d, based(p, 0))
             if cx.is(1, INST_ldrh) && cx.is(0, INST_add) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(408);
+                code.fire(412);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -7766,14 +7830,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_sub => {
             // machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_sub) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(385);
+                code.fire(389);
                 let _t0 = emit_Out0_Use0_Other(code, INST_subs, &[d, a, b]);
                 let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(0 /* eq */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:392 peephole sub(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_sub) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(386);
+                code.fire(390);
                 let _t0 = emit_Out0_Use0_Other(code, INST_subs, &[d, a, b]);
                 let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
@@ -7782,14 +7846,14 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_and => {
             // machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.eq, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_and) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(0 /* eq */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(387);
+                code.fire(391);
                 let _t0 = emit_Out0_Use0_Other(code, INST_ands, &[d, a, b]);
                 let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(0 /* eq */), target]);
                 return Some(3);
             }
             // machines/arm32.mach:392 peephole and(d, a, b); cmp(d, number(0)); bcond(cc.ne, target)
             if cx.is(2, INST_bcond) && cx.is(1, INST_cmp) && cx.is(0, INST_and) && let Some([_o3_0, _o3_1, _o3_2]) = cx.operands(code, 0) && let d = _o3_0 && let a = _o3_1 && let b = _o3_2 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && code.same(_o7_0, d) && let Some([_o9_0]) = code.fields(_o7_1, FORM_number) && _o9_0 == Operand::Number(0) && let Some([_o11_0, _o11_1]) = cx.operands(code, 2) && _o11_0 == Operand::Condition(1 /* ne */) && let target = _o11_1 && cx.flags_are_dead(3) {
-                code.fire(388);
+                code.fire(392);
                 let _t0 = emit_Out0_Use0_Other(code, INST_ands, &[d, a, b]);
                 let _t1 = emit_Other_Other(code, INST_bcond, &[Operand::Condition(1 /* ne */), target]);
                 return Some(3);
@@ -7798,43 +7862,43 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldr => {
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
             if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(0)) && b.is_register(Reg(1)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(389);
-                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
-                code.fire(391);
-                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
-                return Some(2);
-            }
-            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(393);
                 let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(2)) && b.is_register(Reg(3)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(395);
                 let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(4)) && b.is_register(Reg(5)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(397);
                 let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
-            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(6)) && b.is_register(Reg(7)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
                 code.fire(399);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(8)) && b.is_register(Reg(9)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(401);
+                let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
+                return Some(2);
+            }
+            // machines/arm32.mach:402 peephole ldr(a, based(sp, m)); ldr(b, based(sp, n))
+            if cx.is(1, INST_ldr) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && _o4_0.is_register(Reg(13)) && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && _o9_0.is_register(Reg(13)) && let Operand::Number(n) = _o9_1 && a.is_register(Reg(10)) && b.is_register(Reg(11)) && n == m.wrapping_add(4i64) && numbers::rem(m, 4i64) == 0i64 && fn_offset8(m, 32i64) != 0 {
+                code.fire(403);
                 let _t0 = emit_Out0_Out0_Other(code, INST_ldrd, &[a, b, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm32.mach:412 peephole ldr(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldr) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(401);
+                code.fire(405);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -7842,7 +7906,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldrb => {
             // machines/arm32.mach:412 peephole ldrb(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldrb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(404);
+                code.fire(408);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -7850,7 +7914,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_strb => {
             // machines/arm32.mach:414 peephole strb(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_strb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(406);
+                code.fire(410);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_strb_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -7858,7 +7922,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldrh => {
             // machines/arm32.mach:412 peephole ldrh(d, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_ldrh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(407);
+                code.fire(411);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -7866,7 +7930,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_strh => {
             // machines/arm32.mach:414 peephole strh(v, based(p, 0)); add(p, p, number(n))
             if cx.is(1, INST_add) && cx.is(0, INST_strh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(13))) && fn_offset8(n, 32i64) != 0 {
-                code.fire(409);
+                code.fire(413);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_strh_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }

@@ -1024,62 +1024,66 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 571 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
         /* 572 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
         /* 573 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 574 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 575 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 576 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 577 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
-        /* 578 */ "machines/arm64.mach:401 peephole str_x(v, m); ldr_x(d, m)\n",
-        /* 579 */ "machines/arm64.mach:402 peephole mov(d, d)\n",
-        /* 580 */ "machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
-        /* 581 */ "machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
-        /* 582 */ "machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
-        /* 583 */ "machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
-        /* 584 */ "machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
-        /* 585 */ "machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
-        /* 586 */ "machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
-        /* 587 */ "machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
-        /* 588 */ "machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
-        /* 589 */ "machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
-        /* 590 */ "machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
-        /* 591 */ "machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
-        /* 592 */ "machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
-        /* 593 */ "machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
-        /* 594 */ "machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
-        /* 595 */ "machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
-        /* 596 */ "machines/arm64.mach:419 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 597 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))\n",
-        /* 598 */ "machines/arm64.mach:421 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 599 */ "machines/arm64.mach:419 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 600 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))\n",
-        /* 601 */ "machines/arm64.mach:421 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 602 */ "machines/arm64.mach:419 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 603 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))\n",
-        /* 604 */ "machines/arm64.mach:421 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 605 */ "machines/arm64.mach:419 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 606 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))\n",
-        /* 607 */ "machines/arm64.mach:421 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 608 */ "machines/arm64.mach:419 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 609 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))\n",
-        /* 610 */ "machines/arm64.mach:421 peephole strb(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 611 */ "machines/arm64.mach:419 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 612 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))\n",
-        /* 613 */ "machines/arm64.mach:421 peephole strh(v, based(p, 0)); add_x(p, p, number(n))\n",
-        /* 614 */ "machines/arm64.mach:384 to copy gpr(d, s)\n",
-        /* 615 */ "machines/arm64.mach:385 to copy fpr(d, s)\n",
-        /* 616 */ "machines/arm64.mach:387 to spill gpr(r, base, n)\n",
-        /* 617 */ "machines/arm64.mach:388 to spill gpr(r, base, n)\n",
-        /* 618 */ "machines/arm64.mach:389 to reload gpr(d, base, n)\n",
-        /* 619 */ "machines/arm64.mach:390 to reload gpr(d, base, n)\n",
-        /* 620 */ "machines/arm64.mach:387 to spill fpr(r, base, n)\n",
-        /* 621 */ "machines/arm64.mach:388 to spill fpr(r, base, n)\n",
-        /* 622 */ "machines/arm64.mach:389 to reload fpr(d, base, n)\n",
-        /* 623 */ "machines/arm64.mach:390 to reload fpr(d, base, n)\n",
-        /* 624 */ "machines/arm64.mach:392 to offset(d, base, n)\n",
-        /* 625 */ "machines/arm64.mach:393 to offset(d, base, n)\n",
-        /* 626 */ "machines/arm64.mach:394 to offset(d, base, n)\n",
-        /* 627 */ "machines/arm64.mach:395 to jump(target)\n",
-        /* 628 */ "machines/arm64.mach:396 to jump_far(target)\n",
-        /* 629 */ "machines/arm64.mach:397 to return()\n",
+        /* 574 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 575 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 576 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 577 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 578 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 579 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 580 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 581 */ "machines/common/fallbacks.mach:86 fallback copysign(a, b)\n",
+        /* 582 */ "machines/arm64.mach:401 peephole str_x(v, m); ldr_x(d, m)\n",
+        /* 583 */ "machines/arm64.mach:402 peephole mov(d, d)\n",
+        /* 584 */ "machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
+        /* 585 */ "machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
+        /* 586 */ "machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))\n",
+        /* 587 */ "machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))\n",
+        /* 588 */ "machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
+        /* 589 */ "machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
+        /* 590 */ "machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))\n",
+        /* 591 */ "machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))\n",
+        /* 592 */ "machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
+        /* 593 */ "machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
+        /* 594 */ "machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))\n",
+        /* 595 */ "machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))\n",
+        /* 596 */ "machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
+        /* 597 */ "machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
+        /* 598 */ "machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))\n",
+        /* 599 */ "machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))\n",
+        /* 600 */ "machines/arm64.mach:419 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 601 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))\n",
+        /* 602 */ "machines/arm64.mach:421 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 603 */ "machines/arm64.mach:419 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 604 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))\n",
+        /* 605 */ "machines/arm64.mach:421 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 606 */ "machines/arm64.mach:419 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 607 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))\n",
+        /* 608 */ "machines/arm64.mach:421 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 609 */ "machines/arm64.mach:419 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 610 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))\n",
+        /* 611 */ "machines/arm64.mach:421 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 612 */ "machines/arm64.mach:419 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 613 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))\n",
+        /* 614 */ "machines/arm64.mach:421 peephole strb(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 615 */ "machines/arm64.mach:419 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 616 */ "machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))\n",
+        /* 617 */ "machines/arm64.mach:421 peephole strh(v, based(p, 0)); add_x(p, p, number(n))\n",
+        /* 618 */ "machines/arm64.mach:384 to copy gpr(d, s)\n",
+        /* 619 */ "machines/arm64.mach:385 to copy fpr(d, s)\n",
+        /* 620 */ "machines/arm64.mach:387 to spill gpr(r, base, n)\n",
+        /* 621 */ "machines/arm64.mach:388 to spill gpr(r, base, n)\n",
+        /* 622 */ "machines/arm64.mach:389 to reload gpr(d, base, n)\n",
+        /* 623 */ "machines/arm64.mach:390 to reload gpr(d, base, n)\n",
+        /* 624 */ "machines/arm64.mach:387 to spill fpr(r, base, n)\n",
+        /* 625 */ "machines/arm64.mach:388 to spill fpr(r, base, n)\n",
+        /* 626 */ "machines/arm64.mach:389 to reload fpr(d, base, n)\n",
+        /* 627 */ "machines/arm64.mach:390 to reload fpr(d, base, n)\n",
+        /* 628 */ "machines/arm64.mach:392 to offset(d, base, n)\n",
+        /* 629 */ "machines/arm64.mach:393 to offset(d, base, n)\n",
+        /* 630 */ "machines/arm64.mach:394 to offset(d, base, n)\n",
+        /* 631 */ "machines/arm64.mach:395 to jump(target)\n",
+        /* 632 */ "machines/arm64.mach:396 to jump_far(target)\n",
+        /* 633 */ "machines/arm64.mach:397 to return()\n",
     ),
     expand,
     label,
@@ -2088,6 +2092,10 @@ pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         (Op::Rotl, Type::I64) => expand_rotl_i64(function, inst, cx),
         (Op::Copysign, Type::F32) => expand_copysign_f32(function, inst, cx),
         (Op::Copysign, Type::F64) => expand_copysign_f64(function, inst, cx),
+        (Op::Lesser, Type::F32) => expand_lesser_f32(function, inst, cx),
+        (Op::Lesser, Type::F64) => expand_lesser_f64(function, inst, cx),
+        (Op::Greater, Type::F32) => expand_greater_f32(function, inst, cx),
+        (Op::Greater, Type::F64) => expand_greater_f64(function, inst, cx),
         (Op::Vastart, Type::I64) => expand_vastart_i64(function, inst, cx),
         (Op::Vaarg, Type::I32) => expand_vaarg_i32(function, inst, cx),
         (Op::Vaarg, Type::I64) => expand_vaarg_i64(function, inst, cx),
@@ -2275,7 +2283,7 @@ fn expand_rotl_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(574);
+        cx.fired(578);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -2289,7 +2297,7 @@ fn expand_rotl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(575);
+        cx.fired(579);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -2303,7 +2311,7 @@ fn expand_copysign_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(576);
+        cx.fired(580);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F32, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I32, &[b], inst.origin));
@@ -2322,7 +2330,7 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(577);
+        cx.fired(581);
         let _t3 = cx.emit(function, Inst::new(Op::Fabs, Type::F64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[_t3], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Bitcast, Type::I64, &[b], inst.origin));
@@ -2331,6 +2339,62 @@ fn expand_copysign_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expand
         let _t8 = cx.emit(function, Inst::new(Op::Or, Type::I64, &[_t4, _t7], inst.origin));
         let _t9 = cx.emit(function, Inst::new(Op::Bitcast, Type::F64, &[_t8], inst.origin));
         return Some(_t9);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_lesser_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(574);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_lesser_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(575);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(576);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(577);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
     }
     None
 }
@@ -10141,7 +10205,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(0)) => {
             // machines/arm64.mach:384 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(614);
+                code.fire(618);
                 let _t0 = emit_Out0_Use0(code, INST_mov, &[d, s]);
                 return true;
             }
@@ -10149,7 +10213,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(1)) => {
             // machines/arm64.mach:385 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(615);
+                code.fire(619);
                 let _t0 = emit_Out1_Use1(code, INST_fmov, &[d, s]);
                 return true;
             }
@@ -10157,14 +10221,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(0)) => {
             // machines/arm64.mach:387 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
-                code.fire(616);
+                code.fire(620);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use0_Other(code, INST_str_x, &[r, _t0]);
                 return true;
             }
             // machines/arm64.mach:388 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(617);
+                code.fire(621);
                 let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
                 let _t2 = emit_Use0_Other(code, INST_str_x, &[r, _t1]);
@@ -10174,14 +10238,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(0)) => {
             // machines/arm64.mach:389 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
-                code.fire(618);
+                code.fire(622);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_ldr_x, &[d, _t0]);
                 return true;
             }
             // machines/arm64.mach:390 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(619);
+                code.fire(623);
                 let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
                 let _t2 = emit_Out0_Other(code, INST_ldr_x, &[d, _t1]);
@@ -10191,14 +10255,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(1)) => {
             // machines/arm64.mach:387 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
-                code.fire(620);
+                code.fire(624);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use1_Other(code, INST_str_d, &[r, _t0]);
                 return true;
             }
             // machines/arm64.mach:388 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(621);
+                code.fire(625);
                 let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
                 let _t2 = emit_Use1_Other(code, INST_str_d, &[r, _t1]);
@@ -10208,14 +10272,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(1)) => {
             // machines/arm64.mach:389 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_offset8(n, 64i64) != 0 {
-                code.fire(622);
+                code.fire(626);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out1_Other(code, INST_ldr_d, &[d, _t0]);
                 return true;
             }
             // machines/arm64.mach:390 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(623);
+                code.fire(627);
                 let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(16 /* x16 */))]);
                 let _t2 = emit_Out1_Other(code, INST_ldr_d, &[d, _t1]);
@@ -10225,21 +10289,21 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Offset => {
             // machines/arm64.mach:392 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_arith_imm(n, 64i64) != 0 {
-                code.fire(624);
+                code.fire(628);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n)]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_add_x, &[d, base, _t0]);
                 return true;
             }
             // machines/arm64.mach:393 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_arith_imm(n.wrapping_neg(), 64i64) != 0 {
-                code.fire(625);
+                code.fire(629);
                 let _t0 = form_Other(code, FORM_number, &[Operand::Number(n.wrapping_neg())]);
                 let _t1 = emit_Out0_Use0_Other(code, INST_sub_x, &[d, base, _t0]);
                 return true;
             }
             // machines/arm64.mach:394 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(626);
+                code.fire(630);
                 let _t0 = emit_Other_Other(code, INST_far, &[Operand::Number(fn_half(n, 0i64, 64i64)), Operand::Number(fn_half(n, 16i64, 64i64))]);
                 let _t1 = form_Use0_Other(code, FORM_by_sxtw, &[Operand::register(Reg(16 /* x16 */)), Operand::Number(0i64)]);
                 let _t2 = emit_Out0_Use0_Other(code, INST_add_x, &[d, base, _t1]);
@@ -10249,7 +10313,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Jump => {
             // machines/arm64.mach:395 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(627);
+                code.fire(631);
                 let _t0 = emit_Other(code, INST_258, &[target]);
                 return true;
             }
@@ -10257,7 +10321,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::JumpFar => {
             // machines/arm64.mach:396 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(628);
+                code.fire(632);
                 let _t0 = emit_Other(code, INST_259, &[target]);
                 return true;
             }
@@ -10265,7 +10329,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Return => {
             // machines/arm64.mach:397 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(629);
+                code.fire(633);
                 let _t0 = emit(code, INST_260, &[]);
                 return true;
             }
@@ -10280,26 +10344,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_str_x => {
             // machines/arm64.mach:401 peephole str_x(v, m); ldr_x(d, m)
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(578);
+                code.fire(582);
                 let _t0 = emit_Use0_Other(code, INST_str_x, &[v, m]);
                 let _t1 = emit_Out0_Use0(code, INST_mov, &[d, v]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
             if cx.is(1, INST_str_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && fn_pair_x(m, 64i64) != 0 {
-                code.fire(585);
+                code.fire(589);
                 let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_x, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_x(a, based(p, m)); str_x(b, based(p, n))
             if cx.is(1, INST_str_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && fn_pair_x(n, 64i64) != 0 {
-                code.fire(587);
+                code.fire(591);
                 let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_x, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_x(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(601);
+                code.fire(605);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_str_x_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10307,26 +10371,26 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_mov => {
             // machines/arm64.mach:402 peephole mov(d, d)
             if cx.is(0, INST_mov) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && code.same(_o1_1, d) {
-                code.fire(579);
+                code.fire(583);
                 return Some(1);
             }
         }
         INST_ldr_w => {
             // machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_w(m, 64i64) != 0 {
-                code.fire(580);
+                code.fire(584);
                 let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_w, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_w(a, based(p, m)); ldr_w(b, based(p, n))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_w(n, 64i64) != 0 {
-                code.fire(582);
+                code.fire(586);
                 let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_w, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_w(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(596);
+                code.fire(600);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_w_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10334,19 +10398,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_str_w => {
             // machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
             if cx.is(1, INST_str_w) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && fn_pair_w(m, 64i64) != 0 {
-                code.fire(581);
+                code.fire(585);
                 let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_w, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_w(a, based(p, m)); str_w(b, based(p, n))
             if cx.is(1, INST_str_w) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && fn_pair_w(n, 64i64) != 0 {
-                code.fire(583);
+                code.fire(587);
                 let _t0 = emit_Use0_Use0_Use0_Other(code, INST_stp_w, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_w(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_w) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(598);
+                code.fire(602);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_str_w_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10354,19 +10418,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldr_x => {
             // machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_x(m, 64i64) != 0 {
-                code.fire(584);
+                code.fire(588);
                 let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_x, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_x(a, based(p, m)); ldr_x(b, based(p, n))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_x(n, 64i64) != 0 {
-                code.fire(586);
+                code.fire(590);
                 let _t0 = emit_Out0_Out0_Use0_Other(code, INST_ldp_x, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_x(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_x) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(599);
+                code.fire(603);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_x_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10374,19 +10438,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldr_s => {
             // machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_s(m, 64i64) != 0 {
-                code.fire(588);
+                code.fire(592);
                 let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_s, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_s(a, based(p, m)); ldr_s(b, based(p, n))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_s(n, 64i64) != 0 {
-                code.fire(590);
+                code.fire(594);
                 let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_s, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_s(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(602);
+                code.fire(606);
                 let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_s_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10394,19 +10458,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_str_s => {
             // machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
             if cx.is(1, INST_str_s) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(4i64) && fn_pair_s(m, 64i64) != 0 {
-                code.fire(589);
+                code.fire(593);
                 let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_s, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_s(a, based(p, m)); str_s(b, based(p, n))
             if cx.is(1, INST_str_s) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-4i64)) && fn_pair_s(n, 64i64) != 0 {
-                code.fire(591);
+                code.fire(595);
                 let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_s, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_s(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_s) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(604);
+                code.fire(608);
                 let _t0 = emit_Use1_InOut0_Other(code, INST_str_s_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10414,19 +10478,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldr_d => {
             // machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_d(m, 64i64) != 0 {
-                code.fire(592);
+                code.fire(596);
                 let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_d, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:410 peephole ldr_d(a, based(p, m)); ldr_d(b, based(p, n))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && !(code.same(a, p)) && !(code.same(a, b)) && fn_pair_d(n, 64i64) != 0 {
-                code.fire(594);
+                code.fire(598);
                 let _t0 = emit_Out1_Out1_Use0_Other(code, INST_ldp_d, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:419 peephole ldr_d(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldr_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(605);
+                code.fire(609);
                 let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_d_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10434,19 +10498,19 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_str_d => {
             // machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
             if cx.is(1, INST_str_d) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add(8i64) && fn_pair_d(m, 64i64) != 0 {
-                code.fire(593);
+                code.fire(597);
                 let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_d, &[a, b, p, Operand::Number(m)]);
                 return Some(2);
             }
             // machines/arm64.mach:412 peephole str_d(a, based(p, m)); str_d(b, based(p, n))
             if cx.is(1, INST_str_d) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let a = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && let Operand::Number(m) = _o4_1 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let b = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && let Operand::Number(n) = _o9_1 && n == m.wrapping_add((-8i64)) && fn_pair_d(n, 64i64) != 0 {
-                code.fire(595);
+                code.fire(599);
                 let _t0 = emit_Use1_Use1_Use0_Other(code, INST_stp_d, &[b, a, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:421 peephole str_d(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_str_d) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(607);
+                code.fire(611);
                 let _t0 = emit_Use1_InOut0_Other(code, INST_str_d_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10454,37 +10518,37 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_add_x => {
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_w(d, based(p, 0))
             if cx.is(1, INST_ldr_w) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(597);
+                code.fire(601);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_w_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_x(d, based(p, 0))
             if cx.is(1, INST_ldr_x) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(600);
+                code.fire(604);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldr_x_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_s(d, based(p, 0))
             if cx.is(1, INST_ldr_s) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(603);
+                code.fire(607);
                 let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_s_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldr_d(d, based(p, 0))
             if cx.is(1, INST_ldr_d) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(606);
+                code.fire(610);
                 let _t0 = emit_Out1_InOut0_Other(code, INST_ldr_d_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrb(d, based(p, 0))
             if cx.is(1, INST_ldrb) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(609);
+                code.fire(613);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/arm64.mach:420 peephole add_x(p, p, number(n)); ldrh(d, based(p, 0))
             if cx.is(1, INST_ldrh) && cx.is(0, INST_add_x) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Some([_o5_0]) = code.fields(_o2_2, FORM_number) && let Operand::Number(n) = _o5_0 && let Some([_o7_0, _o7_1]) = cx.operands(code, 1) && let d = _o7_0 && let Some([_o9_0, _o9_1]) = code.fields(_o7_1, FORM_based) && code.same(_o9_0, p) && _o9_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(612);
+                code.fire(616);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_pre, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10492,7 +10556,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldrb => {
             // machines/arm64.mach:419 peephole ldrb(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldrb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(608);
+                code.fire(612);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrb_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10500,7 +10564,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_strb => {
             // machines/arm64.mach:421 peephole strb(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_strb) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(610);
+                code.fire(614);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_strb_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10508,7 +10572,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_ldrh => {
             // machines/arm64.mach:419 peephole ldrh(d, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_ldrh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let d = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(d, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(611);
+                code.fire(615);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_ldrh_post, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
@@ -10516,7 +10580,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_strh => {
             // machines/arm64.mach:421 peephole strh(v, based(p, 0)); add_x(p, p, number(n))
             if cx.is(1, INST_add_x) && cx.is(0, INST_strh) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let Some([_o4_0, _o4_1]) = code.fields(_o2_1, FORM_based) && let p = _o4_0 && _o4_1 == Operand::Number(0) && let Some([_o7_0, _o7_1, _o7_2]) = cx.operands(code, 1) && code.same(_o7_0, p) && code.same(_o7_1, p) && let Some([_o10_0]) = code.fields(_o7_2, FORM_number) && let Operand::Number(n) = _o10_0 && !(code.same(v, p)) && !(p.is_register(Reg(31))) && fn_s9(n, 64i64) != 0 {
-                code.fire(613);
+                code.fire(617);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_strh_post, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }

@@ -86,6 +86,10 @@ pub enum Op {
     Fabs,
     /// The first operand with the sign of the second.
     Copysign,
+    /// The first operand if it is less than the second, else the second.
+    Lesser,
+    /// The first operand if it is greater, else the second.
+    Greater,
     /// IEEE 754 square root.
     Sqrt,
     /// a * b + c, rounded once.
@@ -266,7 +270,7 @@ pub enum Op {
     #[doc(hidden)] Result,
 }
 
-pub(crate) static OPERATORS: [OpInfo; 129] = [
+pub(crate) static OPERATORS: [OpInfo; 131] = [
     OpInfo { op: Op::Const, name: "const", domain: Domain::Any, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF]) },
     OpInfo { op: Op::Addr, name: "addr", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF]) },
     OpInfo { op: Op::Slot, name: "slot", domain: Domain::Pointer, operands: &[], result: Shape::Same, properties: Properties::of(&[Properties::LEAF]) },
@@ -307,6 +311,8 @@ pub(crate) static OPERATORS: [OpInfo; 129] = [
     OpInfo { op: Op::Fneg, name: "fneg", domain: Domain::Float, operands: &[Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
     OpInfo { op: Op::Fabs, name: "fabs", domain: Domain::Float, operands: &[Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
     OpInfo { op: Op::Copysign, name: "copysign", domain: Domain::Float, operands: &[Shape::Same, Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
+    OpInfo { op: Op::Lesser, name: "lesser", domain: Domain::Float, operands: &[Shape::Same, Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
+    OpInfo { op: Op::Greater, name: "greater", domain: Domain::Float, operands: &[Shape::Same, Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
     OpInfo { op: Op::Sqrt, name: "sqrt", domain: Domain::Float, operands: &[Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
     OpInfo { op: Op::Fma, name: "fma", domain: Domain::Float, operands: &[Shape::Same, Shape::Same, Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },
     OpInfo { op: Op::Floor, name: "floor", domain: Domain::Float, operands: &[Shape::Same], result: Shape::Same, properties: Properties::of(&[]) },

@@ -774,35 +774,39 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 398 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
         /* 399 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
         /* 400 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 401 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 402 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 403 */ "machines/ppc64le.mach:409 peephole std(v, m); ld(d, m)\n",
-        /* 404 */ "machines/ppc64le.mach:410 peephole mr(d, d)\n",
-        /* 405 */ "machines/ppc64le.mach:416 peephole addi(p, p, n); lbz(d, based(p, 0))\n",
-        /* 406 */ "machines/ppc64le.mach:417 peephole addi(p, p, n); stb(v, based(p, 0))\n",
-        /* 407 */ "machines/ppc64le.mach:416 peephole addi(p, p, n); lwz(d, based(p, 0))\n",
-        /* 408 */ "machines/ppc64le.mach:417 peephole addi(p, p, n); stw(v, based(p, 0))\n",
-        /* 409 */ "machines/ppc64le.mach:387 to copy gpr(d, s)\n",
-        /* 410 */ "machines/ppc64le.mach:388 to copy fpr(d, s)\n",
-        /* 411 */ "machines/ppc64le.mach:390 to spill gpr(r, base, n)\n",
-        /* 412 */ "machines/ppc64le.mach:391 to spill gpr(r, base, n)\n",
-        /* 413 */ "machines/ppc64le.mach:392 to reload gpr(d, base, n)\n",
-        /* 414 */ "machines/ppc64le.mach:393 to reload gpr(d, base, n)\n",
-        /* 415 */ "machines/ppc64le.mach:390 to spill fpr(r, base, n)\n",
-        /* 416 */ "machines/ppc64le.mach:391 to spill fpr(r, base, n)\n",
-        /* 417 */ "machines/ppc64le.mach:392 to reload fpr(d, base, n)\n",
-        /* 418 */ "machines/ppc64le.mach:393 to reload fpr(d, base, n)\n",
-        /* 419 */ "machines/ppc64le.mach:395 to spill link(r, base, n)\n",
-        /* 420 */ "machines/ppc64le.mach:396 to spill link(r, base, n)\n",
-        /* 421 */ "machines/ppc64le.mach:397 to reload link(d, base, n)\n",
-        /* 422 */ "machines/ppc64le.mach:398 to reload link(d, base, n)\n",
-        /* 423 */ "machines/ppc64le.mach:399 to offset(d, base, n)\n",
-        /* 424 */ "machines/ppc64le.mach:400 to offset(d, base, n)\n",
-        /* 425 */ "machines/ppc64le.mach:401 to allocate(n)\n",
-        /* 426 */ "machines/ppc64le.mach:402 to allocate(n)\n",
-        /* 427 */ "machines/ppc64le.mach:403 to jump(target)\n",
-        /* 428 */ "machines/ppc64le.mach:404 to jump_far(target)\n",
-        /* 429 */ "machines/ppc64le.mach:405 to return()\n",
+        /* 401 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 402 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 403 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 404 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 405 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 406 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 407 */ "machines/ppc64le.mach:409 peephole std(v, m); ld(d, m)\n",
+        /* 408 */ "machines/ppc64le.mach:410 peephole mr(d, d)\n",
+        /* 409 */ "machines/ppc64le.mach:416 peephole addi(p, p, n); lbz(d, based(p, 0))\n",
+        /* 410 */ "machines/ppc64le.mach:417 peephole addi(p, p, n); stb(v, based(p, 0))\n",
+        /* 411 */ "machines/ppc64le.mach:416 peephole addi(p, p, n); lwz(d, based(p, 0))\n",
+        /* 412 */ "machines/ppc64le.mach:417 peephole addi(p, p, n); stw(v, based(p, 0))\n",
+        /* 413 */ "machines/ppc64le.mach:387 to copy gpr(d, s)\n",
+        /* 414 */ "machines/ppc64le.mach:388 to copy fpr(d, s)\n",
+        /* 415 */ "machines/ppc64le.mach:390 to spill gpr(r, base, n)\n",
+        /* 416 */ "machines/ppc64le.mach:391 to spill gpr(r, base, n)\n",
+        /* 417 */ "machines/ppc64le.mach:392 to reload gpr(d, base, n)\n",
+        /* 418 */ "machines/ppc64le.mach:393 to reload gpr(d, base, n)\n",
+        /* 419 */ "machines/ppc64le.mach:390 to spill fpr(r, base, n)\n",
+        /* 420 */ "machines/ppc64le.mach:391 to spill fpr(r, base, n)\n",
+        /* 421 */ "machines/ppc64le.mach:392 to reload fpr(d, base, n)\n",
+        /* 422 */ "machines/ppc64le.mach:393 to reload fpr(d, base, n)\n",
+        /* 423 */ "machines/ppc64le.mach:395 to spill link(r, base, n)\n",
+        /* 424 */ "machines/ppc64le.mach:396 to spill link(r, base, n)\n",
+        /* 425 */ "machines/ppc64le.mach:397 to reload link(d, base, n)\n",
+        /* 426 */ "machines/ppc64le.mach:398 to reload link(d, base, n)\n",
+        /* 427 */ "machines/ppc64le.mach:399 to offset(d, base, n)\n",
+        /* 428 */ "machines/ppc64le.mach:400 to offset(d, base, n)\n",
+        /* 429 */ "machines/ppc64le.mach:401 to allocate(n)\n",
+        /* 430 */ "machines/ppc64le.mach:402 to allocate(n)\n",
+        /* 431 */ "machines/ppc64le.mach:403 to jump(target)\n",
+        /* 432 */ "machines/ppc64le.mach:404 to jump_far(target)\n",
+        /* 433 */ "machines/ppc64le.mach:405 to return()\n",
     ),
     expand,
     label,
@@ -1618,6 +1622,10 @@ pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         (Op::Umax, Type::I64) => expand_umax_i64(function, inst, cx),
         (Op::Ctz, Type::I32) => expand_ctz_i32(function, inst, cx),
         (Op::Ctz, Type::I64) => expand_ctz_i64(function, inst, cx),
+        (Op::Lesser, Type::F32) => expand_lesser_f32(function, inst, cx),
+        (Op::Lesser, Type::F64) => expand_lesser_f64(function, inst, cx),
+        (Op::Greater, Type::F32) => expand_greater_f32(function, inst, cx),
+        (Op::Greater, Type::F64) => expand_greater_f64(function, inst, cx),
         (Op::Vastart, Type::I64) => expand_vastart_i64(function, inst, cx),
         (Op::Vaarg, Type::I32) => expand_vaarg_i32(function, inst, cx),
         (Op::Vaarg, Type::I64) => expand_vaarg_i64(function, inst, cx),
@@ -1836,7 +1844,7 @@ fn expand_ctz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(401);
+        cx.fired(405);
         let _t2 = function.constant(Type::I32, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, (-1i64));
@@ -1853,7 +1861,7 @@ fn expand_ctz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(402);
+        cx.fired(406);
         let _t2 = function.constant(Type::I64, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, (-1i64));
@@ -1861,6 +1869,62 @@ fn expand_ctz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
         let _t6 = cx.emit(function, Inst::new(Op::And, Type::I64, &[_t3, _t5], inst.origin));
         let _t7 = cx.emit(function, Inst::new(Op::Popcnt, Type::I64, &[_t6], inst.origin));
         return Some(_t7);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_lesser_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(401);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_lesser_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(402);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(403);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(404);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
     }
     None
 }
@@ -7498,7 +7562,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(0)) => {
             // machines/ppc64le.mach:387 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(409);
+                code.fire(413);
                 let _t0 = emit_Out0_Use0(code, INST_mr, &[d, s]);
                 return true;
             }
@@ -7506,7 +7570,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(1)) => {
             // machines/ppc64le.mach:388 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(410);
+                code.fire(414);
                 let _t0 = emit_Out1_Use1(code, INST_fmr, &[d, s]);
                 return true;
             }
@@ -7514,14 +7578,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(0)) => {
             // machines/ppc64le.mach:390 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(411);
+                code.fire(415);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use0_Other(code, INST_std, &[r, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:391 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(412);
+                code.fire(416);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
                 let _t2 = emit_Use0_Other(code, INST_stdx, &[r, _t1]);
@@ -7531,14 +7595,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(0)) => {
             // machines/ppc64le.mach:392 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(413);
+                code.fire(417);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_ld, &[d, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:393 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(414);
+                code.fire(418);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
                 let _t2 = emit_Out0_Other(code, INST_ldx, &[d, _t1]);
@@ -7548,14 +7612,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(1)) => {
             // machines/ppc64le.mach:390 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(415);
+                code.fire(419);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use1_Other(code, INST_stfd, &[r, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:391 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(416);
+                code.fire(420);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
                 let _t2 = emit_Use1_Other(code, INST_stfdx, &[r, _t1]);
@@ -7565,14 +7629,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(1)) => {
             // machines/ppc64le.mach:392 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(417);
+                code.fire(421);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out1_Other(code, INST_lfd, &[d, _t0]);
                 return true;
             }
             // machines/ppc64le.mach:393 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(418);
+                code.fire(422);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
                 let _t2 = emit_Out1_Other(code, INST_lfdx, &[d, _t1]);
@@ -7582,7 +7646,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(2)) => {
             // machines/ppc64le.mach:395 to spill link(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(419);
+                code.fire(423);
                 let _t0 = emit_Out0(code, INST_mflr, &[Operand::register(Reg(0 /* r0 */))]);
                 let _t1 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t2 = emit_Use0_Other(code, INST_std, &[Operand::register(Reg(0 /* r0 */)), _t1]);
@@ -7590,7 +7654,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
             // machines/ppc64le.mach:396 to spill link(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(420);
+                code.fire(424);
                 let _t0 = emit_Out0(code, INST_mflr, &[Operand::register(Reg(0 /* r0 */))]);
                 let _t1 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t2 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
@@ -7601,7 +7665,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(2)) => {
             // machines/ppc64le.mach:397 to reload link(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(421);
+                code.fire(425);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_ld, &[Operand::register(Reg(0 /* r0 */)), _t0]);
                 let _t2 = emit_Use0(code, INST_mtlr, &[Operand::register(Reg(0 /* r0 */))]);
@@ -7609,7 +7673,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
             }
             // machines/ppc64le.mach:398 to reload link(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(422);
+                code.fire(426);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(12 /* r12 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t1 = form_Use0_Use0(code, FORM_indexed, &[base, Operand::register(Reg(12 /* r12 */))]);
                 let _t2 = emit_Out0_Other(code, INST_ldx, &[Operand::register(Reg(0 /* r0 */)), _t1]);
@@ -7620,13 +7684,13 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Offset => {
             // machines/ppc64le.mach:399 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s16(n, 64i64) != 0 {
-                code.fire(423);
+                code.fire(427);
                 let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[d, base, Operand::Number(n)]);
                 return true;
             }
             // machines/ppc64le.mach:400 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(424);
+                code.fire(428);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(0 /* r0 */)), Operand::Number(fn_upper(n, 64i64)), Operand::Number(fn_lower(n, 64i64))]);
                 let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[d, base, Operand::register(Reg(0 /* r0 */))]);
                 return true;
@@ -7635,13 +7699,13 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Allocate => {
             // machines/ppc64le.mach:401 to allocate(n)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let Operand::Number(n) = _o0_0 && fn_s16(n.wrapping_neg(), 64i64) != 0 {
-                code.fire(425);
+                code.fire(429);
                 let _t0 = emit_Other(code, INST_191, &[Operand::Number(n.wrapping_neg())]);
                 return true;
             }
             // machines/ppc64le.mach:402 to allocate(n)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let Operand::Number(n) = _o0_0 {
-                code.fire(426);
+                code.fire(430);
                 let _t0 = emit_Out0_Other_Other(code, INST_li32, &[Operand::register(Reg(0 /* r0 */)), Operand::Number(fn_upper(n.wrapping_neg(), 64i64)), Operand::Number(fn_lower(n.wrapping_neg(), 64i64))]);
                 let _t1 = emit(code, INST_192, &[]);
                 return true;
@@ -7650,7 +7714,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Jump => {
             // machines/ppc64le.mach:403 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(427);
+                code.fire(431);
                 let _t0 = emit_Other(code, INST_193, &[target]);
                 return true;
             }
@@ -7658,7 +7722,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::JumpFar => {
             // machines/ppc64le.mach:404 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(428);
+                code.fire(432);
                 let _t0 = emit_Other(code, INST_194, &[target]);
                 return true;
             }
@@ -7666,7 +7730,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Return => {
             // machines/ppc64le.mach:405 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(429);
+                code.fire(433);
                 let _t0 = emit(code, INST_195, &[]);
                 return true;
             }
@@ -7681,7 +7745,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_std => {
             // machines/ppc64le.mach:409 peephole std(v, m); ld(d, m)
             if cx.is(1, INST_ld) && cx.is(0, INST_std) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(403);
+                code.fire(407);
                 let _t0 = emit_Use0_Other(code, INST_std, &[v, m]);
                 let _t1 = emit_Out0_Use0(code, INST_mr, &[d, v]);
                 return Some(2);
@@ -7690,32 +7754,32 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_mr => {
             // machines/ppc64le.mach:410 peephole mr(d, d)
             if cx.is(0, INST_mr) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && code.same(_o1_1, d) {
-                code.fire(404);
+                code.fire(408);
                 return Some(1);
             }
         }
         INST_addi => {
             // machines/ppc64le.mach:416 peephole addi(p, p, n); lbz(d, based(p, 0))
             if cx.is(1, INST_lbz) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
-                code.fire(405);
+                code.fire(409);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_lbzu, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/ppc64le.mach:417 peephole addi(p, p, n); stb(v, based(p, 0))
             if cx.is(1, INST_stb) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let v = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(v, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
-                code.fire(406);
+                code.fire(410);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_stbu, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/ppc64le.mach:416 peephole addi(p, p, n); lwz(d, based(p, 0))
             if cx.is(1, INST_lwz) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let d = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(d, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
-                code.fire(407);
+                code.fire(411);
                 let _t0 = emit_Out0_InOut0_Other(code, INST_lwzu, &[d, p, Operand::Number(n)]);
                 return Some(2);
             }
             // machines/ppc64le.mach:417 peephole addi(p, p, n); stw(v, based(p, 0))
             if cx.is(1, INST_stw) && cx.is(0, INST_addi) && let Some([_o2_0, _o2_1, _o2_2]) = cx.operands(code, 0) && let p = _o2_0 && code.same(_o2_1, p) && let Operand::Number(n) = _o2_2 && let Some([_o6_0, _o6_1]) = cx.operands(code, 1) && let v = _o6_0 && let Some([_o8_0, _o8_1]) = code.fields(_o6_1, FORM_based) && code.same(_o8_0, p) && _o8_1 == Operand::Number(0) && !(code.same(v, p)) && !(p.is_register(Reg(1))) && fn_s16(n, 64i64) != 0 {
-                code.fire(408);
+                code.fire(412);
                 let _t0 = emit_Use0_InOut0_Other(code, INST_stwu, &[v, p, Operand::Number(n)]);
                 return Some(2);
             }

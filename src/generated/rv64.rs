@@ -625,59 +625,63 @@ pub(crate) static MACHINE: Machine = Machine {
         /* 299 */ "machines/common/fallbacks.mach:13 fallback umin(a, b)\n",
         /* 300 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
         /* 301 */ "machines/common/fallbacks.mach:13 fallback umax(a, b)\n",
-        /* 302 */ "machines/common/fallbacks.mach:16 fallback mulh.i32(a, b)\n",
-        /* 303 */ "machines/common/fallbacks.mach:16 fallback umulh.i32(a, b)\n",
-        /* 304 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 305 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
-        /* 306 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 307 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
-        /* 308 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 309 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
-        /* 310 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 311 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
-        /* 312 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
-        /* 313 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
-        /* 314 */ "machines/common/fallbacks.mach:38 fallback bswap.i32(a)\n",
-        /* 315 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
-        /* 316 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
-        /* 317 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
-        /* 318 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
-        /* 319 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
-        /* 320 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
-        /* 321 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
-        /* 322 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
-        /* 323 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
-        /* 324 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
-        /* 325 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
-        /* 326 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
-        /* 327 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
-        /* 328 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
-        /* 329 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
-        /* 330 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
-        /* 331 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
-        /* 332 */ "machines/rv64.mach:278 peephole sd(v, m); ld(d, m)\n",
-        /* 333 */ "machines/rv64.mach:279 peephole mv(d, d)\n",
-        /* 334 */ "machines/rv64.mach:284 peephole lla(t, s); lbu(d, based(t, 0))\n",
-        /* 335 */ "machines/rv64.mach:284 peephole lla(t, s); lw(d, based(t, 0))\n",
-        /* 336 */ "machines/rv64.mach:284 peephole lla(t, s); ld(d, based(t, 0))\n",
-        /* 337 */ "machines/rv64.mach:288 peephole lla(t, s); sb(v, based(t, 0))\n",
-        /* 338 */ "machines/rv64.mach:288 peephole lla(t, s); sw(v, based(t, 0))\n",
-        /* 339 */ "machines/rv64.mach:288 peephole lla(t, s); sd(v, based(t, 0))\n",
-        /* 340 */ "machines/rv64.mach:262 to copy gpr(d, s)\n",
-        /* 341 */ "machines/rv64.mach:263 to copy fpr(d, s)\n",
-        /* 342 */ "machines/rv64.mach:265 to spill gpr(r, base, n)\n",
-        /* 343 */ "machines/rv64.mach:266 to spill gpr(r, base, n)\n",
-        /* 344 */ "machines/rv64.mach:267 to reload gpr(d, base, n)\n",
-        /* 345 */ "machines/rv64.mach:268 to reload gpr(d, base, n)\n",
-        /* 346 */ "machines/rv64.mach:265 to spill fpr(r, base, n)\n",
-        /* 347 */ "machines/rv64.mach:266 to spill fpr(r, base, n)\n",
-        /* 348 */ "machines/rv64.mach:267 to reload fpr(d, base, n)\n",
-        /* 349 */ "machines/rv64.mach:268 to reload fpr(d, base, n)\n",
-        /* 350 */ "machines/rv64.mach:270 to offset(d, base, n)\n",
-        /* 351 */ "machines/rv64.mach:271 to offset(d, base, n)\n",
-        /* 352 */ "machines/rv64.mach:272 to jump(target)\n",
-        /* 353 */ "machines/rv64.mach:273 to jump_far(target)\n",
-        /* 354 */ "machines/rv64.mach:274 to return()\n",
+        /* 302 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 303 */ "machines/common/fallbacks.mach:13 fallback lesser(a, b)\n",
+        /* 304 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 305 */ "machines/common/fallbacks.mach:13 fallback greater(a, b)\n",
+        /* 306 */ "machines/common/fallbacks.mach:16 fallback mulh.i32(a, b)\n",
+        /* 307 */ "machines/common/fallbacks.mach:16 fallback umulh.i32(a, b)\n",
+        /* 308 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 309 */ "machines/common/fallbacks.mach:27 fallback rotl(a, n)\n",
+        /* 310 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 311 */ "machines/common/fallbacks.mach:28 fallback rotr(a, n)\n",
+        /* 312 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 313 */ "machines/common/fallbacks.mach:29 fallback popcnt(a)\n",
+        /* 314 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 315 */ "machines/common/fallbacks.mach:33 fallback ctz(a)\n",
+        /* 316 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
+        /* 317 */ "machines/common/fallbacks.mach:34 fallback clz(a)\n",
+        /* 318 */ "machines/common/fallbacks.mach:38 fallback bswap.i32(a)\n",
+        /* 319 */ "machines/common/fallbacks.mach:39 fallback bswap.i64(a)\n",
+        /* 320 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
+        /* 321 */ "machines/common/fallbacks.mach:49 fallback fgt(a, b)\n",
+        /* 322 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
+        /* 323 */ "machines/common/fallbacks.mach:50 fallback fge(a, b)\n",
+        /* 324 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
+        /* 325 */ "machines/common/fallbacks.mach:51 fallback fne(a, b)\n",
+        /* 326 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
+        /* 327 */ "machines/common/fallbacks.mach:52 fallback ford(a, b)\n",
+        /* 328 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
+        /* 329 */ "machines/common/fallbacks.mach:53 fallback funo(a, b)\n",
+        /* 330 */ "machines/common/fallbacks.mach:89 fallback floor.f32(a)\n",
+        /* 331 */ "machines/common/fallbacks.mach:89 fallback ceil.f32(a)\n",
+        /* 332 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)\n",
+        /* 333 */ "machines/common/fallbacks.mach:89 fallback floor.f64(a)\n",
+        /* 334 */ "machines/common/fallbacks.mach:89 fallback ceil.f64(a)\n",
+        /* 335 */ "machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)\n",
+        /* 336 */ "machines/rv64.mach:278 peephole sd(v, m); ld(d, m)\n",
+        /* 337 */ "machines/rv64.mach:279 peephole mv(d, d)\n",
+        /* 338 */ "machines/rv64.mach:284 peephole lla(t, s); lbu(d, based(t, 0))\n",
+        /* 339 */ "machines/rv64.mach:284 peephole lla(t, s); lw(d, based(t, 0))\n",
+        /* 340 */ "machines/rv64.mach:284 peephole lla(t, s); ld(d, based(t, 0))\n",
+        /* 341 */ "machines/rv64.mach:288 peephole lla(t, s); sb(v, based(t, 0))\n",
+        /* 342 */ "machines/rv64.mach:288 peephole lla(t, s); sw(v, based(t, 0))\n",
+        /* 343 */ "machines/rv64.mach:288 peephole lla(t, s); sd(v, based(t, 0))\n",
+        /* 344 */ "machines/rv64.mach:262 to copy gpr(d, s)\n",
+        /* 345 */ "machines/rv64.mach:263 to copy fpr(d, s)\n",
+        /* 346 */ "machines/rv64.mach:265 to spill gpr(r, base, n)\n",
+        /* 347 */ "machines/rv64.mach:266 to spill gpr(r, base, n)\n",
+        /* 348 */ "machines/rv64.mach:267 to reload gpr(d, base, n)\n",
+        /* 349 */ "machines/rv64.mach:268 to reload gpr(d, base, n)\n",
+        /* 350 */ "machines/rv64.mach:265 to spill fpr(r, base, n)\n",
+        /* 351 */ "machines/rv64.mach:266 to spill fpr(r, base, n)\n",
+        /* 352 */ "machines/rv64.mach:267 to reload fpr(d, base, n)\n",
+        /* 353 */ "machines/rv64.mach:268 to reload fpr(d, base, n)\n",
+        /* 354 */ "machines/rv64.mach:270 to offset(d, base, n)\n",
+        /* 355 */ "machines/rv64.mach:271 to offset(d, base, n)\n",
+        /* 356 */ "machines/rv64.mach:272 to jump(target)\n",
+        /* 357 */ "machines/rv64.mach:273 to jump_far(target)\n",
+        /* 358 */ "machines/rv64.mach:274 to return()\n",
     ),
     expand,
     label,
@@ -1290,6 +1294,10 @@ pub(crate) fn expand(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
         (Op::Popcnt, Type::I64) => expand_popcnt_i64(function, inst, cx),
         (Op::Bswap, Type::I32) => expand_bswap_i32(function, inst, cx),
         (Op::Bswap, Type::I64) => expand_bswap_i64(function, inst, cx),
+        (Op::Lesser, Type::F32) => expand_lesser_f32(function, inst, cx),
+        (Op::Lesser, Type::F64) => expand_lesser_f64(function, inst, cx),
+        (Op::Greater, Type::F32) => expand_greater_f32(function, inst, cx),
+        (Op::Greater, Type::F64) => expand_greater_f64(function, inst, cx),
         (Op::Floor, Type::F32) => expand_floor_f32(function, inst, cx),
         (Op::Floor, Type::F64) => expand_floor_f64(function, inst, cx),
         (Op::Ceil, Type::F32) => expand_ceil_f32(function, inst, cx),
@@ -1321,7 +1329,7 @@ fn expand_mulh_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(302);
+        cx.fired(306);
         let _t3 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Sext32, Type::I64, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, _t4], inst.origin));
@@ -1339,7 +1347,7 @@ fn expand_umulh_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(303);
+        cx.fired(307);
         let _t3 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Mul, Type::I64, &[_t3, _t4], inst.origin));
@@ -1501,7 +1509,7 @@ fn expand_rotl_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(304);
+        cx.fired(308);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I32, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1515,7 +1523,7 @@ fn expand_rotl_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(305);
+        cx.fired(309);
         let _t3 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Rotr, Type::I64, &[a, _t3], inst.origin));
         return Some(_t4);
@@ -1529,7 +1537,7 @@ fn expand_rotr_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(306);
+        cx.fired(310);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I32, &[a, _t4], inst.origin));
@@ -1545,7 +1553,7 @@ fn expand_rotr_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let n = inst.arg(1);
-        cx.fired(307);
+        cx.fired(311);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, n], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Neg, Type::I32, &[n], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::Shl, Type::I64, &[a, _t4], inst.origin));
@@ -1560,7 +1568,7 @@ fn expand_clz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:34 fallback clz(a)
     {
         let a = inst.arg(0);
-        cx.fired(312);
+        cx.fired(316);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Or, Type::I32, &[a, _t3], inst.origin));
@@ -1597,7 +1605,7 @@ fn expand_clz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:34 fallback clz(a)
     {
         let a = inst.arg(0);
-        cx.fired(313);
+        cx.fired(317);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Or, Type::I64, &[a, _t3], inst.origin));
@@ -1634,7 +1642,7 @@ fn expand_ctz_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(310);
+        cx.fired(314);
         let _t2 = function.constant(Type::I32, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, (-1i64));
@@ -1651,7 +1659,7 @@ fn expand_ctz_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     // machines/common/fallbacks.mach:33 fallback ctz(a)
     {
         let a = inst.arg(0);
-        cx.fired(311);
+        cx.fired(315);
         let _t2 = function.constant(Type::I64, (-1i64));
         let _t3 = cx.emit(function, Inst::new(Op::Xor, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, (-1i64));
@@ -1668,7 +1676,7 @@ fn expand_popcnt_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(308);
+        cx.fired(312);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 6148914691236517205i64);
@@ -1702,7 +1710,7 @@ fn expand_popcnt_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:29 fallback popcnt(a)
     {
         let a = inst.arg(0);
-        cx.fired(309);
+        cx.fired(313);
         let _t2 = function.constant(Type::I32, 1i64);
         let _t3 = cx.emit(function, Inst::new(Op::Shr, Type::I64, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I64, 6148914691236517205i64);
@@ -1736,7 +1744,7 @@ fn expand_bswap_i32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:38 fallback bswap.i32(a)
     {
         let a = inst.arg(0);
-        cx.fired(314);
+        cx.fired(318);
         let _t2 = function.constant(Type::I32, 16711935i64);
         let _t3 = cx.emit(function, Inst::new(Op::And, Type::I32, &[a, _t2], inst.origin));
         let _t4 = function.constant(Type::I32, 8i64);
@@ -1758,7 +1766,7 @@ fn expand_bswap_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:39 fallback bswap.i64(a)
     {
         let a = inst.arg(0);
-        cx.fired(315);
+        cx.fired(319);
         let _t2 = cx.emit(function, Inst::new(Op::Trunc, Type::I32, &[a], inst.origin));
         let _t3 = cx.emit(function, Inst::new(Op::Bswap, Type::I32, &[_t2], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Zext32, Type::I64, &[_t3], inst.origin));
@@ -1776,11 +1784,67 @@ fn expand_bswap_i64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
 }
 
 #[inline(never)]
+fn expand_lesser_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(302);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_lesser_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback lesser(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(303);
+        let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(304);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F32, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
+fn expand_greater_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
+    // machines/common/fallbacks.mach:13 fallback greater(a, b)
+    {
+        let a = inst.arg(0);
+        let b = inst.arg(1);
+        cx.fired(305);
+        let _t3 = cx.emit(function, Inst::new(Op::Fgt, Type::I32, &[a, b], inst.origin));
+        let _t4 = cx.emit(function, Inst::new(Op::Select, Type::F64, &[_t3, a, b], inst.origin));
+        return Some(_t4);
+    }
+    None
+}
+
+#[inline(never)]
 fn expand_floor_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + '_)) -> Option<Value> {
     // machines/common/fallbacks.mach:89 fallback floor.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(326);
+        cx.fired(330);
         let _t2 = cx.call(function, 1 /* floorf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1792,7 +1856,7 @@ fn expand_floor_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander 
     // machines/common/fallbacks.mach:89 fallback floor.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(329);
+        cx.fired(333);
         let _t2 = cx.call(function, 6 /* floor */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1804,7 +1868,7 @@ fn expand_ceil_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(327);
+        cx.fired(331);
         let _t2 = cx.call(function, 2 /* ceilf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1816,7 +1880,7 @@ fn expand_ceil_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     // machines/common/fallbacks.mach:89 fallback ceil.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(330);
+        cx.fired(334);
         let _t2 = cx.call(function, 7 /* ceil */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1828,7 +1892,7 @@ fn expand_ftrunc_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f32(a)
     {
         let a = inst.arg(0);
-        cx.fired(328);
+        cx.fired(332);
         let _t2 = cx.call(function, 3 /* truncf */, &[a], Type::F32, inst.origin);
         return Some(_t2);
     }
@@ -1840,7 +1904,7 @@ fn expand_ftrunc_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander
     // machines/common/fallbacks.mach:89 fallback ftrunc.f64(a)
     {
         let a = inst.arg(0);
-        cx.fired(331);
+        cx.fired(335);
         let _t2 = cx.call(function, 8 /* trunc */, &[a], Type::F64, inst.origin);
         return Some(_t2);
     }
@@ -1853,7 +1917,7 @@ fn expand_fne_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(320);
+        cx.fired(324);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1868,7 +1932,7 @@ fn expand_fne_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(321);
+        cx.fired(325);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1883,7 +1947,7 @@ fn expand_fgt_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(316);
+        cx.fired(320);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1896,7 +1960,7 @@ fn expand_fgt_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(317);
+        cx.fired(321);
         let _t3 = cx.emit(function, Inst::new(Op::Flt, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1909,7 +1973,7 @@ fn expand_fge_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(318);
+        cx.fired(322);
         let _t3 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1922,7 +1986,7 @@ fn expand_fge_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander + 
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(319);
+        cx.fired(323);
         let _t3 = cx.emit(function, Inst::new(Op::Fle, Type::I32, &[b, a], inst.origin));
         return Some(_t3);
     }
@@ -1935,7 +1999,7 @@ fn expand_ford_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(322);
+        cx.fired(326);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[b, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1950,7 +2014,7 @@ fn expand_ford_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(323);
+        cx.fired(327);
         let _t3 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[a, a], inst.origin));
         let _t4 = cx.emit(function, Inst::new(Op::Feq, Type::I32, &[b, b], inst.origin));
         let _t5 = cx.emit(function, Inst::new(Op::And, Type::I32, &[_t3, _t4], inst.origin));
@@ -1965,7 +2029,7 @@ fn expand_funo_f32(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(324);
+        cx.fired(328);
         let _t3 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -1980,7 +2044,7 @@ fn expand_funo_f64(function: &mut Function, inst: Inst, cx: &mut (dyn Expander +
     {
         let a = inst.arg(0);
         let b = inst.arg(1);
-        cx.fired(325);
+        cx.fired(329);
         let _t3 = cx.emit(function, Inst::new(Op::Ford, Type::I32, &[a, b], inst.origin));
         let _t4 = function.constant(Type::I32, 1i64);
         let _t5 = cx.emit(function, Inst::new(Op::Xor, Type::I32, &[_t3, _t4], inst.origin));
@@ -6355,7 +6419,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(0)) => {
             // machines/rv64.mach:262 to copy gpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(340);
+                code.fire(344);
                 let _t0 = emit_Out0_Use0(code, INST_mv, &[d, s]);
                 return true;
             }
@@ -6363,7 +6427,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Copy(Class(1)) => {
             // machines/rv64.mach:263 to copy fpr(d, s)
             if let Some([_o0_0, _o0_1]) = _operands.first_chunk::<2>().copied() && let d = _o0_0 && let s = _o0_1 {
-                code.fire(341);
+                code.fire(345);
                 let _t0 = emit_Out1_Use1(code, INST_fmv, &[d, s]);
                 return true;
             }
@@ -6371,14 +6435,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(0)) => {
             // machines/rv64.mach:265 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(342);
+                code.fire(346);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use0_Other(code, INST_sd, &[r, _t0]);
                 return true;
             }
             // machines/rv64.mach:266 to spill gpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(343);
+                code.fire(347);
                 let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6389,14 +6453,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(0)) => {
             // machines/rv64.mach:267 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(344);
+                code.fire(348);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out0_Other(code, INST_ld, &[d, _t0]);
                 return true;
             }
             // machines/rv64.mach:268 to reload gpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(345);
+                code.fire(349);
                 let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6407,14 +6471,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Spill(Class(1)) => {
             // machines/rv64.mach:265 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(346);
+                code.fire(350);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Use1_Other(code, INST_fsd, &[r, _t0]);
                 return true;
             }
             // machines/rv64.mach:266 to spill fpr(r, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let r = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(347);
+                code.fire(351);
                 let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6425,14 +6489,14 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Reload(Class(1)) => {
             // machines/rv64.mach:267 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(348);
+                code.fire(352);
                 let _t0 = form_Use0_Other(code, FORM_based, &[base, Operand::Number(n)]);
                 let _t1 = emit_Out1_Other(code, INST_fld, &[d, _t0]);
                 return true;
             }
             // machines/rv64.mach:268 to reload fpr(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(349);
+                code.fire(353);
                 let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[Operand::register(Reg(31 /* t6 */)), Operand::register(Reg(31 /* t6 */)), base]);
                 let _t2 = form_Use0_Other(code, FORM_based, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(0i64)]);
@@ -6443,13 +6507,13 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Offset => {
             // machines/rv64.mach:270 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 && fn_s12(n, 64i64) != 0 {
-                code.fire(350);
+                code.fire(354);
                 let _t0 = emit_Out0_Use0_Other(code, INST_addi, &[d, base, Operand::Number(n)]);
                 return true;
             }
             // machines/rv64.mach:271 to offset(d, base, n)
             if let Some([_o0_0, _o0_1, _o0_2]) = _operands.first_chunk::<3>().copied() && let d = _o0_0 && let base = _o0_1 && let Operand::Number(n) = _o0_2 {
-                code.fire(351);
+                code.fire(355);
                 let _t0 = emit_Out0_Other(code, INST_li, &[Operand::register(Reg(31 /* t6 */)), Operand::Number(n)]);
                 let _t1 = emit_Out0_Use0_Use0(code, INST_add, &[d, base, Operand::register(Reg(31 /* t6 */))]);
                 return true;
@@ -6458,7 +6522,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Jump => {
             // machines/rv64.mach:272 to jump(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(352);
+                code.fire(356);
                 let _t0 = emit_Other(code, INST_146, &[target]);
                 return true;
             }
@@ -6466,7 +6530,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::JumpFar => {
             // machines/rv64.mach:273 to jump_far(target)
             if let Some([_o0_0]) = _operands.first_chunk::<1>().copied() && let target = _o0_0 {
-                code.fire(353);
+                code.fire(357);
                 let _t0 = emit_Other(code, INST_147, &[target]);
                 return true;
             }
@@ -6474,7 +6538,7 @@ fn hook(code: &mut Code, hook: Hook, _operands: &[Operand]) -> bool {
         Hook::Return => {
             // machines/rv64.mach:274 to return()
             if let Some([]) = _operands.first_chunk::<0>().copied() {
-                code.fire(354);
+                code.fire(358);
                 let _t0 = emit(code, INST_148, &[]);
                 return true;
             }
@@ -6489,7 +6553,7 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_sd => {
             // machines/rv64.mach:278 peephole sd(v, m); ld(d, m)
             if cx.is(1, INST_ld) && cx.is(0, INST_sd) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let v = _o2_0 && let m = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && code.same(_o5_1, m) {
-                code.fire(332);
+                code.fire(336);
                 let _t0 = emit_Use0_Other(code, INST_sd, &[v, m]);
                 let _t1 = emit_Out0_Use0(code, INST_mv, &[d, v]);
                 return Some(2);
@@ -6498,44 +6562,44 @@ fn peephole(cx: &Window, code: &mut Code, first: u16) -> Option<usize> {
         INST_mv => {
             // machines/rv64.mach:279 peephole mv(d, d)
             if cx.is(0, INST_mv) && let Some([_o1_0, _o1_1]) = cx.operands(code, 0) && let d = _o1_0 && code.same(_o1_1, d) {
-                code.fire(333);
+                code.fire(337);
                 return Some(1);
             }
         }
         INST_lla => {
             // machines/rv64.mach:284 peephole lla(t, s); lbu(d, based(t, 0))
             if cx.is(1, INST_lbu) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
-                code.fire(334);
+                code.fire(338);
                 let _t0 = emit_Out0_Other(code, INST_lbu_at, &[d, s]);
                 return Some(2);
             }
             // machines/rv64.mach:284 peephole lla(t, s); lw(d, based(t, 0))
             if cx.is(1, INST_lw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
-                code.fire(335);
+                code.fire(339);
                 let _t0 = emit_Out0_Other(code, INST_lw_at, &[d, s]);
                 return Some(2);
             }
             // machines/rv64.mach:284 peephole lla(t, s); ld(d, based(t, 0))
             if cx.is(1, INST_ld) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let d = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && (cx.is_dead(code, 2, t) || code.same(d, t)) {
-                code.fire(336);
+                code.fire(340);
                 let _t0 = emit_Out0_Other(code, INST_ld_at, &[d, s]);
                 return Some(2);
             }
             // machines/rv64.mach:288 peephole lla(t, s); sb(v, based(t, 0))
             if cx.is(1, INST_sb) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
-                code.fire(337);
+                code.fire(341);
                 let _t0 = emit_Use0_Other(code, INST_sb_at, &[v, s]);
                 return Some(2);
             }
             // machines/rv64.mach:288 peephole lla(t, s); sw(v, based(t, 0))
             if cx.is(1, INST_sw) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
-                code.fire(338);
+                code.fire(342);
                 let _t0 = emit_Use0_Other(code, INST_sw_at, &[v, s]);
                 return Some(2);
             }
             // machines/rv64.mach:288 peephole lla(t, s); sd(v, based(t, 0))
             if cx.is(1, INST_sd) && cx.is(0, INST_lla) && let Some([_o2_0, _o2_1]) = cx.operands(code, 0) && let t = _o2_0 && let s = _o2_1 && let Some([_o5_0, _o5_1]) = cx.operands(code, 1) && let v = _o5_0 && let Some([_o7_0, _o7_1]) = code.fields(_o5_1, FORM_based) && code.same(_o7_0, t) && _o7_1 == Operand::Number(0) && cx.is_dead(code, 2, t) && !(code.same(v, t)) {
-                code.fire(339);
+                code.fire(343);
                 let _t0 = emit_Use0_Other(code, INST_sd_at, &[v, s]);
                 return Some(2);
             }

@@ -64,6 +64,8 @@ pub(super) fn evaluate_three(op: Op, ty: Type, a: i64, b: i64, c: i64) -> Option
         Op::Floor => round(ty, float(a).floor()),
         Op::Ceil => round(ty, float(a).ceil()),
         Op::Ftrunc => round(ty, float(a).trunc()),
+        Op::Lesser => [b, a][usize::from(float(a) < float(b))],
+        Op::Greater => [b, a][usize::from(float(a) > float(b))],
         Op::Fneg => a ^ sign(),
         Op::Fabs => a & !sign(),
         Op::Copysign => a & !sign() | b & sign(),
@@ -115,7 +117,10 @@ pub(super) fn evaluate_three(op: Op, ty: Type, a: i64, b: i64, c: i64) -> Option
 pub(super) fn is_computed_nan(op: Op, ty: Type, bits: i64) -> bool {
     ty.is_float()
         && widen(ty, bits).is_nan()
-        && !matches!(op, Op::Copy | Op::Bitcast | Op::Select | Op::Fneg | Op::Fabs | Op::Copysign)
+        && !matches!(
+            op,
+            Op::Copy | Op::Bitcast | Op::Select | Op::Fneg | Op::Fabs | Op::Copysign | Op::Lesser | Op::Greater
+        )
 }
 
 #[inline]

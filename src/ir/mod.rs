@@ -27,7 +27,8 @@ pub use costs::Costs;
 pub use function::{BlockData, Call, Case, Edge, Function, SlotData, ValueList};
 pub use inst::{Flags, Inst};
 pub use module::{
-    Alias, Data, DataItem, Globals, LineEntry, Linkage, Module, Section, SymbolData, Visibility, is_valid_name,
+    Alias, Data, DataItem, Globals, LineEntry, Linkage, Module, Section, SymbolData, SymbolFacts, Visibility,
+    is_valid_name,
 };
 pub use operator::{Domain, OpInfo, Properties, Shape};
 pub use rewrite::{Expander, Rewriter};

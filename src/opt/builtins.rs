@@ -69,6 +69,9 @@ fn expand_call(function: &mut Function, context: &Context, value: Value, out: &m
             let signs = [Op::Ugt, Op::Ult].map(|op| out.op(function, op, Type::I32, &[left, right]));
             Some(out.op(function, Op::Sub, Type::I32, &signs))
         }
+        b"abs" if has_type(&[Type::I32], Type::I32) => Some(out.op(function, Op::Abs, Type::I32, &args)),
+        b"labs" if has_type(&[pointer], pointer) => Some(out.op(function, Op::Abs, pointer, &args)),
+        b"llabs" if has_type(&[Type::I64], Type::I64) => Some(out.op(function, Op::Abs, Type::I64, &args)),
         name => {
             let (name, ty) = name.strip_suffix(b"f").map_or((name, Type::F64), |name| (name, Type::F32));
             let op = match name {

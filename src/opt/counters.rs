@@ -27,6 +27,13 @@ pub struct Counter {
     pub step: i64,
 }
 
+impl Counter {
+    pub fn is_now_or_next(&self, function: &Function, value: Value) -> bool {
+        let inst = &function[value];
+        value == self.param || inst.op == Op::Add && inst.args() == function[self.next].args()
+    }
+}
+
 impl Simple {
     pub fn at(function: &Function, graph: &Graph, header: Block) -> Option<Simple> {
         let &[entry, back] = graph.cfg.preds(header) else { return None };
@@ -52,8 +59,12 @@ impl Simple {
 
     /// Whether the counter can step without wrapping whenever the header is entered, read as `extension` reads it.
     pub fn never_wraps(self, function: &Function, graph: &Graph, counter: &Counter, extension: Op) -> bool {
-        let has_room = |edge, value| has_room(function, graph, edge, value, counter.step, extension == Op::Sext32);
-        counter.step.abs_diff(0) == 1 && has_room(self.entry, counter.start) && has_room(self.back, counter.next)
+        let has_room = |signed| {
+            let edges = [(self.entry, counter.start), (self.back, counter.next)];
+            edges.into_iter().all(|(edge, value)| has_room(function, graph, edge, value, counter.step, signed))
+        };
+        let is_natural = || counter.step > 0 && function.as_constant(counter.start) >= Some(0) && has_room(true);
+        counter.step.abs_diff(0) == 1 && (has_room(extension == Op::Sext32) || is_natural())
     }
 }
 

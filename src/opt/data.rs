@@ -27,7 +27,7 @@ pub fn note_definitions(globals: &mut Globals, settings: &Settings) {
         globals.symbols[alias.name].facts.is_alias = true;
     }
     if settings.builtins {
-        super::exits::note_library_exits(globals);
+        super::library::note_facts(globals);
     }
 }
 

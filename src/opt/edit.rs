@@ -38,6 +38,16 @@ pub fn remove_unreachable_blocks(function: &mut Function) -> IndexVec<Block, Blo
     number
 }
 
+/// Takes out the instruction at `position`, and gives a new block with all that followed it. `block` needs a new end.
+pub fn split_block(function: &mut Function, block: Block, position: usize) -> Block {
+    let after = function.add_block();
+    function[after].insts = function[block].insts.split_off(position + 1);
+    function[block].insts.pop();
+    function[after].terminator = function[block].terminator;
+    function[after].edges = std::mem::take(&mut function[block].edges);
+    after
+}
+
 /// The block that defines each value. Leaves count as the entry's.
 pub fn homes(function: &Function) -> IndexVec<Value, Block> {
     let mut homes = index_vec![Block::ENTRY; function.insts.len()];
@@ -197,7 +207,7 @@ impl Emitted {
 }
 
 /// Offers `expand` each instruction that `wanted` accepts. It emits what is to take the instruction's place and
-/// gives the result, which is [`Value::NONE`] for none, or emits nothing and declines. Says whether it took any.
+/// gives the result, which is [`Value::NONE`] for none, or declines, and it stays. Says whether it took any.
 pub fn expand_insts(
     function: &mut Function,
     wanted: impl Fn(&Inst) -> bool,

@@ -49,6 +49,7 @@ passes! {
     STRENGTH     "strength"     strength::run;
     SELECT       "select"       select::run;
     DIVIDE       "divide"       divide::run;
+    ROOTS        "roots"        roots::run;
     SINK         "sink"         sink::run;
     STEPS        "steps"        steps::run;
 }
@@ -89,6 +90,7 @@ const LEVEL_2_LAST: &[Step] = &[
     SWITCHES,
     SELECT,
     DIVIDE,
+    ROOTS,
     IF_LOOPS.then(&[ROTATE, COPIES, HOIST, STRENGTH]),
     IF_CHANGED.then(&[NUMBER]),
     IF_SLOTS.then(&[DEAD_STORES]),

@@ -80,6 +80,8 @@ fn extreme(function: &Function, context: &Context, condition: Value, yes: Value,
         Op::Sgt | Op::Sge => Op::Smax,
         Op::Ult | Op::Ule => Op::Umin,
         Op::Ugt | Op::Uge => Op::Umax,
+        Op::Flt => Op::Lesser,
+        Op::Fgt => Op::Greater,
         _ => return None,
     };
     context.cost(op, function[yes].ty).map(|_| op)

@@ -6,7 +6,7 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::edit::{Emitted, expand_insts};
-use super::{Context, pieces, ssa};
+use super::{Context, fields, pieces, ssa};
 use crate::ir::{Function, Inst, Op, Rewriter, Slot, Value};
 
 /// Some bytes of a slot. Segments are 1, 2, 4 or 8 bytes long.
@@ -27,23 +27,12 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     if !function.has_slots() {
         return false;
     }
-    let mut splittable: IndexVec<Slot, bool> = index_vec![true; function.slots.len()];
-    let mut accesses = Vec::new();
-    for data in &function.blocks {
-        let mut refuse = |operands: &[Value]| {
-            let slots = operands.iter().map(|&operand| &function[operand]).filter(|leaf| leaf.op == Op::Slot);
-            slots.for_each(|leaf| splittable[leaf.slot()] = false);
-        };
-        for &value in data.insts.iter().chain([&data.terminator]) {
-            let (operands, span) = (function.operands(value), span_of(function, &function[value]));
-            refuse(&operands[..operands.len() - usize::from(span.is_some())]);
-            accesses.extend(span.map(|span| (span, function[value].op.is_store())));
-        }
-        data.edges.iter().for_each(|edge| refuse(&edge.args));
-    }
-    accesses.retain(|(span, _)| splittable[span.slot]);
+    let (splittable, mut accesses) = survey(function);
     if accesses.is_empty() {
         return false;
+    }
+    if fields::shape_copies(function, |slot| splittable[slot]) {
+        accesses = survey(function).1;
     }
     let segments = segments(accesses.iter().filter(|(_, is_store)| *is_store).map(|(span, _)| *span));
     expand_insts(
@@ -63,6 +52,26 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     );
     ssa::promote_slots(function, context);
     true
+}
+
+/// Which slots can be split, and each access to those with whether it is a store.
+fn survey(function: &Function) -> (IndexVec<Slot, bool>, Vec<(Span, bool)>) {
+    let mut splittable: IndexVec<Slot, bool> = index_vec![true; function.slots.len()];
+    let mut accesses = Vec::new();
+    for data in &function.blocks {
+        let mut refuse = |operands: &[Value]| {
+            let slots = operands.iter().map(|&operand| &function[operand]).filter(|leaf| leaf.op == Op::Slot);
+            slots.for_each(|leaf| splittable[leaf.slot()] = false);
+        };
+        for &value in data.insts.iter().chain([&data.terminator]) {
+            let (operands, span) = (function.operands(value), span_of(function, &function[value]));
+            refuse(&operands[..operands.len() - usize::from(span.is_some())]);
+            accesses.extend(span.map(|span| (span, function[value].op.is_store())));
+        }
+        data.edges.iter().for_each(|edge| refuse(&edge.args));
+    }
+    accesses.retain(|(span, _)| splittable[span.slot]);
+    (splittable, accesses)
 }
 
 /// The bytes of a slot that a plain load or store touches.

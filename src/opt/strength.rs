@@ -43,9 +43,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let (loops, mut homes, mut changed) = (graph.loops(function), IndexVec::new(), false);
     for id in loops.all().filter(|&id| loops.blocks(id).len() == loops.own_blocks(id).len()) {
         let Some(shape) = Simple::at(function, &graph, loops.header(id)) else { continue };
-        let calls = |&block: &Block| function[block].insts.iter().any(|&value| function[value].op == Op::Call);
         let counters = shape.counters(function);
-        if counters.is_empty() || loops.blocks(id).iter().any(calls) {
+        if counters.is_empty() {
             continue;
         }
         if homes.is_empty() {
@@ -73,7 +72,7 @@ impl Reducer<'_> {
         for &block in self.graph.loops(function).blocks(self.id) {
             let always_runs = self.graph.dominators().dominates(block, self.shape.back.block);
             for &value in function[block].insts.iter().chain([&function[block].terminator]) {
-                if let Some(linear) = self.extend(function, value).filter(|_| always_runs) {
+                if let Some(linear) = self.extend(function, value).filter(|linear| always_runs || linear.cost <= 1) {
                     self.linear.insert(value, linear);
                     continue;
                 }
@@ -87,10 +86,13 @@ impl Reducer<'_> {
                 }
             }
         }
-        let room = (self.context.settings.costs.registers as usize / 2)
-            .saturating_sub(function[self.shape.header].params.len());
+        let calls = |&block: &Block| function[block].insts.iter().any(|&value| function[value].op == Op::Call);
+        // The few registers that survive a call have better uses.
+        let makes_calls = self.graph.loops(function).blocks(self.id).iter().any(calls);
+        let registers = if makes_calls { 0 } else { self.context.settings.costs.registers as usize / 2 };
+        let room = registers.saturating_sub(function[self.shape.header].params.len());
         let (dear, cheap): (Vec<_>, Vec<_>) =
-            ends.into_iter().partition(|&end| self.saving(function, end, is_address[&end]) > 1);
+            ends.into_iter().partition(|&end| self.saving(function, end, is_address[&end]) > 1 && !makes_calls);
         let dear = &dear[..dear.len().min(room)];
         let params: Vec<_> = dear.iter().map(|&end| self.add_param(function, end)).collect();
         let widened = self.context.cost(Op::Trunc, Type::I32) == Some(0) && self.widen(function, &cheap);
@@ -108,7 +110,7 @@ impl Reducer<'_> {
             Op::Add => u32::from(function[other()?].op != Op::Const),
             Op::Sub | Op::Shl if operand == 0 => other().map(|_| 1)?,
             Op::Mul => other().and(self.context.cost(Op::Mul, inst.ty))?,
-            Op::Sext32 | Op::Zext32 if [from.counter.param, from.counter.next].contains(&inst.arg(0)) => {
+            Op::Sext32 | Op::Zext32 if from.counter.is_now_or_next(function, inst.arg(0)) => {
                 self.shape.never_wraps(function, self.graph, &from.counter, inst.op).then_some(())?;
                 self.context.cost(inst.op, Type::I64)?
             }
@@ -202,7 +204,11 @@ impl Reducer<'_> {
             let long_next = function.insts.push(Inst::new(Op::Add, Type::I64, &[long, step], origin));
             self.shape.pass(function, start, long_next);
             for &link in group.iter().filter(|&&link| function[link].op == op).collect::<Vec<_>>() {
-                function.replace(link, if function[link].arg(0) == param { long } else { long_next });
+                match function[link].arg(0) {
+                    word if word == param => function.replace(link, long),
+                    word if word == next => function.replace(link, long_next),
+                    _ => function[link] = Inst::new(Op::Add, Type::I64, &[long, step], function[link].origin),
+                }
             }
             let insts = &mut function.blocks[self.homes[next]].insts;
             insts.insert(insts.iter().position(|&value| value == next).unwrap_or_default(), long_next);

@@ -7,6 +7,7 @@ use crate::interpret::fold;
 use crate::ir::{
     AbiType, Block, Call, Edge, Function, Globals, Inst, Op, Origin, Slot, SlotData, Type, Value, ValueList,
 };
+use crate::opt::edit::split_block;
 
 /// Whether the call passes and expects exactly what the function takes and gives.
 pub fn fits(call: Call<'_>, callee: &Function) -> bool {
@@ -25,12 +26,8 @@ pub fn splice(function: &mut Function, block: Block, call: Value, finished: &Fin
     let callee = &finished.function;
     let (origin, result) = (function[call].origin, function.call(call).result);
     function.blocks.reserve(callee.blocks.len());
-    let after = function.add_block();
     let position = function[block].insts.iter().rposition(|&value| value == call).expect("the call is in its block");
-    function[after].insts = function[block].insts.split_off(position + 1);
-    function[block].insts.pop();
-    function[after].terminator = function[block].terminator;
-    function[after].edges = std::mem::take(&mut function[block].edges);
+    let after = split_block(function, block, position);
 
     let mut splice = Splice {
         callee,

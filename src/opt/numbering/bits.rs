@@ -3,7 +3,7 @@
 //! Each value's answer is computed once, from its operands' answers, when the value is numbered.
 
 use super::Numbering;
-use crate::ir::{Function, Inst, Op, Rewriter, Type, Value};
+use crate::ir::{Block, Function, Inst, Op, Rewriter, Type, Value};
 
 #[derive(Clone, Copy, Debug)]
 #[repr(Rust, packed(4))]
@@ -53,7 +53,7 @@ impl Bits {
     }
 
     #[inline]
-    fn is_natural(self, ty: Type) -> bool {
+    pub fn is_natural(self, ty: Type) -> bool {
         self.ones(ty) >> (ty.bits() - 1) == 0
     }
 
@@ -95,10 +95,27 @@ impl Numbering<'_> {
     /// For a value that the walk may not have come to, such as one that goes round a loop.
     pub(super) fn bits_ahead(&self, function: &Function, value: Value) -> Bits {
         match self.values.get(value) {
-            Some(state) if state.block != crate::ir::Block::NONE => state.bits,
+            Some(state) if state.block != Block::NONE => state.bits,
             _ if function[value].op.is_leaf() => self.bits(function, value),
             _ => self.bits_of(function, &function[value]),
         }
+    }
+
+    /// For the step of a parameter that its own block tests against a bound before `latch` can pass it back.
+    /// This holds only if the parameter is never negative, which the caller has to see from all its arguments.
+    #[inline]
+    pub(super) fn bits_of_count(&self, function: &Function, param: Value, next: Value, latch: Block) -> Option<Bits> {
+        let inst = Some(&function[next]).filter(|inst| inst.op == Op::Add && inst.arg(0) == param)?;
+        let (ty, step) = (inst.ty, function.as_constant(inst.arg(1)).filter(|&step| step > 0)?);
+        let header = &function[self.block];
+        let test = &function[Some(&function[header.terminator]).filter(|inst| inst.op == Op::Branch)?.arg(0)];
+        let body = header.edges[0].to;
+        (matches!(test.op, Op::Slt | Op::Sle) && test.arg(0) == param).then_some(())?;
+        (self.graph.cfg.preds(body).len() == 1 && self.dominators.dominates(body, latch)).then_some(())?;
+        let greatest = i64::MAX >> (64 - ty.bits());
+        let bound = self.bits(function, test.arg(1)).ones(ty).min(greatest as u64) as i64;
+        let last = (bound - i64::from(test.op == Op::Slt)).checked_add(step).filter(|&last| last <= greatest)?;
+        Some(Bits::up_to(ty, Some(last as u64)))
     }
 
     #[inline]
@@ -167,6 +184,9 @@ impl Numbering<'_> {
                         return Some(function[x].arg(0));
                     }
                 }
+                if let Some(sum) = self.extend_sum(function, inst) {
+                    return Some(sum);
+                }
                 let best = if cheaper(Op::Sext32, Op::Zext32) { Op::Sext32 } else { Op::Zext32 };
                 (known.is_natural(ty) && best != inst.op).then_some(best)?
             }
@@ -188,6 +208,17 @@ impl Numbering<'_> {
             _ => return None,
         };
         Some(self.emit(function, Inst::new(op, inst.ty, inst.args(), inst.origin)))
+    }
+
+    /// Adds a constant after extending, where the sum cannot wrap. An address then takes it as its offset.
+    fn extend_sum(&mut self, function: &mut Function, inst: &Inst) -> Option<Value> {
+        let sum = Some(function[inst.arg(0)]).filter(|sum| sum.op == Op::Add && function.layout.pointer == inst.ty)?;
+        let (offset, greatest) = (function.as_constant(sum.arg(1))?, self.bits(function, sum.arg(0)).ones(Type::I32));
+        let fits = greatest as i64 + offset.max(0) <= i32::MAX.into() && (offset > 0 || inst.op == Op::Sext32);
+        fits.then_some(())?;
+        let long = self.emit(function, Inst::new(inst.op, Type::I64, &[sum.arg(0)], inst.origin));
+        let offset = function.constant(Type::I64, offset);
+        Some(self.emit(function, Inst::new(Op::Add, Type::I64, &[long, offset], inst.origin)))
     }
 }
 

@@ -168,14 +168,19 @@ impl Numbering<'_> {
             let param = function[self.block].params[index];
             let mut state = ValueState { bits: Bits::of_constant(function[param].ty, 0), block: self.block, ..UNSEEN };
             state.constant_args = true;
-            let (mut first, mut differ) = (None, false);
+            let (mut first, mut differ, mut counts) = (None, false, false);
             for pred in preds {
                 let arg = resolve(function, function[pred.block].edges[pred.edge as usize].args[index]);
                 state.constant_args &= function[arg].op == Op::Const;
                 if arg != param {
                     differ |= *first.get_or_insert(arg) != arg;
-                    state.bits = state.bits.either(self.bits_ahead(function, arg));
+                    let counted = self.bits_of_count(function, param, arg, pred.block);
+                    counts |= counted.is_some();
+                    state.bits = state.bits.either(counted.unwrap_or_else(|| self.bits_ahead(function, arg)));
                 }
+            }
+            if counts && !state.bits.is_natural(function[param].ty) {
+                state.bits = Bits::UNKNOWN;
             }
             match first {
                 Some(only) if !differ => {

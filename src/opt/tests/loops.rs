@@ -39,3 +39,36 @@ fn strength_reduction_keeps_what_a_loop_computes() {
     }
     assert!(widened > 100, "{widened}");
 }
+
+/// A loop that tests at its top, and uses its counter in ways that a known range makes simpler.
+fn bounded_loop(random: &mut fastrand::Rng) -> String {
+    let [start, bound] = [(); 2].map(|()| random.choice([&NUMBERS[..], &[2, 3, 4, 7]].concat()).unwrap());
+    let mut pick = |words: &[&'static str]| *random.choice(words).unwrap();
+    let (first, limit) = (pick(&["%start", "%known", "%known"]), pick(&["%bound", "%fixed", "%byte"]));
+    let (test, step) = (pick(&["cslt", "cslt", "csle", "cult", "cne"]), pick(&["1", "1", "2", "2147483647", "-1"]));
+    let (offset, extend) = (pick(&["0", "1", "-1", "-3", "2147483647"]), pick(&["extsw", "extuw"]));
+    let [on, off] = [["@body", "@end"], ["@end", "@body"]][usize::from(pick(&["", "", "inverted"]) == "inverted")];
+    format!(
+        "export function l $f(w %start, w %bound) {{; @start; %known =w copy {start}; %fixed =w copy {bound}
+         %byte =w extub %bound; %sum =l copy 0; %rounds =w copy 0; %i =w copy {first}
+         @loop; %go =w {test}w %i, {limit}; jnz %go, {on}, {off}
+         @body; %near =w add %i, {offset}; %long =l {extend} %near; %sum =l mul %sum, 31; %sum =l xor %sum, %long
+         %rounds =w add %rounds, 1; %i =w add %i, {step}; %enough =w ceqw %rounds, 5; jnz %enough, @out, @loop
+         @end; %half =w div %i, 2; %long =l extsw %half; %sum =l add %sum, %long; @out; ret %sum; }}
+         data $format = {{ b \"%llx\", b 0 }}
+         export function w $main() {{; @start; %sum =l call $f(w {start}, w {bound})
+         call $printf(p $format, ..., l %sum); ret 0; }}"
+    )
+}
+
+#[test]
+fn a_counter_is_taken_for_natural_only_if_it_is() {
+    let (mut random, mut natural) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..4000 {
+        let text = bounded_loop(&mut random);
+        let module = optimise(parse(&text, LITTLE_64), "number rotate copies hoist strength", SETTINGS);
+        assert_eq!(output(&module), output(&parse(&text, LITTLE_64)), "{text}");
+        natural += usize::from(count(&module.functions[0], |op| op == Op::Shr) > 0);
+    }
+    assert!((100..2000).contains(&natural), "{natural}");
+}

@@ -181,3 +181,25 @@ fn what_may_fault_stays_below_its_guard() {
     assert!(function.blocks[0].insts.iter().all(|&value| function[value].op.is_pure()));
     assert_eq!(count(&function, |op| op == Op::Branch), 2);
 }
+
+#[test]
+fn copies_between_slots_keep_their_bytes_in_any_shape() {
+    let mut random = fastrand::Rng::with_seed(3);
+    for layout in LAYOUTS.into_iter().cycle().take(600) {
+        let mut text = "data $g = { l 3, l 5 }; function l $f(l %sum) {; @start; %x =l copy 1".to_string();
+        for slot in ["%s", "%t"] {
+            text += &format!("; {slot} =p alloc8 16; storel %sum, {slot}; %a =p add {slot}, 8; storel %sum, %a");
+        }
+        for round in 0..3 {
+            let [from, to, used] = [(); 3].map(|()| random.choice(["%s", "%t", "$g"]).unwrap());
+            let (ty, [a, b]) = (random.choice(["l", "l", "w"]).unwrap(), [(); 2].map(|()| 4 * random.u8(0..3)));
+            let accesses = random_accesses(&mut random, true).replace("%v", "%v#").replace("%b", "%b#");
+            let copy = format!(
+                "; %a# =p add {from}, {a}; %c# ={ty} load{ty} %a#; %m =p copy {used}; {accesses}
+                 %z# =p add {to}, {b}; store{ty} %c#, %z#"
+            );
+            text += &copy.replace('#', &format!("_{round}_"));
+        }
+        check(&format!("{text}; ret %sum; }}"), layout, "split");
+    }
+}

@@ -74,3 +74,21 @@ fn threads_do_not_change_the_result() {
         |threads| print::module(&optimise(parse(&text, LITTLE_64), LEVEL_2, Settings { threads, ..SETTINGS }));
     assert_eq!(printed(1), printed(4));
 }
+
+#[test]
+fn library_names_mean_nothing_if_they_are_defined_or_builtins_are_off() {
+    let caller =
+        "export function d $f(d %x) {; @start; %r =d call $sqrt(d %x); %n =w call $abs(w 1); jnz %n, @fail, @end
+                  @fail; call $exit(w 1); call $after(); @end; ret %r; }";
+    let own =
+        "export weak function d $sqrt(d %x) {; @start; ret %x; }; export weak function $exit(w %x) {; @start; ret; }
+               export weak function w $abs(w %x) {; @start; ret %x; };";
+    let calls_and_roots = |text: &str, builtins| {
+        let function =
+            optimise(parse(text, LITTLE_64), LEVEL_2, Settings { builtins, ..SETTINGS }).functions.pop().unwrap();
+        [Op::Call, Op::Sqrt].map(|wanted| count(&function, |op| op == wanted))
+    };
+    assert_eq!(calls_and_roots(caller, true), [2, 1]);
+    assert_eq!(calls_and_roots(caller, false), [4, 0]);
+    assert_eq!(calls_and_roots(&format!("{own} {caller}"), true), [4, 0]);
+}

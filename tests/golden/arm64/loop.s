@@ -8,15 +8,15 @@ sum_positive:
 	cmp w1, #0
 	b.le .LB0_3
 	mov w0, #0
-	mov x3, #0
+	mov x4, #0
 	.p2align 3
 .LB0_1:
-	ldr w2, [x5, x3, lsl #2]
-	add w4, w0, w2
+	ldr w2, [x5, x4, lsl #2]
+	add w3, w0, w2
 	cmp w2, #0
-	csel w0, w4, w0, gt
-	add x3, x3, #1
-	cmp w3, w1
+	csel w0, w3, w0, gt
+	add x4, x4, #1
+	cmp w4, w1
 	b.lt .LB0_1
 	ret
 .LB0_3:

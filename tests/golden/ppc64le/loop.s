@@ -12,19 +12,19 @@ sum_positive:
 	.localentry sum_positive, .-0b
 	cmpwi 4, 0
 	ble 0, .LB0_3
+	li 8, 0
 	li 7, 0
-	li 6, 0
 	.p2align 4,,15
 .LB0_1:
 	lwz 5, 0(3)
-	add 8, 7, 5
+	add 6, 8, 5
 	cmpwi 5, 0
-	isel 7, 8, 7, gt
-	addi 6, 6, 1
+	isel 8, 6, 8, gt
+	addi 7, 7, 1
 	addi 3, 3, 4
-	cmpw 6, 4
+	cmpw 7, 4
 	blt 0, .LB0_1
-	extsw 3, 7
+	extsw 3, 8
 	blr
 .LB0_3:
 	li 3, 0

@@ -6,14 +6,14 @@
 count:
 	.cfi_startproc
 	lw a5, counter
-	addiw a4, a5, 1
-	sw a4, counter, t6
-	la.tls.ie a3, last
-	add a3, a3, tp
-	sw a5, 0(a3)
+	addiw a3, a5, 1
+	sw a3, counter, t6
+	la.tls.ie a4, last
+	add a4, a4, tp
+	sw a5, 0(a4)
 	la a5, step
 	lw a5, 0(a5)
-	addw a0, a4, a5
+	addw a0, a3, a5
 	ret
 	.cfi_endproc
 	.size count, .-count

@@ -55,6 +55,8 @@ pub fn evaluate(name: &str, ty: Type, result: Type, args: &[i64]) -> Option<i64>
         "fneg" => real(-x),
         "fabs" => real(x.abs()),
         "copysign" => real(x.copysign(y)),
+        "lesser" => [b, a][usize::from(x < y)],
+        "greater" => [b, a][usize::from(x > y)],
         "sqrt" => real(x.sqrt()),
         "fma" => real(x.mul_add(y, z)),
         "floor" => real(x.floor()),

@@ -193,7 +193,12 @@ impl Body<'_> {
 
     fn float_value(&mut self, ty: Ty, depth: u32) -> String {
         match self.below(16) {
-            0..=6 => self.binary(ty, depth, &["fadd", "fsub", "fmul", "fdiv"]),
+            6 if self.chance(30) => {
+                let (name, a) = (if ty == Ty::D { "sqrt" } else { "sqrtf" }, self.first(ty, depth));
+                self.define(ty, format!("call ${name}({ty} {a})"))
+            }
+            6 => self.binary(ty, depth, &["lesser", "greater"]),
+            0..=5 => self.binary(ty, depth, &["fadd", "fsub", "fmul", "fdiv"]),
             7..=9 => self.unary(ty, ty, depth, &["fneg", "fneg", "fabs", "sqrt", "floor", "ceil", "ftrunc"]),
             10 if self.chance(50) => {
                 let (a, b, c) = (self.first(ty, depth), self.second(ty, depth), self.second(ty, depth));
