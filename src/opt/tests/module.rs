@@ -78,7 +78,7 @@ fn threads_do_not_change_the_result() {
 #[test]
 fn library_names_mean_nothing_if_they_are_defined_or_builtins_are_off() {
     let caller =
-        "export function d $f(d %x) {; @start; %r =d call $sqrt(d %x); %n =w call $abs(w 1); jnz %n, @fail, @end
+        "export function d $f(d %x, w %n) {; @start; %r =d call $sqrt(d %x); %n =w call $abs(w %n); jnz %n, @fail, @end
                   @fail; call $exit(w 1); call $after(); @end; ret %r; }";
     let own =
         "export weak function d $sqrt(d %x) {; @start; ret %x; }; export weak function $exit(w %x) {; @start; ret; }

@@ -54,6 +54,8 @@ pub struct Setting {
     pub merges: bool,
     /// The trees stand in a loop, out of which their constants move.
     pub loops: bool,
+    /// That loop passes each value back in place of its first operand, so that the two want one register.
+    pub recycles: bool,
     /// A call follows the trees.
     pub calls: bool,
     /// The size of an idle slot, which puts spills at large offsets.

@@ -1,6 +1,6 @@
 //! Trees shaped from a peephole's window. Each instruction of it is traced to a rule that emits it, and the rule's
 //! operands are matched against the window's, so that one name becomes one tree or one constant. Whether the
-//! registers then fall as the window needs is left to chance, and to many tries.
+//! registers then fall as the window needs is left to the setting, and to many tries.
 
 use indexmap::IndexMap;
 

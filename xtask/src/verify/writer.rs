@@ -135,8 +135,7 @@ impl<'a> Writer<'a> {
             *value = self.merge(machine.result_type(tree), value);
         }
         if setting.loops {
-            let zero = self.load(cell::ZERO, Type::I32);
-            self.line(format_args!("jnz {zero}, @again, @done\n@done"));
+            self.close_loop();
         }
         if setting.calls {
             self.line("call $callee(p %state)");
@@ -161,6 +160,20 @@ impl<'a> Writer<'a> {
             None => {}
         }
         self.line("ret");
+    }
+
+    /// The edge back is never taken.
+    fn close_loop(&mut self) {
+        let zero = self.load(cell::ZERO, Type::I32);
+        self.line(format_args!("jnz {zero}, @back, @done\n@back"));
+        let recycle = |(tree, value): &(&Pattern, String)| {
+            let ty = self.machine.result_type(tree);
+            let first = tree.kids().first().filter(|kid| matches!(kid.kind, PatternKind::Goal(..)) && kid.ty == ty)?;
+            let input = self.known.iter().find(|entry| entry.0 == first)?;
+            Some(format!("{} ={} copy {value}\n", input.1, letter(ty)))
+        };
+        let copies: String = self.known.iter().filter(|_| self.probe.setting.recycles).filter_map(recycle).collect();
+        self.line(format_args!("{copies}jmp @again\n@done"));
     }
 
     /// The views show a word whose register breaks the file's invariant, or lacks a fact that the file claims.
