@@ -10,6 +10,7 @@ use crate::ir::Function;
 
 const MOST_FUNCTIONS: usize = 32;
 const MOST_INSTS: usize = 3000;
+const HUGE_INSTS: usize = 20_000;
 /// With threads, batches are also small enough for each thread to get this many.
 const FEWEST_PER_THREAD: usize = 4;
 
@@ -23,6 +24,17 @@ pub struct Batching {
 
 pub fn size(functions: &[Function]) -> usize {
     functions.iter().map(|function| function.insts.len() + function.unread).sum()
+}
+
+pub fn is_huge(batch: &[Function]) -> bool {
+    size(batch) > HUGE_INSTS
+}
+
+/// A stage keeps its scratch for the next batch, unless that is so large that the next stage had better have it.
+pub fn release(scratch: &mut impl Default, is_huge: bool) {
+    if is_huge {
+        std::mem::take(scratch);
+    }
 }
 
 impl Batching {

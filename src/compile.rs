@@ -90,11 +90,9 @@ impl<'a> Driver<'a> {
             let compile =
                 |batch: &mut [Function], first, (reading, scratch): &mut (read::Scratch<'a>, codegen::Scratch)| {
                     self.read_bodies(batch, globals, reading)?;
+                    batches::release(reading, batches::is_huge(batch));
                     opt::finish(batch, globals, settings);
-                    let texts = emitter.functions(batch, first, globals, scratch).map_err(problem);
-                    // The next batch reuses this memory, which is faster than touching more.
-                    batch.iter_mut().for_each(Function::discard_body);
-                    texts
+                    emitter.functions(batch, first, globals, scratch).map_err(problem)
                 };
             let mut pieces = vec![emitter.header(globals)];
             for texts in settings.batching().map(functions, compile) {

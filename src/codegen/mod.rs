@@ -9,6 +9,7 @@ mod regalloc;
 mod select;
 pub mod trace;
 
+use crate::batches;
 use crate::ir::{Function, Globals, Module, Origin, Symbol};
 use crate::machine::{Code, Machine};
 use emit::{Names, Templates};
@@ -72,7 +73,7 @@ impl<'a> Emitter<'a> {
         Ok(Emitter { machine, settings, runtime, memcpy, aggregates, names, templates })
     }
 
-    /// The text of each function of a batch, the first of which is the module's number `first`.
+    /// The text of each function of a batch, the first of which is the module's number `first`. This empties them.
     /// Each stage takes the whole batch before the next begins.
     pub fn functions(
         &self,
@@ -83,6 +84,7 @@ impl<'a> Emitter<'a> {
     ) -> Result<Vec<Vec<u8>>, Error> {
         let done = |stage| self.settings.observer.into_iter().for_each(|observer| observer(stage));
         let fault = |function: &Function, message: String| Error { origin: function.origin, message };
+        let is_huge = batches::is_huge(batch);
         let (trace, mut lowered) = (&mut scratch.trace, Vec::with_capacity(batch.len()));
         let mut codes: Vec<_> = batch.iter().map(|_| Code::new(self.machine)).collect();
         for (function, code) in batch.iter_mut().zip(&mut codes) {
@@ -92,12 +94,17 @@ impl<'a> Emitter<'a> {
         }
         done("lower");
         let mut jobs = Vec::with_capacity(batch.len());
-        for ((function, code), lowered) in batch.iter().zip(&mut codes).zip(lowered) {
+        for ((function, code), lowered) in batch.iter_mut().zip(&mut codes).zip(lowered) {
             let graph = select::select(self, globals, function, lowered, code, &mut scratch.select)
                 .map_err(|why| fault(function, why))?;
             trace.iter_mut().for_each(|trace| trace.selected = trace::Snapshot::new(&graph, code));
-            jobs.push((function, graph, code));
+            if trace.is_none() {
+                // The later stages reuse this memory, which is faster than touching more.
+                function.discard_body();
+            }
+            jobs.push((&*function, graph, code));
         }
+        batches::release(&mut scratch.select, is_huge);
         done("select");
         for (function, graph, code) in &mut jobs {
             let before = self.settings.check.then(|| code.pool.clone());
@@ -109,10 +116,12 @@ impl<'a> Emitter<'a> {
             }
             trace.iter_mut().for_each(|trace| trace.after_allocation(graph, code));
         }
+        batches::release(&mut scratch.regalloc, is_huge);
         done("regalloc");
         for (function, graph, code) in &mut jobs {
             finish::finish(graph, code, self.settings, &mut scratch.finish).map_err(|why| fault(function, why))?;
         }
+        batches::release(&mut scratch.finish, is_huge);
         done("finish");
         let mut texts = Vec::with_capacity(jobs.len());
         for (index, (function, graph, code)) in (first..).zip(jobs) {
@@ -122,6 +131,7 @@ impl<'a> Emitter<'a> {
         done("emit");
         Ok(texts)
     }
+
     /// What comes before the functions.
     pub fn header(&self, globals: &Globals) -> Vec<u8> {
         let mut text = Vec::new();

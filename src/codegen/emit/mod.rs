@@ -16,6 +16,9 @@ use crate::ir::{Function, Globals, LineEntry};
 use crate::machine::{Code, MInst, Opcode, Operand};
 use text::{Arg, Writer};
 
+/// A shorter text is copied out at its exact size, and the buffer serves the next function.
+const LONGEST_COPIED: usize = 1 << 20;
+
 #[derive(Default)]
 pub struct Scratch {
     text: Vec<u8>,
@@ -83,7 +86,7 @@ pub fn function(
         applied.into_iter().for_each(|&rule| out.comment(&format!("applied: {}", catalogue[usize::from(rule)])));
     }
     constants(out, graph, code);
-    text.clone()
+    if text.len() > LONGEST_COPIED { std::mem::take(text) } else { text.clone() }
 }
 
 /// The function's jump tables and literals.

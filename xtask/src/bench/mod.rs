@@ -22,7 +22,7 @@ use crate::toolchain::Retile;
 pub struct Arguments {
     #[command(subcommand)]
     suite: Suite,
-    /// Take the best of this many runs of each command
+    /// Run each command this many times
     #[arg(long, global = true, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
     /// Also draw the ratios as a chart
