@@ -3,6 +3,9 @@
 //! A compile makes millions of short-lived small allocations and then exits, so nothing is ever given back to the
 //! system. `docs/performance.md` has the measured gain. The library does not use this.
 //!
+//! Pages come in batches, since single faults would take a tenth of the time. Few are huge pages: a virtual machine
+//! may have given its free ones back to the host, and each then takes milliseconds to get.
+//!
 //! Invariant: a block on a thread's list is unused, aligned to `GRAIN`, at least as large as its class, and starts
 //! with the pointer to the next. Chunks are never freed, so a block may move to another thread's list.
 #![allow(unsafe_code)]
@@ -10,6 +13,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr::null_mut;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 const GRAIN: usize = 16;
 /// Anything larger goes to the system's allocator.
@@ -19,8 +23,14 @@ const FINE: usize = 128;
 const CLASSES: usize = class_of(LARGEST).0 + 1;
 /// Only the pages of a chunk that are used take memory.
 const CHUNK: usize = 32 << 20;
-/// Even for a small file, one huge page costs less than the faults of the small ones.
+/// The first one is huge, which is all that a small file needs.
 const HUGE_PAGE: usize = 2 << 20;
+/// After that, so many bytes of pages are mapped at once.
+const BATCH: usize = 256 << 10;
+/// A block of this size is walked so widely that huge pages repay their cost.
+const VAST: usize = 16 << 20;
+
+static IS_FIRST_CHUNK: AtomicBool = AtomicBool::new(true);
 
 struct Heap {
     free: [Cell<*mut u8>; CLASSES],
@@ -51,17 +61,30 @@ fn is_small(size: usize, layout: Layout) -> bool {
     size <= LARGEST && layout.align() <= GRAIN
 }
 
-/// Asks for huge pages under a large allocation, since page faults otherwise take a tenth of the time.
-fn advise(start: *mut u8, size: usize) -> *mut u8 {
+enum Advice {
+    HugePages,
+    MapNow,
+}
+
+/// Only speed depends on this, so an old kernel may refuse it.
+fn advise(start: *mut u8, size: usize, advice: Advice) {
     #[cfg(target_os = "linux")]
-    if size >= HUGE_PAGE && !start.is_null() {
+    {
         const PAGE: usize = 4096;
-        // SAFETY: these pages hold the allocation, and the advice changes no contents.
-        unsafe {
-            libc::madvise(start.map_addr(|at| at & !(PAGE - 1)).cast(), size + start.addr() % PAGE, libc::MADV_HUGEPAGE)
+        let advice = match advice {
+            Advice::HugePages => libc::MADV_HUGEPAGE,
+            Advice::MapNow => libc::MADV_POPULATE_WRITE,
         };
+        // SAFETY: these pages hold an allocation, and neither advice changes their contents.
+        unsafe { libc::madvise(start.map_addr(|at| at & !(PAGE - 1)).cast(), size + start.addr() % PAGE, advice) };
     }
-    start
+}
+
+fn from_system(block: *mut u8, size: usize) -> *mut u8 {
+    if size >= VAST && !block.is_null() {
+        advise(block, size, Advice::HugePages);
+    }
+    block
 }
 
 impl Heap {
@@ -86,11 +109,19 @@ impl Heap {
             if chunk.is_null() {
                 return chunk;
             }
-            self.next.set(advise(chunk, CHUNK));
+            if IS_FIRST_CHUNK.swap(false, Ordering::Relaxed) {
+                advise(chunk, HUGE_PAGE, Advice::HugePages);
+            }
+            self.next.set(chunk);
             self.left.set(CHUNK);
         }
         self.left.set(self.left.get() - size);
-        self.next.replace(self.next.get().wrapping_add(size))
+        let block = self.next.replace(self.next.get().wrapping_add(size));
+        let [mapped, needed] = [block, self.next.get()].map(|end| end.addr().next_multiple_of(BATCH));
+        if needed > mapped {
+            advise(block.with_addr(mapped), needed - mapped, Advice::MapNow);
+        }
+        block
     }
 }
 
@@ -104,7 +135,7 @@ unsafe impl GlobalAlloc for Allocator {
         match is_small(layout.size(), layout) {
             true => HEAP.with(|heap| heap.take(layout.size())),
             // SAFETY: the caller's promises are the system allocator's too, here and below.
-            false => advise(unsafe { System.alloc(layout) }, layout.size()),
+            false => from_system(unsafe { System.alloc(layout) }, layout.size()),
         }
     }
 
@@ -121,7 +152,7 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         match (is_small(layout.size(), layout), is_small(size, layout)) {
             (true, true) if class_of(size).0 == class_of(layout.size()).0 => block,
-            (false, false) => advise(unsafe { System.realloc(block, layout, size) }, size),
+            (false, false) => from_system(unsafe { System.realloc(block, layout, size) }, size),
             // SAFETY: the caller promises that the new layout is valid, and the two blocks are distinct.
             _ => unsafe {
                 let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
