@@ -57,7 +57,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
                 None => later.clear(),
             }
             if live_out.is_some() {
-                live = slots.live_before(function, value, live);
+                let (read, kept) = slots.effect(function, value);
+                live = live & kept | read;
             }
         }
         insts.retain(|&value| value != Value::NONE);
@@ -75,20 +76,21 @@ impl Slots<'_> {
         }
     }
 
-    fn live_before(&self, function: &Function, value: Value, live: u64) -> u64 {
+    /// The slots that an instruction reads, and those that it does not overwrite.
+    #[inline]
+    fn effect(&self, function: &Function, value: Value) -> (u64, u64) {
         let inst = &function[value];
         match inst.op {
-            op if op.is_load() || op == Op::Blit => live | self.read_through(function, inst.arg(0)),
+            op if op.is_load() || op == Op::Blit => (self.read_through(function, inst.arg(0)), u64::MAX),
             op if op.is_store() => match self.aliases.accessed(function, value) {
                 Some(Location { object: Object::Slot(slot), base: Value::NONE, offset: 0, bytes })
                     if u64::from(bytes) >= function.slots[slot].size =>
                 {
-                    live & !(self.bits[slot] & !SHARED_BIT)
+                    (0, !self.bits[slot] | SHARED_BIT)
                 }
-                _ => live,
+                _ => (0, u64::MAX),
             },
-            op if op.has(Properties::READS) => live | self.escaped,
-            _ => live,
+            op => (if op.has(Properties::READS) { self.escaped } else { 0 }, u64::MAX),
         }
     }
 
@@ -98,8 +100,11 @@ impl Slots<'_> {
         // What is live at a block's start when nothing, and when everything, is live at its end.
         let mut transfers: IndexVec<Block, (u64, u64)> = IndexVec::with_capacity(live_out.len());
         for (block, data) in function.blocks.iter_enumerated() {
-            let through = |live| data.insts.iter().rfold(live, |live, &value| self.live_before(function, value, live));
-            transfers.push((through(0), through(u64::MAX)));
+            let before = |(none, all), &value| {
+                let (read, kept) = self.effect(function, value);
+                (none & kept | read, all & kept | read)
+            };
+            transfers.push(data.insts.iter().rfold((0, u64::MAX), before));
             live_out[block] = match function[data.terminator].op {
                 Op::Return => returned,
                 // A signal's handler or another thread may still look.

@@ -213,6 +213,10 @@ pub fn expand_insts(
     wanted: impl Fn(&Inst) -> bool,
     mut expand: impl FnMut(&mut Function, Value, &mut Emitted) -> Option<Value>,
 ) -> bool {
+    // One straight scan is far quicker than the walk of the blocks.
+    if !function.insts.iter().any(&wanted) {
+        return false;
+    }
     let (mut out, mut changed) = (Emitted::default(), false);
     for block in function.blocks.indices() {
         if !function[block].insts.iter().any(|&value| wanted(&function[value])) {

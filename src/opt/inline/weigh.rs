@@ -14,8 +14,8 @@ use crate::opt::edit::edge_for;
 const LARGEST_CALLEE: u32 = 400;
 /// How much larger one call may make the code. More gains a few percent in speed for a third more compile time.
 const CALL_GROWTH: u32 = 4;
-/// How much more if the callee makes no call, so that the caller may be left with none on that path.
-const LEAF_GROWTH: u32 = 8;
+/// The same if the callee makes no call, so that the caller may be left with none on that path.
+const LEAF_GROWTH: u32 = 11;
 /// A caller may grow by this much, and by its own size.
 const CALLER_GROWTH: u32 = 2000;
 /// A caller's frame may grow by this many bytes, which recursion multiplies.
@@ -134,10 +134,7 @@ fn accept(function: &Function, site: &Site, depth: u32) -> Option<u32> {
     if summary.cold || summary.never_returns || leads_nowhere {
         return None;
     }
-    let mut allowed = CALL_GROWTH * if depth > 0 { LOOP_FACTOR } else { 1 };
-    if !summary.makes_calls {
-        allowed += LEAF_GROWTH;
-    }
+    let allowed = if summary.makes_calls { CALL_GROWTH } else { LEAF_GROWTH } * if depth > 0 { LOOP_FACTOR } else { 1 };
     let is_worth = match site.only_calls {
         Some(1) => growth <= ONLY_CALL_FACTOR * allowed,
         // Each call bears its share of the copy that goes.
