@@ -25,7 +25,7 @@ impl Module {
     /// settles the language.
     pub fn parse(target: Target, file_name: &str, text: impl Into<Vec<u8>>) -> Result<Module, Error> {
         let mut sources = Sources::default();
-        sources.add(file_name, text.into())?;
+        sources.add(file_name, text.into().into())?;
         Ok(Module { ir: read::read(&sources, target.0.layout, &read::Settings::for_target(target))?, sources, target })
     }
 

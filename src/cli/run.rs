@@ -90,7 +90,7 @@ fn translate_c(file: &Path, target: Target) -> Result<Sources, Failure> {
         return Err(Failure::Other(format!("clang did not accept {}", file.display())));
     }
     let mut sources = Sources::default();
-    sources.add(&format!("{}.ll", file.display()), done.stdout)?;
+    sources.add(&format!("{}.ll", file.display()), done.stdout.into())?;
     Ok(sources)
 }
 

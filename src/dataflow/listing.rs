@@ -110,7 +110,7 @@ impl Listing {
     /// Every function of a file of IL or LLVM IR. `file_name` is for messages, and `target` gives the width of a pointer.
     pub fn parse(target: Target, file_name: &str, text: impl Into<Vec<u8>>) -> Result<Vec<Listing>, Error> {
         let mut sources = Sources::default();
-        sources.add(file_name, text.into())?;
+        sources.add(file_name, text.into().into())?;
         let module = read::read(&sources, target.0.layout, &read::Settings::as_written(target))?;
         Ok(module.functions.iter().map(|function| Listing::new(function, &module.globals, &sources)).collect())
     }

@@ -33,9 +33,10 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         }
         skips[block] = can_skip(function, cfg, block, &skips);
     }
-    changed |= join_blocks(function, cfg);
+    let mut pred_counts = count_preds(function);
+    changed |= join_blocks(function, cfg, &mut pred_counts);
     if changed {
-        context.edges_changed(function);
+        context.keep_blocks(function, |block| block == Block::ENTRY || pred_counts[block] > 0);
     }
     changed
 }
@@ -92,8 +93,8 @@ fn only_outcome(function: &Function, block: Block) -> Option<u32> {
     constant_edge(function, block).or(is_alone.then_some(first as u32))
 }
 
-/// `cfg` is from before the edges changed: it has every block that can still be reached, in a good order.
-fn join_blocks(function: &mut Function, cfg: &Cfg) -> bool {
+/// Only edges that can be reached count.
+fn count_preds(function: &Function) -> IndexVec<Block, u32> {
     let mut pred_counts: IndexVec<Block, u32> = index_vec![0; function.blocks.len()];
     let mut reached = Vec::with_capacity(pred_counts.len());
     reached.push(Block::ENTRY);
@@ -103,6 +104,11 @@ fn join_blocks(function: &mut Function, cfg: &Cfg) -> bool {
             reached.extend((pred_counts[edge.to] == 1).then_some(edge.to));
         }
     }
+    pred_counts
+}
+
+/// `cfg` is from before the edges changed: it has every block that can still be reached, in a good order.
+fn join_blocks(function: &mut Function, cfg: &Cfg, pred_counts: &mut IndexVec<Block, u32>) -> bool {
     let (mut joined, mut has_copies) = (false, false);
     for &block in cfg.rpo() {
         while (block == Block::ENTRY || pred_counts[block] > 0)

@@ -56,6 +56,13 @@ impl<'a> Context<'a> {
         edit::remove_unreachable_blocks(function)
     }
 
+    /// As [`Context::edges_changed`], for a pass that knows which blocks can be reached.
+    pub fn keep_blocks(&mut self, function: &mut Function, is_reached: impl Fn(Block) -> bool) {
+        self.graph = None;
+        let numbers = function.blocks.indices().map(|block| if is_reached(block) { block } else { Block::NONE });
+        edit::remove_blocks(function, &mut numbers.collect());
+    }
+
     /// The machine's cost of an operator, if it has the operator.
     pub fn cost(&self, op: Op, ty: Type) -> Option<u32> {
         (self.settings.costs.operator)(op, ty)

@@ -22,9 +22,14 @@ pub fn remove_unreachable_blocks(function: &mut Function) -> IndexVec<Block, Blo
             }
         }
     }
-    if reached.len() == number.len() {
-        return number;
+    if reached.len() < number.len() {
+        remove_blocks(function, &mut number);
     }
+    number
+}
+
+/// Drops the blocks whose `number` is [`Block::NONE`], and gives the others their new ones.
+pub fn remove_blocks(function: &mut Function, number: &mut IndexVec<Block, Block>) {
     number.iter_mut().filter(|new| **new != Block::NONE).zip(0..).for_each(|(new, at)| *new = Block::new(at));
     let mut numbers = number.iter();
     function.blocks.raw.retain_mut(|data| {
@@ -35,7 +40,6 @@ pub fn remove_unreachable_blocks(function: &mut Function) -> IndexVec<Block, Blo
         let renumbered = names.blocks.drain().map(|(block, name)| (number[block], name));
         names.blocks = renumbered.filter(|(block, _)| *block != Block::NONE).collect();
     }
-    number
 }
 
 /// Takes out the instruction at `position`, and gives a new block with all that followed it. `block` needs a new end.

@@ -4,6 +4,10 @@ use super::Context;
 use crate::ir::{Function, Inst, Op, Type, Value};
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let is_exit = |leaf: &Inst| leaf.op == Op::Addr && context.globals.symbols[leaf.symbol()].facts.never_returns;
+    if !function.insts.iter().any(is_exit) {
+        return false;
+    }
     let mut changed = false;
     for block in function.blocks.indices() {
         let never_returns = |&value: &Value| {

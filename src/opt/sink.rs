@@ -66,12 +66,15 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 /// The deepest block below `home` that is one side of a branch, comes before all the users, and is in the same loop.
 fn destination(graph: &Graph, loops: &Loops, home: Block, users: Users, levels: usize) -> Block {
     let dominators = graph.dominators();
+    if users.first <= dominators.span(home).start || users.first > users.last {
+        return home;
+    }
     let (mut at, mut best) = (home, home);
     for _ in 0..levels {
         let children = dominators.children(at);
         let before = children.partition_point(|&child| dominators.span(child).start <= users.first);
         match children[..before].last() {
-            Some(&child) if users.first <= users.last && users.last < dominators.span(child).end => at = child,
+            Some(&child) if users.last < dominators.span(child).end => at = child,
             _ => break,
         }
         if graph.cfg.preds(at).len() == 1 && loops.innermost(at) == loops.innermost(home) {

@@ -1,5 +1,7 @@
 //! What kind of file the input is: which language, or no program text at all.
 
+use std::borrow::Cow;
+
 use super::{Language, encoding};
 use crate::error::{Diagnostic, Error};
 
@@ -23,7 +25,7 @@ const MAGIC_NUMBERS: &[(&[u8], &str, &str)] = &[
 ];
 
 /// The file's text, or an error that says what else it is.
-pub fn text(name: &str, bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
+pub fn text<'a>(name: &str, bytes: Cow<'a, [u8]>) -> Result<Cow<'a, [u8]>, Error> {
     let refuse = |kind: &str, help: &str| {
         Err(Diagnostic { help: Some(help.into()), ..Diagnostic::error(format!("{name} is {kind}")) }.into())
     };

@@ -135,6 +135,6 @@ pub fn parse(text: &str) -> Module {
 #[cfg(test)]
 pub fn parse_with(text: &str, layout: Layout, keep_names: bool) -> Module {
     let mut sources = Sources::default();
-    sources.add("test", text.into()).unwrap();
+    sources.add("test", Vec::from(text).into()).unwrap();
     read(&sources, layout, &Settings { keep_names, target: None }).unwrap_or_else(|error| panic!("{error}"))
 }

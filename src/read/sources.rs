@@ -1,5 +1,6 @@
 //! The input files, laid end to end so that one [`Origin`] names a place in any of them.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use super::{Problem, decode};
@@ -16,7 +17,7 @@ pub struct SourceFile {
     pub name: String,
     /// The origin of the first byte. Origin 0 is in no file.
     pub base: u32,
-    pub text: Vec<u8>,
+    pub text: Cow<'static, [u8]>,
     line_starts: OnceLock<Vec<usize>>,
 }
 
@@ -25,7 +26,7 @@ impl Sources {
     pub const LIMIT: u64 = 1 << 30;
 
     /// Decodes a file as it was saved, or says what it is if it is no program text.
-    pub fn add(&mut self, name: &str, bytes: Vec<u8>) -> Result<(), Error> {
+    pub fn add(&mut self, name: &str, bytes: Cow<'static, [u8]>) -> Result<(), Error> {
         let base = self.files.last().map_or(1, |last| last.base + last.text.len() as u32 + 1);
         if u64::from(base) + bytes.len() as u64 > Self::LIMIT {
             return Err(Diagnostic::error(format!("{name}: the input is larger than the limit of 1 GiB")).into());

@@ -171,8 +171,9 @@ impl Regions {
             }
         }
         let promise = |reg: Reg| {
-            -by_busy.iter().filter(|group| group.0 & machine.units(reg) != 0).map(|group| group.1).sum::<f32>()
-                - price(reg)
+            // A product, since a branch here is hard to predict.
+            let loss = |&(busy, loss): &(u64, f32)| loss * f32::from(busy & machine.units(reg) != 0);
+            -by_busy.iter().map(loss).sum::<f32>() - price(reg)
         };
         let best_of = |preserved: bool| {
             let is_candidate = |reg: &Reg| {

@@ -79,11 +79,14 @@ fn inline_calls(function: &mut Function, context: &mut Context, graph: &CallGrap
     let graph = context.graph(function);
     weigh::choose(function, graph.loops(function), &mut sites);
     // Later calls first: each then moves only the instructions up to the next.
+    let mut has_copies = false;
     for site in sites.iter().rev() {
-        splice::splice(function, site.block, site.call, site.callee, context.globals);
+        has_copies |= splice::splice(function, site.block, site.call, site.callee, context.globals);
     }
     if !sites.is_empty() {
         context.edges_changed(function);
+    }
+    if has_copies {
         super::edit::remove_copies(function);
     }
 }

@@ -22,7 +22,8 @@ struct Splice<'a> {
     slots: IndexVec<Slot, Option<Slot>>,
 }
 
-pub fn splice(function: &mut Function, block: Block, call: Value, finished: &Finished, globals: &Globals) {
+/// Says whether it left a copy.
+pub fn splice(function: &mut Function, block: Block, call: Value, finished: &Finished, globals: &Globals) -> bool {
     let callee = &finished.function;
     let (origin, result) = (function[call].origin, function.call(call).result);
     function.blocks.reserve(callee.blocks.len());
@@ -47,8 +48,8 @@ pub fn splice(function: &mut Function, block: Block, call: Value, finished: &Fin
     if let Some((space, _)) = result_space {
         function.replace(call, space);
     } else if result_type != Type::Void {
-        let param = function.add_param(after, result_type, origin);
-        function.replace(call, param);
+        function[call] = Inst::new(Op::Param, result_type, &[], origin);
+        function[after].params.push(call);
     }
 
     // The callee's entry continues the call's block, and its other blocks follow `after`.
@@ -83,6 +84,7 @@ pub fn splice(function: &mut Function, block: Block, call: Value, finished: &Fin
         }
         function.terminate_with_jump(new, Edge { to: after, args }, exit.origin);
     }
+    result_space.is_some()
 }
 
 /// For an aggregate passed by value, a new slot's address and its size.

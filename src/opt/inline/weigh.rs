@@ -48,11 +48,6 @@ fn size_of(function: &Function, value: Value) -> u32 {
     }
 }
 
-fn total_size(function: &Function) -> u32 {
-    let values = function.blocks.iter().flat_map(|data| data.insts.iter().chain([&data.terminator]));
-    values.map(|&value| size_of(function, value)).sum()
-}
-
 impl Summary {
     pub fn new(function: &Function, context: &mut Context) -> Summary {
         let symbol = &context.globals.symbols[function.name];
@@ -63,11 +58,12 @@ impl Summary {
             never_returns: is_final && function.blocks.iter().all(|data| function[data.terminator].op != Op::Return),
             cold: symbol.cold,
             makes_calls: false,
-            size: total_size(function),
+            size: function.blocks.iter().map(|data| size_of(function, data.terminator)).sum(),
             frame: function.slots.iter().fold(0, |sum, slot| slot.size.saturating_add(sum)),
             order: Vec::new(),
         };
         for &value in function.blocks.iter().flat_map(|data| &data.insts) {
+            summary.size += size_of(function, value);
             match function[value].op {
                 Op::Call => {
                     let callee = &function[function.operands(value)[0]];
@@ -101,7 +97,6 @@ pub struct Site<'a> {
 
 /// Keeps the sites to inline, in their order.
 pub fn choose(function: &Function, loops: &Loops, sites: &mut Vec<Site>) {
-    let own_size = total_size(function);
     let mut wanted: Vec<_> = (sites.iter().enumerate())
         .filter_map(|(index, site)| {
             let depth = loops.depth(site.block);
@@ -110,7 +105,7 @@ pub fn choose(function: &Function, loops: &Loops, sites: &mut Vec<Site>) {
         })
         .collect();
     wanted.sort_unstable();
-    let (mut room, mut frame_room) = (CALLER_GROWTH + own_size, FRAME_GROWTH);
+    let (mut room, mut frame_room) = (CALLER_GROWTH + function.size() as u32, FRAME_GROWTH);
     let mut chosen = vec![false; sites.len()];
     for (_, index, size) in wanted {
         let frame = sites[index].callee.summary.frame;

@@ -27,7 +27,7 @@ fn assert_prints_as_written(text: &str) {
 /// Each as `line:column message`, and its help in brackets.
 fn errors(text: &str) -> Vec<String> {
     let mut sources = Sources::default();
-    sources.add("test.ssa", text.into()).unwrap();
+    sources.add("test.ssa", Vec::from(text).into()).unwrap();
     let Err(Error::Input(diagnostics)) = read::read(&sources, LAYOUTS[0], &Settings::default()) else {
         panic!("accepted: {text}")
     };

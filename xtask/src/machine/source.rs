@@ -54,7 +54,7 @@ impl Sources {
     /// Reads the file `relative` of the machines folder.
     pub fn load(&mut self, folder: &Path, relative: &Path) -> io::Result<usize> {
         let path = folder.join(relative);
-        let bytes = encoding::normalise(fs::read(&path)?);
+        let bytes = encoding::normalise(fs::read(&path)?.into()).map(Vec::from);
         let bytes = bytes.ok_or_else(|| io::Error::other("it is binary data, or damaged UTF-16 text"))?;
         // Only comments may be in a legacy encoding, so loss is harmless.
         let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n");
