@@ -29,13 +29,12 @@ impl Names {
 
         let registers = || machine.registers.iter().flat_map(|register| register.texts);
         let longest_register = registers().map(|text| text.len()).max().unwrap_or(0);
+        let sections = Vec::from_iter(machine.directives.standard_sections.split(' ').chain(["."]).map(str::as_bytes));
         let stem = format!("{}B", machine.directives.local_prefix);
         let (mut quoted, mut underscores) = (IndexVec::with_capacity(globals.symbols.len()), 0);
         for (symbol, data) in globals.symbols.iter_enumerated() {
             let name = &data.name[..];
-            let is_section = name.starts_with(b".")
-                && (name == b"."
-                    || machine.directives.standard_sections.split(' ').any(|section| section.as_bytes() == name));
+            let is_section = name.starts_with(b".") && sections.contains(&name);
             let is_plain = name.first().is_some_and(|first| !first.is_ascii_digit())
                 && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'.');
             if is_section
