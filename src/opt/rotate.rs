@@ -21,12 +21,11 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         let Some(id) = loops.innermost(header).filter(|&id| loops.header(id) == header) else { continue };
         let exits = |block: Block| cfg.succs(block).iter().any(|&to| !loops.contains(id, to));
         let preds = |inside| cfg.preds(header).iter().filter(move |pred| loops.contains(id, pred.block) == inside);
-        let always_runs = |block| preds(true).take(4).all(|latch| graph.dominators().dominates(block, latch.block));
         if function[function[header].terminator].op == Op::Branch
             && exits(header)
             && !preds(true).all(|latch| exits(latch.block))
             && is_small(function, context, header, LARGEST)
-            && !loops.own_blocks(id).iter().any(|&block| calls(function, block) && always_runs(block))
+            && !loops.own_blocks(id).iter().any(|&block| calls(function, block))
         {
             let copy = duplicates.copy(function, header, None);
             preds(false).for_each(|pred| function[pred.block].edges[pred.edge as usize].to = copy);
@@ -42,7 +41,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     rotated
 }
 
-/// Beside a call in every iteration, rotation gains nothing that layout does not.
+/// Beside a call, rotation gains little that layout does not.
 fn calls(function: &Function, block: Block) -> bool {
     function[block].insts.iter().any(|&value| function[value].op == Op::Call)
 }

@@ -18,7 +18,8 @@ use crate::machine::{Code, Marks, Opcode, Reg};
 const CROSSING_COST: f32 = 1.6;
 /// A bundle is split among at most this many registers.
 const MAX_ROUNDS: usize = 2;
-const MIN_SPLIT_WEIGHT: f32 = 0.1;
+/// What a bundle has to be worth, for each block that it spans, to be split.
+const MIN_SPLIT_WEIGHT: f32 = 0.025;
 /// Blocks that splitting may visit for each instruction, which keeps it linear. More gains nothing.
 const BUDGET_PER_INST: usize = 1;
 
@@ -105,7 +106,9 @@ impl Regions {
             let use_count = || {
                 planner.bundles.members(claim.leader).map(|member| planner.live.uses_of(member).len()).sum::<usize>()
             };
-            if choice.is_none() && (claim.weight < MIN_SPLIT_WEIGHT || use_count() < 2) {
+            if choice.is_none()
+                && (claim.weight < MIN_SPLIT_WEIGHT * blocks_within(planner, &ranges) as f32 || use_count() < 2)
+            {
                 return;
             }
             let is_settled = choice.is_some_and(|reg| {
