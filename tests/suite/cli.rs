@@ -110,6 +110,16 @@ fn a_large_file_reads_as_any_other() {
     }
 }
 
+fn a_mapped_file_may_need_decoding_and_be_its_own_output() {
+    let (folder, expected) = (Folder::new(), output(compiler().arg(hello())));
+    let text = fs::read_to_string(hello()).unwrap() + &"# padding\n".repeat(1 << 17);
+    for saved in [format!("\u{FEFF}{text}"), text.replace('\n', "\r"), text] {
+        let path = folder.write("mapped.ssa", saved);
+        output(compiler().arg(&path).arg("-o").arg(&path));
+        assert_eq!(fs::read_to_string(&path).unwrap(), expected);
+    }
+}
+
 fn an_error_shows_its_line_and_leaves_the_output() {
     let folder = Folder::new();
     folder.write("bad.ssa", "function $f() {\n@start\n    %x =w ad 1, 2\n    ret\n}\n");
@@ -288,6 +298,7 @@ pub fn trials() -> Vec<Trial> {
             several_files_make_one_module,
             output_is_the_same_for_any_number_of_threads,
             a_large_file_reads_as_any_other,
+        a_mapped_file_may_need_decoding_and_be_its_own_output,
     an_error_shows_its_line_and_leaves_the_output,
             output_goes_through_links_and_keeps_its_mode,
             a_closed_pipe_is_quiet,

@@ -242,7 +242,7 @@ fn usual_lines_read_as_any_other() {
     );
     let outcome = |text: Vec<u8>| {
         let mut sources = Sources::default();
-        sources.add("test.ssa", text)?;
+        sources.add("test.ssa", text.into())?;
         read::read(&sources, LAYOUTS[0], &Settings::default()).map(|module| print::module(&module))
     };
     let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);

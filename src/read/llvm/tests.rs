@@ -11,7 +11,7 @@ const LAYOUT: Layout = Layout { pointer: Type::I64, big_endian: false };
 fn read_files(texts: &[&[u8]], layout: Layout) -> Result<Module, Vec<Diagnostic>> {
     let mut sources = Sources::default();
     let settings = Settings { keep_names: false, target: Target::all().next() };
-    let added = texts.iter().try_for_each(|&text| sources.add("test.ll", text.into()));
+    let added = texts.iter().try_for_each(|&text| sources.add("test.ll", text.to_vec().into()));
     let module = match added.and_then(|()| read::read(&sources, layout, &settings)) {
         Ok(module) => module,
         Err(Error::Input(diagnostics)) => return Err(diagnostics),
