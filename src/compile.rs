@@ -52,7 +52,8 @@ pub struct Options {
 impl Options {
     /// Adds what the input itself asks for.
     pub(crate) fn for_sources(&self, sources: &Sources) -> Options {
-        Options { pic: self.pic || read::is_for_shared_library(sources), ..self.clone() }
+        let no_builtins = self.no_builtins || read::refuses_builtins(sources);
+        Options { pic: self.pic || read::is_for_shared_library(sources), no_builtins, ..self.clone() }
     }
 }
 

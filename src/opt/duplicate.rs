@@ -78,6 +78,8 @@ impl Duplicates {
         self.copies.iter().for_each(|&(block, old, _)| originals[old].0 = block);
         let mut touched = index_vec![false; function.blocks.len()];
         self.blocks.iter().for_each(|&block| touched[block] = true);
+        // Each with the access that it goes before.
+        let mut sums = Vec::new();
         for block in function.blocks.indices() {
             let mut read = |function: &mut Function, operand: Value| {
                 let Some((home, variable)) = originals.get_mut(operand) else { return operand };
@@ -91,8 +93,8 @@ impl Duplicates {
                 }
                 *variable
             };
-            let mut index = 0;
-            while let Some(&value) = function[block].insts.get(index) {
+            let mut insts = std::mem::take(&mut function[block].insts);
+            for &value in &insts {
                 let position = function[value].op.address_operand();
                 let address = position.map(|position| function[value].arg(position));
                 map_operands(function, value, &mut read);
@@ -104,12 +106,16 @@ impl Duplicates {
                 {
                     let sum = function.insts.push(function[address]);
                     map_operands(function, sum, &mut read);
-                    function[block].insts.insert(index, sum);
+                    sums.push((sum, value));
                     function[value].args_mut()[position] = sum;
-                    index += 1;
                 }
-                index += 1;
             }
+            if !sums.is_empty() {
+                let mut sums = sums.drain(..).peekable();
+                let with_sum = |&value| sums.next_if(|it| it.1 == value).map(|it| it.0).into_iter().chain([value]);
+                insts = insts.iter().flat_map(with_sum).collect();
+            }
+            function[block].insts = insts;
             map_exit(function, block, read);
         }
         let assignments = self.copies.iter().map(|&(_, old, copy)| (copy, originals[old].1));

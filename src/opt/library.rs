@@ -7,8 +7,7 @@ const NEVER_RETURN: &str = "abort exit _exit _Exit quick_exit pthread_exit longj
 
 /// These do not even set `errno`.
 const ONLY_READ: &str = "memchr memcmp bcmp strlen strnlen strcmp strncmp strchr strrchr strstr strspn strcspn \
-    strpbrk toupper tolower floor floorf ceil ceilf trunc truncf round roundf fmin fminf fmax fmaxf \
-    __errno_location __ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc";
+    strpbrk toupper tolower __errno_location __ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc";
 
 /// A module's own definition wins.
 pub fn note_facts(globals: &mut Globals) {

@@ -107,6 +107,11 @@ pub fn named_target(sources: &Sources) -> Result<Option<Target>, Error> {
     named.transpose().map_err(|problem| sources.error(problem))
 }
 
+/// Whether a front end was told that the C library's names mean nothing.
+pub fn refuses_builtins(sources: &Sources) -> bool {
+    llvm_files(sources).any(|(text, _)| llvm::refuses_builtins(text))
+}
+
 /// Whether a front end was asked for code that suits a shared library.
 pub fn is_for_shared_library(sources: &Sources) -> bool {
     llvm_files(sources).any(|(text, _)| llvm::is_for_shared_library(text))

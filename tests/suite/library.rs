@@ -130,6 +130,17 @@ fn llvm_flags_ask_for_a_shared_library() {
     assert!(differs, "the flag changes no target's code");
 }
 
+fn llvm_attributes_turn_builtins_off() {
+    let calls_go_on = |attribute: &str| {
+        let text = format!(
+            "declare void @exit()\ndeclare void @later()\nattributes #0 = {{ {attribute} }}\n\
+             define void @f() #0 {{\ncall void @exit()\ncall void @later()\nret void\n}}"
+        );
+        String::from_utf8(assembly(Module::parse(any_target(), "free.ll", text).unwrap())).unwrap().contains("later")
+    };
+    assert_eq!(["nounwind", "\"no-builtins\"", "\"no-builtin-exit\""].map(calls_go_on), [false, true, true]);
+}
+
 fn many_threads_compile_at_once() {
     let module = Module::parse(any_target(), "hello.ssa", include_str!("../../examples/hello.ssa")).unwrap();
     let alone = assembly(module.clone());
@@ -142,7 +153,8 @@ fn many_threads_compile_at_once() {
 
 pub fn trials() -> Vec<Trial> {
     let mut trials = trials!("library", &[];
-        mistakes_are_errors, errors_are_values, llvm_flags_ask_for_a_shared_library, many_threads_compile_at_once);
+        mistakes_are_errors, errors_are_values, llvm_flags_ask_for_a_shared_library,
+        llvm_attributes_turn_builtins_off, many_threads_compile_at_once);
     for toolchain in Toolchain::all() {
         let (Toolchain(target), name, tools) = (toolchain, toolchain.name(), toolchain.tools());
         trials.push(trial(format!("library::tiny_language::{name}"), &tools, move || tiny_language(target)));

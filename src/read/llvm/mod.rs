@@ -36,7 +36,7 @@ mod wide;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use target::{is_for_shared_library, named_target};
+pub use target::{is_for_shared_library, named_target, refuses_builtins};
 
 use super::{MAX_PROBLEMS, Problem, Settings};
 use crate::ir::{AbiType, Aggregate, Block, Function, Layout, Linkage, Module, Origin, Signature, Symbol, Value};

@@ -50,3 +50,8 @@ pub fn is_for_shared_library(text: &[u8]) -> bool {
     let flags = memmem::rfind(text, b"!llvm.module.flags").map_or(&[][..], |start| &text[start..]);
     memmem::find(flags, b"!\"PIC Level\"").is_some() && memmem::find(flags, b"!\"PIE Level\"").is_none()
 }
+
+/// Whether some function has the attributes of clang's `-fno-builtin`, `-fno-builtin-NAME` or `-ffreestanding`.
+pub fn refuses_builtins(text: &[u8]) -> bool {
+    memmem::find(text, b" \"no-builtin").is_some()
+}

@@ -156,13 +156,13 @@ impl Planner<'_, '_> {
         let leads_to_it =
             |other: &&Peephole| model::emitted(&other.steps).iter().any(|it| it.0 == peephole.window[0].0);
         let sources: Vec<_> = self.grower.grammar.machine.peepholes.iter().filter(leads_to_it).collect();
-        let has_rule = !self.grower.grammar.emitters[peephole.window[0].0].is_empty();
-        for _ in 0..6 + self.share / 3 {
+        let tries = 6 + usize::from(self.share / 3);
+        let indirect = sources.into_iter().cycle().take(tries / 2);
+        for shown in std::iter::repeat_n(peephole, tries).chain(indirect) {
             self.grower.restart(0, 10);
             let mut setting = Setting { hides_parts: self.grower.chance(80), ..self.any_setting() };
             setting.recycles = self.grower.chance(40);
             setting.loops |= setting.recycles;
-            let shown = self.grower.rng.choice(&sources).filter(|_| !has_rule).map_or(peephole, |source| source);
             let trees = (0..TRIES).find_map(|_| windows::shape(&mut self.grower, shown)).unwrap_or_default();
             self.probes.extend(Probe::new(self.grower.grammar, &trees, setting, 2 * FEW_RUNS, &mut self.grower.rng));
         }
