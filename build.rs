@@ -14,6 +14,9 @@ const STAND_INS: [(&str, &str); 3] = [
     ("libgcc_s.so", "GROUP(libgcc.a libgcc_eh.a)"),
 ];
 
+/// The page cache holds a file that lld wrote through a mapping in single pages, which slows each start by 0.2 ms.
+const UNMAPPED_OUTPUT: &str = "-Wl,--no-mmap-output-file";
+
 fn main() -> std::io::Result<()> {
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rerun-if-env-changed=RETILE_LINK_DYNAMIC");
@@ -34,6 +37,9 @@ fn main() -> std::io::Result<()> {
         for argument in [&format!("-L{folder}"), "-static", "-no-pie"] {
             println!("cargo::rustc-link-arg-bins={argument}");
         }
+        if links_with(UNMAPPED_OUTPUT, Path::new(&folder))? {
+            println!("cargo::rustc-link-arg-bins={UNMAPPED_OUTPUT}");
+        }
     }
     Ok(())
 }
@@ -41,4 +47,14 @@ fn main() -> std::io::Result<()> {
 fn is_installed(library: &str) -> bool {
     let answer = Command::new("cc").arg(format!("-print-file-name={library}")).output();
     answer.is_ok_and(|answer| Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_absolute())
+}
+
+/// Only some linkers know an option, and only trying shows which linker Rust uses.
+fn links_with(argument: &str, folder: &Path) -> std::io::Result<bool> {
+    std::fs::write(folder.join("probe.rs"), "fn main() {}")?;
+    let flags = var("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
+    let mut rustc = Command::new(var("RUSTC").unwrap_or("rustc".into()));
+    rustc.args(flags.split('\x1f').filter(|flag| !flag.is_empty())).arg(format!("-Clink-arg={argument}"));
+    let answer = rustc.arg(folder.join("probe.rs")).arg("--out-dir").arg(folder).output();
+    Ok(answer.is_ok_and(|answer| answer.status.success()))
 }
