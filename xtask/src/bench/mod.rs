@@ -35,7 +35,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 enum Suite {
-    /// Compile time and memory on six extreme shapes of input, at two sizes ten times apart
+    /// Compile time and memory on seven extreme shapes of input, at two sizes ten times apart
     Growth(growth::Arguments),
     /// Real C programs through clang: run time, code size and executed instructions against gcc, compile time against LLVM
     Programs(programs::Arguments),
