@@ -14,8 +14,9 @@ const STAND_INS: [(&str, &str); 3] = [
     ("libgcc_s.so", "GROUP(libgcc.a libgcc_eh.a)"),
 ];
 
-/// The page cache holds a file that lld wrote through a mapping in single pages, which slows each start by 0.2 ms.
-const UNMAPPED_OUTPUT: &str = "-Wl,--no-mmap-output-file";
+/// The page cache holds a file that lld wrote through a mapping in single pages, which slows each start by 0.4 ms.
+/// The lld of LLVM 22 has this option's sense reversed, and writes in one call. For other versions it is the default.
+const UNMAPPED_OUTPUT: &str = "-Wl,--mmap-output-file";
 
 fn main() -> std::io::Result<()> {
     println!("cargo::rerun-if-changed=build.rs");
